@@ -1,0 +1,1 @@
+"""The demonstration grid and its vendors' settings."""

@@ -1,0 +1,1 @@
+"""Runs at the operator: stores spectra, analyses the grid and releases each vendor's view."""

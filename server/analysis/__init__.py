@@ -1,0 +1,1 @@
+"""From spectra to modes, participation and a stability verdict."""

@@ -1,0 +1,86 @@
+"""Weighted linear least squares for B, D and E, given the poles and their output directions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from server.analysis.fit.modal import Basis, Complex, Index, Mask, Modal, Real, combine
+
+# The normal equations square the condition number, so past this they give way to Householder QR.
+SMALLEST_CHOLESKY_PIVOT = 3e-6
+# Keeps a triangle invertible when two columns coincide; relative to each column's norm.
+RIDGE = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A spectrum `values` (2, 2, F) at `s` (F,). `weights` (2, 2, F) make each real residual standard."""
+
+    s: Complex
+    values: Complex
+    weights: Real
+
+    def take(self, chosen: Index | Mask | slice) -> "Samples":
+        """Some of the frequencies."""
+        return Samples(self.s[chosen], self.values[..., chosen], self.weights[..., chosen])
+
+    def weighted(self, weights: Real) -> "Samples":
+        """The same samples under other weights."""
+        return Samples(self.s, self.values, weights)
+
+    def misfit(self, fitted: Complex) -> Real:
+        """χ² at each frequency (F,), which has eight degrees of freedom."""
+        residual = (self.values - fitted) * self.weights
+        return np.asarray((residual.real**2 + residual.imag**2).sum(axis=(0, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A model with its basis `functions` and `fitted` values at the samples, and its χ² `cost`."""
+
+    model: Modal
+    functions: Complex
+    fitted: Complex
+    cost: float
+
+    @property
+    def basis(self) -> Basis:
+        """The model's basis."""
+        return self.model.basis
+
+
+def real_rows(columns: Complex) -> Real:
+    """Complex regressors (P, 2, F) as the transposed real design matrix (P, 4F)."""
+    return np.ascontiguousarray(columns).reshape(len(columns), 2 * columns.shape[2]).view(float)
+
+
+def triangle(rows: Real) -> Real:
+    """Upper-triangular R (P, P) with RᵀR = M Mᵀ, for M (P, N)."""
+    gram = rows @ rows.T
+    size = np.sqrt(gram.diagonal())
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and (factor.diagonal() > SMALLEST_CHOLESKY_PIVOT * size).all():
+        return np.asarray(factor)
+    padded = np.hstack([rows, np.diag(RIDGE * np.where(size > 0, size, 1))])
+    return np.triu(lapack.dgeqrt(min(8, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)])
+
+
+def back_substitute(upper: Real, right: Real) -> Real:
+    """Solves R x = b for upper-triangular R."""
+    return np.asarray(lapack.dtrtrs(upper, right)[0]) if upper.size else right
+
+
+def regress(basis: Basis, samples: Samples) -> Trial:
+    """The best B, D and E for a basis. The two columns of H are separate problems."""
+    functions = basis.functions(samples.s)
+    coefficients = np.empty((basis.size, 2))
+    columns = np.empty((basis.size + 1, *functions.shape[1:]), complex)
+    for j in range(2):
+        np.multiply(functions, samples.weights[:, j], out=columns[:-1])
+        columns[-1] = samples.values[:, j] * samples.weights[:, j]
+        upper = triangle(real_rows(columns))
+        coefficients[:, j] = back_substitute(upper[:-1, :-1], upper[:-1, -1])
+    fitted = combine(functions, coefficients)
+    cost = float(samples.misfit(fitted).sum())
+    return Trial(Modal(basis, coefficients), functions, fitted, cost if np.isfinite(cost) else np.inf)

@@ -1,0 +1,56 @@
+"""Poles of clean samples in one step, from the Loewner pencil.
+
+Mayo and Antoulas, "A framework for the solution of the generalized realization problem", Linear Algebra
+and its Applications 425, 2007. With the samples split into left points μ and right points λ,
+
+    L = (H(μ) − H(λ)) / (μ − λ),    L_s = (μ·H(μ) − λ·H(λ)) / (μ − λ),
+
+the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V once it is cut to that rank.
+"""
+
+import numpy as np
+from scipy.linalg import eig
+
+from server.analysis.fit.modal import Basis, Complex, Real, norms
+
+# The smallest singular values are the samples' rounding; a state must stand this far above them.
+ABOVE_FLOOR = 8.0
+DOUBLE_PRECISION_FLOOR = 2e-15
+# A pole this many times above the band is a polynomial term in disguise.
+INFINITE = 1e5
+
+
+def _real_form(same: Complex, mirrored: Complex) -> Real:
+    """The real matrix equivalent to [[same, mirrored], [conj mirrored, conj same]]."""
+    total, gap = same + mirrored, same - mirrored
+    return np.block([[total.real, -gap.imag], [total.imag, gap.real]])
+
+
+def _divided_differences(mu: Complex, left: Complex, lam: Complex, right: Complex) -> Complex:
+    blocks = (left[..., None] - right[:, :, None]) / (mu[:, None] - lam)
+    return blocks.transpose(2, 0, 3, 1).reshape(2 * len(mu), 2 * len(lam))
+
+
+def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
+    """The poles and directions of samples (2, 2, F), and the relative level of their rounding or noise."""
+    mu, left, lam, right = s[::2], values[..., ::2], s[1::2], values[..., 1::2]
+    # Scaling by √(|s| / ‖H‖) makes the rounding of every entry about the same size.
+    scale = np.sqrt(abs(s) / np.maximum(norms(values), 1e-6 * norms(values).max()))
+    rows, columns = (np.tile(np.repeat(scale[k::2], 2), 2) for k in range(2))
+
+    def matrix(at_mu: Complex, at_lam: Complex) -> Real:
+        same = _divided_differences(mu, at_mu, lam, at_lam)
+        mirrored = _divided_differences(mu, at_mu, lam.conj(), at_lam.conj())
+        return np.asarray(rows[:, None] * _real_form(same, mirrored) * columns)
+
+    plain, shifted = matrix(left, right), matrix(mu * left, lam * right)
+    u, singular, vt = np.linalg.svd(plain, full_matrices=False)
+    floor = max(singular[3 * len(singular) // 4], DOUBLE_PRECISION_FLOOR * singular[0])
+    rank = int((singular > ABOVE_FLOOR * floor).sum())
+    if not rank:
+        return Basis(np.zeros(0, complex), np.zeros((0, 2), complex), 2), float(floor)
+    root = np.sqrt(singular[:rank])
+    u, v = u[:, :rank] / root, vt[:rank].T / root
+    output = right.transpose(0, 2, 1).reshape(2, -1)
+    output = np.hstack([output.real, -output.imag]) * columns
+    return Basis.diagonalise(u.T @ shifted @ v, output @ v, 2), float(floor)

@@ -1,0 +1,1 @@
+"""The operator's network: readers, power flow and dynamic equations."""

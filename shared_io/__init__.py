@@ -1,0 +1,1 @@
+"""Files, terminals and HTTP, as both commands use them."""

@@ -1,0 +1,1 @@
+"""The wire contract: documents, limits and error codes."""

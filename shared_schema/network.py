@@ -1,0 +1,124 @@
+"""The operator's network. Impedances and admittances are per unit on `base_mva`."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from shared_schema.base import (
+    Document,
+    Fault,
+    Flag,
+    Name,
+    NonNegative,
+    Number,
+    Part,
+    Positive,
+    refuse,
+    repeats,
+)
+from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
+
+
+class Bus(Part):
+    id: Name
+    type: Literal["slack", "pv", "pq"]
+    v_pu: Positive = Field(1.0, description="Held at a slack or PV bus; a starting value elsewhere")
+    angle_deg: Number = Field(0.0, description="Held at a slack bus; a starting value elsewhere")
+    kv: Positive | None = None
+
+
+class Branch(Part):
+    """A π section behind an ideal transformer `tap`∠`shift_deg`:1 at the `from` end."""
+
+    id: Name
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    r: Number
+    x: Number
+    b: Number = 0.0
+    tap: Positive = 1.0
+    shift_deg: Number = 0.0
+    xc: NonNegative = Field(0.0, description="Reactance of a series capacitor")
+
+
+class Load(Part):
+    """The parallel R-L or R-C that draws this power at the solved voltage."""
+
+    id: Name
+    bus: Name
+    p_mw: Number = 0.0
+    q_mvar: Number = 0.0
+
+
+class Shunt(Part):
+    id: Name
+    bus: Name
+    g: Number = 0.0
+    b: Number = Field(0.0, description="Negative for an inductor")
+
+
+class Source(Part):
+    """An ideal voltage behind r + jx. In the power flow its bus holds its voltage."""
+
+    id: Name
+    bus: Name
+    r: NonNegative = 0.0
+    x: NonNegative = 0.0
+    p_mw: Number = Field(0.0, description="Power generated, unless the bus is a slack")
+
+
+class StandIn(Part):
+    """What the operator assumes for an apparatus while it has no submission."""
+
+    kind: Literal["source", "constant-power", "generic"]
+    base_mva: Positive | None = Field(None, description="Base of `r` and `x`; by default from the dispatch")
+    r: NonNegative = 0.01
+    x: Positive = 0.2
+
+
+class Apparatus(Part):
+    id: Name
+    bus: Name
+    vendor: Name
+    p_mw: Number = Field(0.0, description="Positive when generated")
+    q_mvar: Number = 0.0
+    q_min_mvar: Number | None = None
+    q_max_mvar: Number | None = None
+    scale: Positive = Field(1.0, description="Copies of the vendor's unit in parallel, which share the power")
+    stand_in: StandIn | None = None
+
+
+class Network(Document):
+    name: Name = "network"
+    base_mva: Positive
+    nominal_hz: Positive
+    enforce_q_limits: Flag = False
+    buses: list[Bus] = Field(min_length=1, max_length=MAX_BUSES)
+    branches: list[Branch] = Field([], max_length=MAX_ELEMENTS)
+    loads: list[Load] = Field([], max_length=MAX_ELEMENTS)
+    shunts: list[Shunt] = Field([], max_length=MAX_ELEMENTS)
+    sources: list[Source] = Field([], max_length=MAX_APPARATUS)
+    apparatus: list[Apparatus] = Field([], max_length=MAX_APPARATUS)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        refuse(self._faults())
+        return self
+
+    def _faults(self) -> Iterator[Fault]:
+        for field in ("buses", "branches", "loads", "shunts", "sources", "apparatus"):
+            yield from repeats(field, "id", [element.id for element in getattr(self, field)])
+        buses = {bus.id for bus in self.buses}
+        for field in ("loads", "shunts", "sources", "apparatus"):
+            for index, element in enumerate(getattr(self, field)):
+                if element.bus not in buses:
+                    yield (field, index, "bus"), f"{element.id} is on unknown bus {element.bus!r}"
+        for index, branch in enumerate(self.branches):
+            for end, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
+                if bus not in buses:
+                    yield ("branches", index, end), f"{branch.id} ends on unknown bus {bus!r}"
+            if branch.from_bus == branch.to_bus:
+                yield ("branches", index, "to"), f"{branch.id} joins a bus to itself; use a shunt"
+            if branch.r == 0 and branch.x == branch.xc:
+                yield ("branches", index, "x"), f"{branch.id} has no impedance; merge its two buses"

@@ -1,0 +1,122 @@
+"""The operator's full result. No vendor ever receives any of these types; see `view.py`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from shared_schema.base import Band, Block, Complex, Document, Notice, Part
+from shared_schema.options import AnalysisOptions
+from shared_schema.quality import Quality
+from shared_schema.submission import OperatingPoint
+
+Stability = Literal["stable", "unstable", "inconclusive"]
+ModeKind = Literal["oscillatory", "aperiodic", "dc-offset", "reference"]
+
+
+class ParameterEffect(Part):
+    """Layer 3."""
+
+    parameter: str
+    sensitivity: Complex = Field(description="∂λ/∂ρ; without `value`, ρ·∂λ/∂ρ")
+    value: float | None = None
+    uncertainty: float = Field(0.0, description="95% radius of `sensitivity`")
+
+    def relative(self) -> complex:
+        """ρ·∂λ/∂ρ, by which parameters of different units compare."""
+        return complex(self.sensitivity) * (1.0 if self.value is None else self.value)
+
+
+class Participant(Part):
+    apparatus: str
+    layer1: float = Field(description="‖p‖·‖Z(λ)‖, in 1/s")
+    layer2: Complex = Field(description="⟨p, Z(λ)⟩, in 1/s; more of the apparatus helps if `re` is positive")
+    layer3: list[ParameterEffect] = []
+    layer1_uncertainty: float = 0.0
+    layer2_uncertainty: float = 0.0
+    factor: Block = Field(description="p = −Res* Ŷ_kk, in the local frame and on the apparatus's own base")
+    admittance_factor: Block = Field(description="The dual −Res* Ẑ_kk, in the same frame and base")
+    margin: float | None = Field(None, description="|Re λ| over Layer 1")
+
+
+class ElementParticipant(Part):
+    """A network element's Layers 1 and 2, for scaling its impedance."""
+
+    kind: Literal["branch", "load", "shunt", "source"]
+    id: str
+    layer1: float
+    layer2: Complex
+
+
+class DataLimit(Part):
+    """Whose data limit a mode's accuracy, and where more samples would help."""
+
+    apparatus: str
+    share: float = Field(description="Of the eigenvalue's variance")
+    band: Band
+
+
+class Mode(Part):
+    id: str = Field(description="Unique within one result")
+    eigenvalue: Complex
+    frequency_hz: float
+    damping_ratio: float
+    kind: ModeKind
+    established: bool
+    doubt: str | None = Field(None, description="Why the mode is not established")
+    uncertainty: float = Field(description="Radius in 1/s that holds the eigenvalue with 95% confidence")
+    limited_by: DataLimit | None = None
+    cluster: int | None = Field(None, description="Modes that share a number share their summed factors")
+    participants: list[Participant] = Field([], description="By falling Layer 1; may be cut on large grids")
+    layer1_total: float = Field(0.0, description="Over all apparatus, listed or not")
+    layer1_by_vendor: dict[str, float] = Field({}, description="Over all apparatus, listed or not")
+    elements: list[ElementParticipant] = Field([], description="The leading network elements")
+
+
+class Search(Part):
+    """Where eigenvalues were looked for, and the evidence that none there was missed."""
+
+    solver: Literal["dense", "sparse"]
+    order: int
+    band: Band
+    max_damping_ratio: float
+    max_growth_rate: float | None = Field(None, description="In 1/s; none if the search had no such bound")
+    complete: bool
+    evidence: str
+
+
+class SampleCheck(Part):
+    """The verdict checked against the samples, with no fit of Ŷ."""
+
+    outcome: Literal["agrees", "disagrees", "undecided"]
+    detail: str
+
+
+class ApparatusInput(Part):
+    """What stood for one apparatus in the analysis."""
+
+    apparatus: str
+    vendor: str
+    bus: str
+    operating_point: OperatingPoint = Field(description="As solved, for one of the vendor's units")
+    submission: str | None = Field(None, description="Digest; none for a stand-in")
+    stand_in: str | None = None
+    power_gap_pu: float = 0.0
+    voltage_gap_pu: float = 0.0
+    quality: Quality | None = None
+
+
+class Result(Document):
+    stability: Stability
+    reasons: list[str] = Field([], description="Why the verdict is what it is")
+    modes: list[Mode] = Field(description="Worst first")
+    name: str
+    nominal_hz: float
+    band: Band = Field(description="The band that all the submissions span")
+    search: Search
+    sample_check: SampleCheck | None = None
+    warnings: list[Notice] = []
+    assumptions: list[Notice] = []
+    apparatus: list[ApparatusInput] = []
+    network_digest: str
+    options: AnalysisOptions
+    software_version: str

@@ -1,0 +1,59 @@
+"""A vendor's view of a released analysis.
+
+These types share nothing with a result but plain numbers, so a field added to a result cannot reach a
+vendor by accident. They hold no shares, ranks or totals. Only `server/entitlement.py` builds them.
+"""
+
+from typing import Literal
+
+from pydantic import Field
+
+from shared_schema.base import Block, Complex, Document, Part
+from shared_schema.compliance import RuleKind, Verdict
+
+
+class ViewParameter(Part):
+    parameter: str
+    sensitivity: Complex = Field(description="∂λ/∂ρ; for a parameter sent without its value, ρ·∂λ/∂ρ")
+
+
+class ViewParticipant(Part):
+    apparatus: str
+    submission: str | None = Field(None, description="Digest of the vendor's submission that was analysed")
+    layer1: float
+    layer2: Complex
+    layer3: list[ViewParameter] = []
+    factor: Block | None = Field(None, description="p, in the local frame and on the apparatus's own base")
+
+
+class ViewMode(Part):
+    id: str = Field(description="Says nothing of modes withheld")
+    scenario: str | None = Field(None, description="Opaque; none for the base case")
+    eigenvalue: Complex
+    frequency_hz: float
+    damping_ratio: float
+    kind: Literal["oscillatory", "aperiodic", "dc-offset", "reference"]
+    established: bool
+    uncertainty: float
+    clustered: bool = Field(False, description="The factors are sums over modes too close to tell apart")
+    participants: list[ViewParticipant] = Field(description="The vendor's own apparatus")
+
+
+class ViewFinding(Part):
+    rule: str
+    kind: RuleKind
+    verdict: Verdict
+    quantity: str
+    measured: float | None = None
+    limit: float | None = None
+    uncertainty: float | None = None
+    frequency_hz: float | None = None
+    scenario: str | None = Field(None, description="Opaque; none for the base case")
+    apparatus: list[str] = Field(description="The vendor's own")
+
+
+class VendorView(Document):
+    analysis: str
+    study: str
+    modes: list[ViewMode]
+    findings: list[ViewFinding] = []
