@@ -13,6 +13,7 @@ class ExitCode(IntEnum):
     BAD_INPUT = 2
     COMPLIANCE_INCONCLUSIVE = 3
     SERVER = 4
+    INTERNAL = 70
 
 
 class Code(StrEnum):

@@ -1,0 +1,34 @@
+"""Puts the command line together from its modules."""
+
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from shared_schema.version import VERSION
+
+# In the order that --help shows. A command named like its module loads no other, to start quickly.
+_MODULES = ("demo", "analyse", "check", "network", "serve", "admin")
+
+
+def build(command: str | None = None) -> typer.Typer:
+    """The command line, or as much of it as `command` needs."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for module in [command] if command in _MODULES else _MODULES:
+        app.add_typer(import_module(f"server.cli.{module}").commands)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(VERSION)
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Find what causes oscillations in a power grid, from vendors' impedance spectra."""

@@ -1,0 +1,84 @@
+"""Output, progress and exit codes of both commands."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+from rich.console import Console
+
+from shared_io.text import InputWarning
+from shared_schema.errors import ExitCode, GreyboxError
+
+# Markup is off, so that a name such as "[red]" stays text. Style with rich.text.Text instead.
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+# Piped output has no width of its own, and the usual 80 columns would fold every table.
+_PIPED_WIDTH = 160
+
+
+def print_json(data: Any) -> None:
+    """A document, or plain data that may hold documents."""
+    text = data.model_dump_json() if isinstance(data, BaseModel) else json.dumps(to_jsonable_python(data))
+    sys.stdout.write(text + "\n")
+
+
+@contextmanager
+def progress(title: str = "Working") -> Iterator[Callable[[str, float], None]]:
+    """Yields `report(stage, fraction)`. A bar shows on standard error, and only on a terminal."""
+    if not err.is_terminal:
+        yield lambda stage, fraction: None
+        return
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=err, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)
+
+
+def run(app: typer.Typer, name: str | None = None) -> None:
+    """Run a command line. A failure is a message and an exit code; GREYBOX_DEBUG=1 adds the traceback."""
+    _prepare_streams()
+    try:
+        app(prog_name=name)
+    except Exception as error:
+        if os.environ.get("GREYBOX_DEBUG"):
+            err.print_exception()
+        if isinstance(error, GreyboxError):
+            err.print(f"Error: {error}")
+            sys.exit(error.exit_code)
+        # Python's own exit code for a crash is 1, which a pipeline would read as "compliance failed".
+        err.print(f"Internal error: {type(error).__name__}: {error}. Set GREYBOX_DEBUG=1 to see where.")
+        sys.exit(ExitCode.INTERNAL)
+
+
+def _prepare_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    if not out.is_terminal and "COLUMNS" not in os.environ:
+        out.width = _PIPED_WIDTH
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            err.print(f"Warning: {message}")
+        else:
+            usual(message, category, *place, **more)
+
+    warnings.showwarning = show
