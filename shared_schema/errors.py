@@ -40,6 +40,7 @@ class Code(StrEnum):
     UNSUPPORTED_MEDIA_TYPE = "unsupported-media-type"
     CONFLICT = "conflict"
     NOT_READY = "not-ready"
+    CANCELLED = "cancelled"
     RATE_LIMITED = "rate-limited"
     QUOTA_EXCEEDED = "quota-exceeded"
     STORAGE_FULL = "storage-full"

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from shared_schema.base import (
     Document,
+    Flag,
     Fraction,
     Name,
     NonNegative,
@@ -105,6 +106,7 @@ class RulePack(Document):
     name: Name
     version: Name
     description: Text = ""
+    accept_stand_ins: Flag = Field(False, description="Whether a grid can pass on assumed apparatus")
     rules: list[Rule] = Field(min_length=1, max_length=MAX_RULES)
 
     @model_validator(mode="after")
