@@ -15,6 +15,7 @@ from shared_schema.compliance import RuleKind, Verdict
 class ViewParameter(Part):
     parameter: str
     sensitivity: Complex = Field(description="∂λ/∂ρ; for a parameter sent without its value, ρ·∂λ/∂ρ")
+    value: float | None = Field(None, description="As the vendor sent it")
 
 
 class ViewParticipant(Part):

@@ -1,0 +1,45 @@
+"""Column types that behave alike on SQLite and PostgreSQL."""
+
+import secrets
+import zlib
+from datetime import UTC, datetime
+
+from pydantic import BaseModel
+from sqlalchemy import DateTime, Dialect, TypeDecorator
+
+from shared_schema.validation import Model
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC. It is stored without its zone, since SQLite would drop that."""
+
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def new_id() -> str:
+    """Random, so that an identifier tells nobody how many others there are."""
+    return secrets.token_hex(10)
+
+
+def pack(document: BaseModel) -> bytes:
+    """A large document as stored: its JSON, deflated at the fastest level."""
+    return zlib.compress(document.model_dump_json().encode(), 1)
+
+
+def unpack_json(data: bytes) -> bytes:
+    return zlib.decompress(data)
+
+
+def unpack(model: type[Model], data: bytes) -> Model:
+    return model.model_validate_json(unpack_json(data))

@@ -1,0 +1,235 @@
+"""The bodies of requests and answers, other than the documents and what `study.py` holds."""
+
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from shared_schema.base import Band, Name, Notice, Part, PathName, refuse
+from shared_schema.compliance import Verdict
+from shared_schema.errors import Code, GreyboxError, Problem
+from shared_schema.limits import MAX_SCENARIOS
+from shared_schema.options import AnalysisOptions
+from shared_schema.quality import Quality
+from shared_schema.result import Stability
+from shared_schema.rules import RulePack
+from shared_schema.submission import OperatingPoint
+from shared_schema.view import VendorView
+
+Item = TypeVar("Item")
+Role = Literal["operator", "vendor", "compliance", "metrics"]
+Status = Literal["queued", "running", "done", "failed"]
+SubmissionState = Literal["current", "superseded", "withdrawn"]
+
+PAGE_SIZE = 200
+MAX_PAGE_SIZE = 1000
+_DAY_SECONDS = 86_400
+Lifetime = Annotated[int, Field(strict=True, ge=1, le=3660 * _DAY_SECONDS)]
+
+
+class Paging(Part):
+    limit: int = Field(PAGE_SIZE, ge=1, le=MAX_PAGE_SIZE)
+    offset: int = Field(0, ge=0, le=10**9)
+
+
+class Page(Part, Generic[Item]):
+    items: list[Item]
+    total: int
+    next_offset: int | None = Field(None, description="None on the last page")
+
+
+class ProblemDetail(Part):
+    place: str
+    cause: str
+
+
+class ProblemDocument(Part):
+    """RFC 9457. Tell errors apart by `code`, never by their text."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+    problems: list[ProblemDetail] = []
+    request_id: str | None = None
+
+
+class Failure(Part):
+    """An error that was kept, because it happened outside any request."""
+
+    code: str
+    message: str
+    problems: list[ProblemDetail] = []
+
+    @classmethod
+    def of(cls, error: GreyboxError) -> Self:
+        problems = [ProblemDetail(place=p.place, cause=p.cause) for p in error.problems]
+        return cls(code=error.code.value, message=error.message, problems=problems)
+
+    def as_error(self) -> GreyboxError:
+        code = next((known for known in Code if known == self.code), Code.INTERNAL)
+        return GreyboxError(self.message, code, [Problem(p.place, p.cause) for p in self.problems])
+
+
+class NewVendor(Part):
+    id: Name
+
+
+class VendorInfo(Part):
+    id: str
+    created_at: datetime
+    stored_bytes: int = Field(description="Counted against its storage quota")
+
+
+class NewToken(Part):
+    role: Role
+    vendor: Name | None = Field(None, description="For the vendor role, and only for it")
+    study: PathName | None = Field(None, description="Confine the token to this study")
+    label: Name | None = Field(None, description="A reminder of who holds it")
+    expires_in_seconds: Lifetime | None = Field(None, description="The server's default if none")
+
+    @model_validator(mode="after")
+    def _scope_suits_role(self) -> Self:
+        if (self.role == "vendor") != (self.vendor is not None):
+            refuse([(("vendor",), "is required for the vendor role, and not allowed for any other")])
+        if self.role == "metrics" and self.study is not None:
+            refuse([(("study",), "is not allowed for the metrics role, since metrics span all studies")])
+        return self
+
+
+class Rotation(Part):
+    grace_seconds: Annotated[int, Field(strict=True, ge=0, le=7 * _DAY_SECONDS)] = Field(
+        0, description="How long the old secret still works"
+    )
+
+
+class TokenInfo(Part):
+    id: str
+    role: Role
+    vendor: str | None = None
+    study: str | None = None
+    label: str | None = None
+    created_at: datetime
+    expires_at: datetime
+    revoked_at: datetime | None = None
+
+
+class IssuedToken(TokenInfo):
+    token: str = Field(repr=False, description="Shown once; the server keeps only its hash")
+
+
+class SubmissionInfo(Part):
+    id: str
+    study: str
+    vendor: str
+    apparatus: str
+    digest: str
+    received_at: datetime
+    state: SubmissionState
+    operating_point: OperatingPoint
+    base_mva: float
+    band: Band
+    feedback: Literal["pending", "ready", "failed", "withdrawn"]
+    quality: Quality | None = None
+    error: Failure | None = Field(None, description="Why the spectrum could not be fitted")
+
+
+class Receipt(SubmissionInfo):
+    outcome: Literal["stored", "unchanged", "restored"] = Field(
+        description="`restored`: identical to a superseded submission, which is current again"
+    )
+    warnings: list[Notice] = []
+
+
+class Withdrawal(Part):
+    withdrawn: list[str] = Field(description="Ids of the submissions whose data were erased")
+
+
+class NewAnalysis(Part):
+    options: AnalysisOptions = Field(AnalysisOptions(), description="Fields given override the study's")
+    rules: RulePack | None = Field(None, description="The study's pack if none")
+    scenarios: list[PathName] | None = Field(
+        None, max_length=MAX_SCENARIOS, description="By name. All if none; the base case is always analysed"
+    )
+
+
+class AnalysisInfo(Part):
+    id: str
+    study: str
+    status: Status = Field(description="`done` once the base case has a result and every scenario has ended")
+    automatic: bool
+    created_at: datetime
+    finished_at: datetime | None = None
+    released_at: datetime | None = None
+    release_held: str | None = Field(None, description="Why it was not released automatically")
+    stage: str | None = None
+    fraction: float = Field(description="Of the work, from 0 to 1")
+    runs: int = Field(description="The base case and the scenarios")
+    runs_done: int
+    runs_failed: int
+    stability: Stability | None = Field(None, description="Of the base case")
+    verdict: Verdict | None = Field(None, description="Of compliance, over all runs")
+    error: Failure | None = None
+    revision: int
+    network_digest: str
+    options: AnalysisOptions
+    software_version: str
+
+
+class RunInfo(Part):
+    scenario: str | None = Field(description="None for the base case")
+    status: Status
+    stage: str | None = None
+    fraction: float
+    stability: Stability | None = None
+    verdict: Verdict | None = None
+    error: Failure | None = None
+
+
+class VerdictInfo(Part):
+    analysis: str
+    study: str
+    created_at: datetime
+    status: Status
+    verdict: Verdict | None = None
+
+
+class ReleasePreview(Part):
+    vendor: str
+    view: VendorView = Field(description="Exactly what the vendor gets, or got")
+    scenario_names: dict[str, str] = Field(description="By the opaque identifiers in the view")
+
+
+class ReleaseInfo(Part):
+    """A released analysis in a vendor's listing."""
+
+    id: str
+    study: str
+    released_at: datetime
+    modes: int = Field(description="In this vendor's view")
+    findings: int = Field(description="In this vendor's view")
+
+
+class AuditEntry(Part):
+    seq: int
+    at: datetime
+    action: str
+    role: str | None = Field(None, description="None when the server itself, or its administrator, acted")
+    token: str | None = Field(None, description="The token's id")
+    vendor: str | None = Field(None, description="The vendor that acted")
+    study: str | None = None
+    subject: str | None = None
+    owner: str | None = Field(None, description="The vendor whose data it concerns")
+    detail: dict[str, Any] = {}
+    hash: str
+
+
+class SpectraRead(Part):
+    """One use of a vendor's spectra, as that vendor may know of it."""
+
+    at: datetime
+    role: str = Field(description="The reader's role, or `server` for an automatic analysis")
+    purpose: str = Field(description="download, analysis, admittance, step-response, what-if or export")
+    study: str
+    apparatus: list[str]

@@ -1,0 +1,113 @@
+"""A study as its operator sets it up and reads it back."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from shared_schema.base import Band, Document, Flag, Fraction, Name, Notice, Part, PathName, refuse, repeats
+from shared_schema.limits import MAX_APPARATUS, MAX_FREQUENCY_HZ, MAX_SCENARIOS
+from shared_schema.messages import Failure, SubmissionInfo
+from shared_schema.network import Network, StandIn
+from shared_schema.options import AnalysisOptions
+from shared_schema.rules import RulePack
+from shared_schema.scenario import Scenario
+from shared_schema.submission import OperatingPoint
+
+
+class Policy(Part):
+    """What a release discloses to a vendor."""
+
+    concern_damping_ratio: Fraction = Field(0.2, description="A mode damped less than this is of concern")
+    min_share: Fraction = Field(0.05, description="Of a mode's Layer 1 total, for a vendor to take part")
+    significant_digits: Annotated[int, Field(strict=True, ge=1, le=15)] | None = Field(
+        None, description="Round every released figure to this many"
+    )
+    withhold_factor: Flag = Field(False, description="Release the layers, but not the factor p")
+
+
+class Automation(Part):
+    """What the study does by itself when submissions arrive."""
+
+    analyse: Flag = Field(False, description="Analyse and check once nobody owes a submission")
+    release: Flag = Field(False, description="Release those analyses, within the budget")
+    release_budget: Annotated[int, Field(strict=True, ge=0, le=10**6)] = Field(
+        10, description="Cases in one period; a release costs one, and one more for each scenario"
+    )
+    period_hours: Annotated[float, Field(strict=True, gt=0, le=10**5)] = 24.0
+
+
+class StudySettings(Document):
+    band: Band = Field(Band(low_hz=0.05, high_hz=2000.0), description="The band that requests ask for")
+    options: AnalysisOptions = AnalysisOptions()
+    rules: RulePack | None = Field(None, description="The default pack if none")
+    policy: Policy = Policy()
+    automation: Automation = Automation()
+
+    @model_validator(mode="after")
+    def _band_rises(self) -> Self:
+        if not 0 < self.band.low_hz < self.band.high_hz <= MAX_FREQUENCY_HZ:
+            refuse([(("band",), f"needs 0 < low_hz < high_hz ≤ {MAX_FREQUENCY_HZ:g}")])
+        return self
+
+
+class NewStudy(Part):
+    id: PathName
+    network: Network = Field(description="Vendors that it names are registered if they are new")
+    settings: StudySettings = StudySettings()
+
+
+class StudyInfo(Part):
+    id: str
+    name: str = Field(description="The network's")
+    created_at: datetime
+    revision: int
+    network_digest: str
+    buses: int
+    apparatus: int
+    owed: int = Field(description="Apparatus with neither a usable submission nor a stand-in")
+    scenarios: int
+    analyses: int
+    vendors: list[str]
+    settings: StudySettings
+    release_budget_left: int
+    warnings: list[Notice] = []
+
+
+class RevisionInfo(Part):
+    revision: int
+    digest: str
+    created_at: datetime
+
+
+class StandInChanges(Part):
+    stand_ins: dict[Name, StandIn | None] = Field(
+        max_length=MAX_APPARATUS, description="By apparatus; null removes its stand-in"
+    )
+
+
+class ApparatusStatus(Part):
+    apparatus: str
+    vendor: str
+    bus: str
+    operating_point: OperatingPoint = Field(description="In the base case")
+    state: Literal["submitted", "stand-in", "owed"] = Field(description="In the base case")
+    open_requests: int
+    submission: SubmissionInfo | None = Field(None, description="The one that the base case would use")
+
+
+class NewScenarios(Part):
+    """A scenario replaces an earlier one of the same name."""
+
+    scenarios: list[Scenario] = Field([], max_length=MAX_SCENARIOS)
+    branch_outages: Flag = Field(False, description="Add one scenario for the outage of each branch")
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        refuse(repeats("scenarios", "name", [scenario.name for scenario in self.scenarios]))
+        return self
+
+
+class ScenarioInfo(Part):
+    scenario: Scenario
+    error: Failure | None = Field(None, description="Why it has no power flow")
