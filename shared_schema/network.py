@@ -19,6 +19,9 @@ from shared_schema.base import (
 )
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
 
+# Owns each apparatus that the operator has not yet assigned to a vendor.
+PLACEHOLDER_VENDOR = "unassigned"
+
 
 class Bus(Part):
     id: Name
@@ -26,6 +29,7 @@ class Bus(Part):
     v_pu: Positive = Field(1.0, description="Held at a slack or PV bus; a starting value elsewhere")
     angle_deg: Number = Field(0.0, description="Held at a slack bus; a starting value elsewhere")
     kv: Positive | None = None
+    section_of: Name | None = Field(None, description="The line that this bus lies within, and goes out with")
 
 
 class Branch(Part):
@@ -40,6 +44,7 @@ class Branch(Part):
     tap: Positive = 1.0
     shift_deg: Number = 0.0
     xc: NonNegative = Field(0.0, description="Reactance of a series capacitor")
+    section_of: Name | None = Field(None, description="The line that this is a part of, as scenarios name it")
 
 
 class Load(Part):
@@ -86,6 +91,7 @@ class Apparatus(Part):
     q_min_mvar: Number | None = None
     q_max_mvar: Number | None = None
     scale: Positive = Field(1.0, description="Copies of the vendor's unit in parallel, which share the power")
+    regulating: Flag = Field(True, description="If false, it keeps its P and Q even on a slack or PV bus")
     stand_in: StandIn | None = None
 
 
@@ -122,3 +128,10 @@ class Network(Document):
                 yield ("branches", index, "to"), f"{branch.id} joins a bus to itself; use a shunt"
             if branch.r == 0 and branch.x == branch.xc:
                 yield ("branches", index, "x"), f"{branch.id} has no impedance; merge its two buses"
+        for index, unit in enumerate(self.apparatus):
+            if (
+                unit.q_min_mvar is not None
+                and unit.q_max_mvar is not None
+                and unit.q_min_mvar > unit.q_max_mvar
+            ):
+                yield ("apparatus", index, "q_min_mvar"), f"{unit.id} has q_min_mvar above q_max_mvar"

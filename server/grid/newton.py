@@ -1,0 +1,80 @@
+"""Newton's method for S = V·conj(Y V), in polar coordinates, on a sparse Y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
+
+Phasors = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
+
+# A solvable case takes under ten; the rest are for steps that had to be shortened.
+_MAX_ITERATIONS = 40
+# Modes are wanted to 1e-6, so the operating point is solved until rounding stops it.
+_TOLERANCE_PU = 1e-12
+_ROUNDING = 16 * np.finfo(float).eps
+# The linearisation means little beyond this change of an angle (rad) or of a magnitude (relative).
+_MAX_ANGLE_STEP = 1.0
+_MAX_MAGNITUDE_STEP = 0.3
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The solution or, failing that, the iterate that came closest. Arrays are by bus."""
+
+    voltage: Phasors
+    mismatch: Phasors
+    converged: bool
+
+
+def newton(
+    y_bus: csr_array, power: Phasors, start: Phasors, free_angle: Mask, free_magnitude: Mask
+) -> Attempt:
+    """Meet P where the angle is free and Q where the magnitude is. The rest stay as in `start`."""
+    free = np.concatenate([free_angle, free_magnitude])
+    strength = abs(y_bus).sum(axis=1)
+    voltage = start
+    closest, least = Attempt(start, power, converged=False), np.inf
+    for _ in range(_MAX_ITERATIONS):
+        injected = voltage * np.conj(y_bus @ voltage)
+        gap = power - injected
+        mismatch = gap.real * free_angle + 1j * gap.imag * free_magnitude
+        if np.all(abs(mismatch) <= _TOLERANCE_PU + _ROUNDING * strength * abs(voltage) ** 2):
+            return Attempt(voltage, mismatch, converged=True)
+        if (size := np.linalg.norm(mismatch)) < least:
+            closest, least = Attempt(voltage, mismatch, converged=False), float(size)
+        step = np.zeros(len(free))
+        try:
+            factors = splu(_jacobian(y_bus, voltage, injected, free))
+        except RuntimeError:
+            break
+        step[free] = factors.solve(np.concatenate([gap.real, gap.imag])[free])
+        if not np.isfinite(step).all():
+            break
+        angle, magnitude = np.split(step, 2)
+        excess = max(1.0, abs(angle).max() / _MAX_ANGLE_STEP, abs(magnitude).max() / _MAX_MAGNITUDE_STEP)
+        voltage = voltage * (1 + magnitude / excess) * np.exp(1j * angle / excess)
+    return closest
+
+
+def _jacobian(y_bus: csr_array, voltage: Phasors, injected: Phasors, free: Mask) -> csc_array:
+    """∂(P, Q)/∂(θ, ln|V|) over the free unknowns.
+
+    With T_ik = V_i·conj(Y_ik V_k): ∂S/∂θ = j(diag S − T) and ∂S/∂ln|V| = diag S + T.
+    """
+    count = len(voltage)
+    buses = np.arange(count)
+    row, column = np.repeat(buses, np.diff(y_bus.indptr)), y_bus.indices
+    terms = voltage[row] * np.conj(y_bus.data * voltage[column])
+    by_angle = 1j * np.concatenate([-terms, injected])
+    by_magnitude = np.concatenate([terms, injected])
+    row, column = np.concatenate([row, buses]), np.concatenate([column, buses])
+    rows = np.concatenate([row, row, row + count, row + count])
+    columns = np.concatenate([column, column + count, column, column + count])
+    values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+    kept = free[rows] & free[columns]
+    position = np.cumsum(free) - 1
+    order = int(free.sum())
+    return csc_array((values[kept], (position[rows[kept]], position[columns[kept]])), shape=(order, order))

@@ -1,0 +1,42 @@
+"""Which buses are joined to which."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TypeVar
+
+from shared_schema.network import Network
+
+Node = TypeVar("Node", bound=Hashable)
+
+# Enough names to recognise a part of the grid by, and few enough to read.
+_NAMES_SHOWN = 8
+
+
+def connected_groups(nodes: Iterable[Node], links: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+    """The sets of nodes that the links join. Sets, and the nodes in each, keep the given order."""
+    parent = {node: node for node in nodes}
+
+    def root(node: Node) -> Node:
+        while parent[node] != node:
+            parent[node] = parent[parent[node]]
+            node = parent[node]
+        return node
+
+    for one, other in links:
+        parent[root(other)] = root(one)
+    groups: dict[Node, list[Node]] = {}
+    for node in parent:
+        groups.setdefault(root(node), []).append(node)
+    return list(groups.values())
+
+
+def islands(network: Network) -> list[list[str]]:
+    """The bus ids of each connected part of the network."""
+    return connected_groups(
+        (bus.id for bus in network.buses), ((b.from_bus, b.to_bus) for b in network.branches)
+    )
+
+
+def some_of(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
+    shown = ", ".join(names[:_NAMES_SHOWN])
+    return shown if len(names) <= _NAMES_SHOWN else f"{shown} and {len(names) - _NAMES_SHOWN} more"
