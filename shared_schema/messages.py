@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from shared_schema.base import Band, Name, Notice, Part, PathName, refuse
 from shared_schema.compliance import Verdict
@@ -119,7 +119,10 @@ class IssuedToken(TokenInfo):
     token: str = Field(repr=False, description="Shown once; the server keeps only its hash")
 
 
-class SubmissionInfo(Part):
+class SubmissionInfo(BaseModel):
+    # Not a Part, whose method `digest` would clash with the field.
+    model_config = Part.model_config
+
     id: str
     study: str
     vendor: str

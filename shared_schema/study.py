@@ -76,7 +76,7 @@ class StudyInfo(Part):
 
 class RevisionInfo(Part):
     revision: int
-    digest: str
+    network_digest: str
     created_at: datetime
 
 
