@@ -1,0 +1,3 @@
+from vendor_agent.cli import main
+
+main()

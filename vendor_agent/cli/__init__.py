@@ -1,0 +1,45 @@
+"""The `greybox-vendor` command."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from shared_io.terminal import out, run
+from shared_schema.version import __version__
+
+# In the order of a vendor's work, which is the order of the help.
+_MODULES = ("init", "sync", "results", "advise", "convert", "measure", "plot", "submissions", "account")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        out.print(f"greybox-vendor {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turns private models and scans into spectra for an operator, and its results into retuning advice."""
+
+
+def create_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in _MODULES:
+        if find_spec(f"{__name__}.{name}"):
+            app.add_typer(import_module(f"{__name__}.{name}").commands)
+    return app
+
+
+def main() -> None:
+    run(create_app(), "greybox-vendor")

@@ -1,0 +1,41 @@
+"""A nonlinear model's state space at an operating point, and that state space's derivative by a parameter."""
+
+import numpy as np
+
+from shared_schema.errors import AnalysisError, Code
+from shared_schema.submission import OperatingPoint
+from vendor_agent.models.equilibrium import equations, find_equilibrium, vendor_code
+from vendor_agent.models.jacobian import jacobian
+from vendor_agent.models.model import Model
+from vendor_agent.models.state_space import StateSpace
+
+# A central difference errs by the step squared, and by the Jacobian's 1e-12 over the step: 1e-8 for both.
+_RELATIVE_STEP = 1e-4
+# A parameter at zero has no scale of its own, so it takes the paper's Δρ = 1e-5·(1 + |ρ|).
+_STEP_AT_ZERO = 1e-5
+
+
+def linearise(model: Model, point: OperatingPoint) -> StateSpace:
+    """Find the equilibrium at `point` and linearise there, in the local frame."""
+    rest = find_equilibrium(model, point)
+    n, name = len(model.states), type(model).__name__
+    with vendor_code(name):
+        slopes = jacobian(
+            lambda z: equations(model, z[:n], z[n:], rest.set_points),
+            np.concatenate((rest.states, rest.voltage)),
+        )
+    if not np.isfinite(slopes).all():
+        raise AnalysisError(f"{name} gives NaN or infinity beside its equilibrium", Code.MODEL_FAILED)
+    return StateSpace(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:], tuple(model.states))
+
+
+def parameter_slope(model: Model, point: OperatingPoint, name: str) -> StateSpace:
+    """∂(A, B, C, D)/∂ρ by a central difference, with the equilibrium solved again on each side."""
+    value = model.values[name]
+    step = _RELATIVE_STEP * abs(value) or _STEP_AT_ZERO
+    with vendor_code(type(model).__name__):
+        above, below = (model.with_values({name: value + change}) for change in (step, -step))
+    up, down = linearise(above, point), linearise(below, point)
+    if up.states != down.states:
+        raise AnalysisError(f"{name} changes the model's states, so it has no derivative", Code.MODEL_FAILED)
+    return up.slope_from(down, 2 * step)

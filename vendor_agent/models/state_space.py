@@ -1,0 +1,56 @@
+"""A linear admittance model, Y(s) = C (sI − A)⁻¹ B + D, and its derivatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vendor_agent.models.model import Vector
+
+Blocks = NDArray[np.complex128]
+
+# Frequencies are solved in batches of about this many matrix elements, to bound the memory of large models.
+_BATCH_ELEMENTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """From the (d, q) terminal voltage to the inward current. Shapes: (n, n), (n, 2), (2, n), (2, 2).
+
+    The derivative of a model by a parameter is held in the same type, matrix by matrix.
+    """
+
+    a: Vector
+    b: Vector
+    c: Vector
+    d: Vector
+    states: tuple[str, ...] = ()
+
+    def admittance(self, s: Blocks) -> Blocks:
+        """Y at each complex frequency s (1/s), shaped (F, 2, 2)."""
+        return self.c @ _resolve(self.a, self.b, s) + self.d
+
+    def admittance_derivatives(self, s: Blocks, slopes: Sequence["StateSpace"]) -> list[Blocks]:
+        """∂Y/∂ρ = C′RB + CR·A′·RB + CR·B′ + D′ with R = (sI − A)⁻¹, for each ρ's (A′, B′, C′, D′)."""
+        if not slopes:
+            return []
+        right, left = self.resolvents(s)
+        return [slope.c @ right + left @ (slope.a @ right + slope.b) + slope.d for slope in slopes]
+
+    def resolvents(self, s: Blocks) -> tuple[Blocks, Blocks]:
+        """RB shaped (F, n, 2), and CR shaped (F, 2, n)."""
+        return _resolve(self.a, self.b, s), _resolve(self.a.T, self.c.T, s).swapaxes(1, 2)
+
+    def slope_from(self, other: "StateSpace", distance: float) -> "StateSpace":
+        """The difference quotient (self − other) / distance."""
+        pairs = ((self.a, other.a), (self.b, other.b), (self.c, other.c), (self.d, other.d))
+        a, b, c, d = ((ours - theirs) / distance for ours, theirs in pairs)
+        return StateSpace(a, b, c, d, self.states)
+
+
+def _resolve(a: Vector, b: Vector, s: Blocks) -> Blocks:
+    batches = np.array_split(s, 1 + len(s) * a.size // _BATCH_ELEMENTS)
+    identity = np.eye(len(a))
+    solved = [np.linalg.solve(batch[:, None, None] * identity - a, b[None]) for batch in batches]
+    return np.concatenate(solved).astype(np.complex128, copy=False)
