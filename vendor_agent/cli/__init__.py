@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from shared_io.terminal import out, run
-from shared_schema.version import __version__
+from shared_schema.version import VERSION
 
 # In the order of a vendor's work, which is the order of the help.
 _MODULES = ("init", "sync", "results", "advise", "convert", "measure", "plot", "submissions", "account")
@@ -15,7 +15,7 @@ _MODULES = ("init", "sync", "results", "advise", "convert", "measure", "plot", "
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        out.print(f"greybox-vendor {__version__}")
+        out.print(f"greybox-vendor {VERSION}")
         raise typer.Exit
 
 
