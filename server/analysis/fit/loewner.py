@@ -9,15 +9,14 @@ the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V onc
 """
 
 import numpy as np
-from scipy.linalg import eig
 
 from server.analysis.fit.modal import Basis, Complex, Real, norms
 
 # The smallest singular values are the samples' rounding; a state must stand this far above them.
-ABOVE_FLOOR = 8.0
+ABOVE_FLOOR = 100.0
 DOUBLE_PRECISION_FLOOR = 2e-15
 # A pole this many times above the band is a polynomial term in disguise.
-INFINITE = 1e5
+INFINITE = 1e3
 
 
 def _real_form(same: Complex, mirrored: Complex) -> Real:
@@ -34,8 +33,9 @@ def _divided_differences(mu: Complex, left: Complex, lam: Complex, right: Comple
 def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
     """The poles and directions of samples (2, 2, F), and the relative level of their rounding or noise."""
     mu, left, lam, right = s[::2], values[..., ::2], s[1::2], values[..., 1::2]
-    # Scaling by √(|s| / ‖H‖) makes the rounding of every entry about the same size.
-    scale = np.sqrt(abs(s) / np.maximum(norms(values), 1e-6 * norms(values).max()))
+    shift = np.sqrt(abs(s[0] * s[-1]) * np.e)  # mid-band, and no round number that a pole might equal
+    # This scaling makes the rounding of every entry about the same size.
+    scale = np.sqrt(abs(s) / abs(s - shift) / np.maximum(norms(values), 1e-6 * norms(values).max()))
     rows, columns = (np.tile(np.repeat(scale[k::2], 2), 2) for k in range(2))
 
     def matrix(at_mu: Complex, at_lam: Complex) -> Real:
@@ -43,14 +43,14 @@ def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
         mirrored = _divided_differences(mu, at_mu, lam.conj(), at_lam.conj())
         return np.asarray(rows[:, None] * _real_form(same, mirrored) * columns)
 
-    plain, shifted = matrix(left, right), matrix(mu * left, lam * right)
-    u, singular, vt = np.linalg.svd(plain, full_matrices=False)
+    u, singular, vt = np.linalg.svd(matrix((mu - shift) * left, (lam - shift) * right), full_matrices=False)
     floor = max(singular[3 * len(singular) // 4], DOUBLE_PRECISION_FLOOR * singular[0])
     rank = int((singular > ABOVE_FLOOR * floor).sum())
-    if not rank:
-        return Basis(np.zeros(0, complex), np.zeros((0, 2), complex), 2), float(floor)
     root = np.sqrt(singular[:rank])
     u, v = u[:, :rank] / root, vt[:rank].T / root
     output = right.transpose(0, 2, 1).reshape(2, -1)
     output = np.hstack([output.real, -output.imag]) * columns
-    return Basis.diagonalise(u.T @ shifted @ v, output @ v, 2), float(floor)
+    reciprocals, vectors = np.linalg.eig(u.T @ matrix(left, right) @ v)
+    finite = abs(reciprocals) * INFINITE * abs(s[-1]) > 1
+    poles = shift + 1 / reciprocals[finite].astype(complex)
+    return Basis.from_modes(poles, (output @ v @ vectors[:, finite]).T.astype(complex), 2), float(floor)

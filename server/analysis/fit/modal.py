@@ -1,4 +1,4 @@
-"""A real 2×2 rational function in modal form, whose every residue has rank one (trap 2).
+"""A real 2×2 rational function in modal form, whose every residue has rank one.
 
     H(s) = Σ_k c_k b_kᵀ / (s − p_k) + D + s·E = Φ(s)·B + D + s·E,    Φ(s) = C (sI − A)⁻¹
 
@@ -130,6 +130,13 @@ class Modal:
         rows[: 2 * self.basis.terms] = self.coefficients[self.basis.order :]
         return rows[:2], rows[2:]
 
+    def state_space(self) -> tuple[Real, Real, Real, Real, Real]:
+        """A, B, C, D and E, with each mode's input and output vectors of equal length."""
+        (a, c), b = self.basis.matrices(), self.coefficients[: self.basis.order]
+        owner = np.repeat(np.arange(len(self.basis.poles)), 1 + self.basis.paired)
+        scale = (np.bincount(owner, (b**2).sum(axis=1))[owner] + 1e-300) ** 0.25
+        return a, b / scale[:, None], c * scale, *self.polynomial()
+
 
 def norms(values: Complex) -> Real:
     """The Frobenius norm (F,) of a spectrum (2, 2, F)."""
@@ -149,3 +156,8 @@ def determinant(values: Complex) -> Complex:
 def inverse(values: Complex) -> Complex:
     """The inverse of a spectrum (2, 2, F)."""
     return np.array([[values[1, 1], -values[0, 1]], [-values[1, 0], values[0, 0]]]) / determinant(values)
+
+
+def change_of_inverse(inverted: Complex, changes: Complex) -> Complex:
+    """δ(H⁻¹) = −H⁻¹·δH·H⁻¹, from H⁻¹ (2, 2, F) and δH (..., 2, 2, F)."""
+    return -product(inverted, product(changes, inverted))

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from server.analysis.fit.least_squares import Samples, Trial, back_substitute, real_rows, regress, triangle
+from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress, triangle
 from server.analysis.fit.modal import Basis, Complex, Real
+from server.analysis.fit.tangent import centred_denominator, information_root
 
 # Levenberg-Marquardt damping is the χ² charged for changing the denominator by its own size.
 FIRST_DAMPING = 1.0
@@ -48,22 +49,11 @@ class _Step:
 
 
 def _linearise(trial: Trial, samples: Samples, beside: Complex) -> _Step:
-    order, size = trial.basis.order, trial.basis.size
-    # Holding the denominator's mean, not its value at infinity, lets a pole travel far in one step.
-    centre = trial.functions[:order].real.mean(axis=2)
-    centred = trial.functions[:order] - centre[:, :, None]
-    columns = np.empty((size + 2 * order + 1, *centred.shape[1:]), complex)
-    blocks = []
-    for j in range(2):
-        weights = samples.weights[:, j]
-        np.multiply(trial.functions, weights, out=columns[:size])
-        np.multiply(centred, -weights * beside[0, j], out=columns[size : size + order])
-        np.multiply(centred, -weights * beside[1, j], out=columns[size + order : -1])
-        columns[-1] = (samples.values[:, j] - trial.fitted[:, j]) * weights
-        blocks.append(triangle(real_rows(columns))[size:, size:])
-    metric = np.zeros((2 * order, 2 * order + 1))
-    metric[:order, :order] = metric[order:, order:-1] = triangle(real_rows(centred)) / np.sqrt(len(samples.s))
-    return _Step(trial.basis, np.vstack(blocks), metric, centre)
+    centred, centre, metric = centred_denominator(trial)
+    residual = (samples.values - trial.fitted)[None]
+    root = information_root(trial, samples, residual, denominator=centred, beside=beside)
+    linear = 2 * trial.basis.size
+    return _Step(trial.basis, root[linear:, linear:], np.hstack([metric, np.zeros((len(metric), 1))]), centre)
 
 
 def relocate(trial: Trial, samples: Samples, damping: float = 1e-6) -> Trial:

@@ -1,0 +1,72 @@
+"""From a submission to its fit."""
+
+import numpy as np
+
+from server.analysis.fit.derivatives import fit_derivatives
+from server.analysis.fit.domain import inverse_was_measured, invert
+from server.analysis.fit.estimate import Identified
+from server.analysis.fit.exact import identify_exactly
+from server.analysis.fit.modal import Complex, change_of_inverse, inverse, norms
+from server.analysis.fit.model import Fit
+from server.analysis.fit.noise import sizes
+from server.analysis.fit.selection import identify_statistically
+from shared_schema.base import Band
+from shared_schema.errors import AnalysisError, Code
+from shared_schema.submission import Submission
+
+
+def fit_apparatus(submission: Submission) -> Fit:
+    """The admittance that a submission's samples support. The same submission always gives the same fit."""
+    try:
+        # A trial model may overflow or sit on a sample; its cost is then infinite and it is dropped.
+        with np.errstate(all="ignore"):
+            fit = _fit(submission)
+        if all(np.isfinite(matrix).all() for matrix in (fit.a, fit.b, fit.c, fit.d, fit.e, fit.fit_error)):
+            return fit
+    except np.linalg.LinAlgError:
+        pass
+    raise AnalysisError(
+        f"{submission.apparatus}: no rational model could be fitted to its spectrum; "
+        "look for samples that are singular or many orders of magnitude from their neighbours",
+        Code.FIT_FAILED,
+    )
+
+
+def _identify(s: Complex, given: Complex, submission: Submission) -> tuple[Identified, bool]:
+    """The model, and whether it is of the inverse of the submitted quantity."""
+    is_impedance = submission.quantity == "impedance"
+    declared = None if submission.noise is None else np.array(submission.noise).T.reshape(2, 2, -1)
+    if exact := identify_exactly(s, inverse(given) if is_impedance else given):
+        return exact, is_impedance
+    if declared is None and inverse_was_measured(s, given):
+        return identify_statistically(s, inverse(given)), True
+    return identify_statistically(s, given, declared), False
+
+
+def _fit(submission: Submission) -> Fit:
+    frequency_hz = np.array(submission.frequency_hz)
+    s = 2j * np.pi * frequency_hz
+    given = np.ascontiguousarray(submission.spectrum.blocks().transpose(1, 2, 0))
+    found, inverted = _identify(s, given, submission)
+    model, kept = found.estimate.model, found.kept
+    of_impedance = (submission.quantity == "impedance") != inverted
+    fitted = model(s)
+    size = sizes(fitted)
+    derivatives = []
+    if submission.sensitivities:
+        targets = np.array(
+            [sensitivity.blocks().transpose(1, 2, 0) for sensitivity in submission.sensitivities]
+        )
+        targets = change_of_inverse(fitted, targets) if inverted else targets
+        derivatives = fit_derivatives(found.estimate, s, kept, targets)
+    misfit = norms((inverse(given) if inverted else given) - fitted) / size
+    return Fit(
+        *(invert(model, s) if of_impedance else model).state_space(),
+        band=Band(low_hz=submission.frequency_hz[0], high_hz=submission.frequency_hz[-1]),
+        fit_error=float(np.sqrt(np.mean(misfit[kept] ** 2))),
+        noise_level=float(np.sqrt(np.mean((norms(found.sigma + 0j) / size) ** 2))),
+        outliers_hz=tuple(frequency_hz[~kept].tolist()),
+        estimate=found.estimate,
+        derivatives=tuple(derivatives),
+        of_impedance=of_impedance,
+    )

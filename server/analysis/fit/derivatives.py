@@ -1,0 +1,92 @@
+"""Continues each sensitivity ∂H/∂ρ from the sampled axis to complex s.
+
+A sensitivity is a tangent to the fitted model, so it is a linear fit in the coordinates of `tangent.py`. One
+that is not, because its parameter wakes poles that H hides, gets a rational model of its own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from server.analysis.fit.estimate import Estimate, spread_out
+from server.analysis.fit.exact import identify_exactly
+from server.analysis.fit.least_squares import Samples, Trial, back_substitute
+from server.analysis.fit.modal import Basis, Complex, Mask, Modal, Real, combine, norms
+from server.analysis.fit.noise import correlation_length, noise_sigma, outliers, sizes
+from server.analysis.fit.selection import identify_statistically
+from server.analysis.fit.tangent import change, information_root
+
+# A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
+CLOSE_ENOUGH = 3e-4
+# Residuals correlated over more samples than this are a shape that the tangent lacks, not noise.
+STRUCTURED = 2.0
+QUICK_SAMPLES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    """∂H/∂ρ as a tangent `theta` (P,) to `model`, or as `model` itself. `error` is its relative standard error."""
+
+    model: Modal
+    theta: Real | None
+    error: float
+
+    def __call__(self, s: Complex) -> Complex:
+        """Shaped (2, 2, M)."""
+        return self.model(s) if self.theta is None else change(self.model, self.theta[None], s)[0]
+
+
+def _project(model: Modal, samples: Samples, targets: Complex) -> Real:
+    """θ (Q, P) of the tangents nearest to `targets` (Q, 2, 2, F)."""
+    functions = model.basis.functions(samples.s)
+    trial = Trial(model, functions, combine(functions, model.coefficients), 0.0)
+    root = information_root(trial, samples, targets)
+    return np.ascontiguousarray(back_substitute(root[:, : len(root)], root[:, len(root) :]).T)
+
+
+def _relative(residual: Complex, target: Complex) -> float:
+    """The root-mean-square error, with no frequency counted as smaller than a hundredth of the typical."""
+    size = sizes(target)
+    return float(np.sqrt(np.mean((norms(residual) / np.maximum(size, 0.01 * np.median(size))) ** 2)))
+
+
+def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
+    """One sensitivity, weighted by its own noise."""
+    sigma, kept = np.broadcast_to(sizes(target), target.shape), np.ones(len(s), bool)
+    for _ in range(3):
+        theta = _project(model, Samples(s, target, kept / sigma), target[None])
+        fitted = change(model, theta, s)[0]
+        sigma = noise_sigma(target - fitted, fitted, kept)
+        kept = ~outliers(Samples(s, target, np.sqrt(2) / sigma).misfit(fitted))
+    error = _relative((target - fitted) * kept, target)
+    length = correlation_length((target - fitted) * kept / sigma)
+    if length > STRUCTURED and error > CLOSE_ENOUGH:
+        own = identify_exactly(s, target) or identify_statistically(s, target)
+        own_error = _relative((target - own.estimate.model(s)) * own.kept, target)
+        if own_error < error:
+            return Derivative(own.estimate.model, None, own_error * _averaging(own.estimate.model, len(s), 1))
+    return Derivative(model, theta[0], error * _averaging(model, len(s), length))
+
+
+def _averaging(model: Modal, count: int, length: float) -> float:
+    """The share of the samples' error that a fit keeps: the root of parameters over independent numbers."""
+    return float(np.sqrt(min(1, length * model.basis.size / count)))
+
+
+def fit_derivatives(estimate: Estimate, s: Complex, kept: Mask, targets: Complex) -> list[Derivative]:
+    """The continuation of each of `targets` (Q, 2, 2, F), from the samples that the fit of H `kept`."""
+    basis, s, targets = estimate.model.basis, s[kept], targets[..., kept]
+    # A parameter can bring a feedthrough that H lacks at its present value.
+    rows = np.vstack([estimate.model.coefficients[: basis.order], *estimate.model.polynomial()])
+    model = Modal(Basis(basis.poles, basis.directions, 2), rows)
+    chosen = spread_out(s, max(QUICK_SAMPLES, 4 * basis.order))
+    values = model(s[chosen])
+    quick = Samples(s[chosen], values, np.broadcast_to(1 / sizes(values), values.shape))
+    thetas = _project(model, quick, targets[..., chosen])
+    found = []
+    for theta, target, fitted in zip(thetas, targets, change(model, thetas, s), strict=True):
+        error = _relative(target - fitted, target)
+        found.append(
+            Derivative(model, theta, error) if error < CLOSE_ENOUGH else _fit_with_care(model, s, target)
+        )
+    return found

@@ -1,0 +1,62 @@
+"""Whether to fit the impedance or the admittance, and the admittance of a fitted impedance.
+
+Noise that is independent between the elements of Z is neither independent nor small between those of an
+ill-conditioned Z⁻¹, so the fit is made to whichever of the two was measured, whatever was submitted.
+"""
+
+import numpy as np
+from scipy.linalg import eig
+
+from server.analysis.fit.least_squares import Samples, regress
+from server.analysis.fit.modal import Basis, Complex, Modal, determinant, inverse
+from server.analysis.fit.noise import deviance, noise_sigma, sizes
+
+# The inverse must be likelier by this much for each frequency; where they tie, either serves.
+CLEARLY_LIKELIER = 0.1
+# A zero this many times above the band is at infinity, and becomes a polynomial term.
+INFINITE = 1e6
+
+
+def _roughness(s: Complex, values: Complex) -> float:
+    """The deviance of each sample from the cubic through its four neighbours."""
+    x, count = np.log(s.imag), len(s) - 4
+    middle, others = slice(2, 2 + count), [slice(k, k + count) for k in (0, 1, 3, 4)]
+    lagrange = [
+        np.prod([(x[middle] - x[b]) / (x[a] - x[b]) for b in others if b != a], axis=0) for a in others
+    ]
+    smooth = sum(
+        (weight * values[..., at] for weight, at in zip(lagrange, others, strict=True)),
+        0 * values[..., middle],
+    )
+    residual = (values[..., middle] - smooth) / np.sqrt(1 + np.square(lagrange).sum(axis=0))
+    return deviance(residual, noise_sigma(residual, smooth, np.ones(count, bool)))
+
+
+def inverse_was_measured(s: Complex, values: Complex) -> bool:
+    """Whether the noise of samples (2, 2, F) looks as if it was added to their inverse."""
+    size = abs(determinant(values))
+    if not (size > 1e-12 * sizes(values) ** 2).all():
+        return False
+    # Inversion scales the volume of the eight real numbers at a frequency by |det|⁻⁸.
+    gain = _roughness(s, values) - _roughness(s, inverse(values)) - 8 * np.log(size[2:-2]).sum()
+    return bool(gain > CLEARLY_LIKELIER * len(s) + 10)
+
+
+def invert(model: Modal, s: Complex) -> Modal:
+    """The modal form of H⁻¹. Its poles are H's zeros, the eigenvalues of [[A − sI, B], [C, D + sE]]."""
+    order, top = model.basis.order, abs(s[-1])
+    a, b, c, d, e = model.state_space()
+    system = np.block([[a, b], [c, d]])
+    mass = np.eye(order + 2)
+    mass[order:, order:] = -e
+    zeros, vectors = eig(system, mass)
+    finite = np.isfinite(zeros) & (abs(zeros) < INFINITE * top)
+    regular = finite.sum() == order + 2 * model.basis.terms - 2
+    basis = Basis.from_modes(
+        zeros[finite], vectors[order:, finite].T + 0j, 2 - model.basis.terms if regular else 2
+    )
+    reach = np.append(abs(basis.poles), abs(s[[0, -1]]))
+    # Off the axis, so that no point falls on an undamped pole.
+    points = np.geomspace(max(reach.min(), 1e-3 * abs(s[0])), reach.max(), 8 * order + 40) * np.exp(1.5j)
+    values = inverse(model(points))
+    return regress(basis, Samples(points, values, np.broadcast_to(1 / sizes(values), values.shape))).model

@@ -1,0 +1,117 @@
+"""The fitted admittance of one apparatus, as the rest of the analysis sees it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from server.analysis.fit.derivatives import Derivative
+from server.analysis.fit.domain import invert
+from server.analysis.fit.estimate import Estimate
+from server.analysis.fit.modal import Complex, Modal, Real, change_of_inverse, inverse
+from server.analysis.fit.storage import pack, unpack
+from server.grid.equations_terminal import Terminal
+from shared_schema.base import Band
+
+# Raise this whenever a stored fit would differ from a fresh one.
+FIT_VERSION = 1
+
+
+def _points(s: ArrayLike) -> Complex:
+    return np.asarray(s, complex).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Y(s) = C (sI − A)⁻¹ B + D + s·E, real and minimal, in the local frame and on the submission's base.
+
+    Every `s` is in 1/s and shaped (F,). `fit_error` and `noise_level` are root-mean-square figures relative to
+    each sample's norm. `of_impedance` says that `estimate` and `derivatives` describe Z rather than Y.
+    """
+
+    a: Real
+    b: Real
+    c: Real
+    d: Real
+    e: Real
+    band: Band
+    fit_error: float
+    noise_level: float
+    outliers_hz: tuple[float, ...]
+    estimate: Estimate = field(repr=False)
+    derivatives: tuple[Derivative, ...] = field(repr=False)
+    of_impedance: bool
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.a)
+
+    @cached_property
+    def terminal(self) -> Terminal:
+        """Y in pole-residue form."""
+        return Terminal.from_state_space(self.a, self.b, self.c, self.d, self.e)
+
+    def admittance(self, s: ArrayLike) -> Complex:
+        """Y(s), shaped (F, 2, 2)."""
+        return self._admittance(self.estimate.model, _points(s)).transpose(2, 0, 1)
+
+    def sensitivities(self, s: ArrayLike) -> Complex:
+        """∂Y/∂ρ for each of the submission's Q sensitivities, shaped (Q, F, 2, 2)."""
+        points = _points(s)
+        changes = np.array([derivative(points) for derivative in self.derivatives], complex)
+        return self._as_admittance(changes.reshape(len(changes), 2, 2, len(points)), points)
+
+    def sensitivity_errors(self, s: ArrayLike) -> Real:
+        """The standard error (Q, F) of each sensitivity, as a norm."""
+        relative = np.array([derivative.error for derivative in self.derivatives])
+        return np.asarray(relative[:, None] * np.linalg.norm(self.sensitivities(s), axis=(2, 3)))
+
+    def errors(self, s: ArrayLike, draws: Real) -> Complex:
+        """Errors (Q, F, 2, 2) that Y(s) may have, for standard normal `draws` (Q, len(estimate.root))."""
+        points = _points(s)
+        return self._as_admittance(self.estimate.errors(points, draws), points)
+
+    def loadings(self, s: Complex, left: Complex, right: Complex) -> Complex:
+        """The error (F, P) of leftᵀ·Y(s)·right for each of P independent standard normal errors of the fit."""
+        if self.of_impedance:
+            admittance = self.admittance(s)
+            left, right = (
+                -np.einsum("fi,fij->fj", left, admittance),
+                np.einsum("fij,fj->fi", admittance, right),
+            )
+        return self.estimate.loadings(s, left, right)
+
+    def departure(self, other: Modal, s: Complex) -> tuple[Complex, Complex]:
+        """How Y(s) and dY/ds, each (F, 2, 2), would change with one of the estimate's rivals or halves."""
+        own = self.estimate.model
+        values = self._admittance(other, s) - self._admittance(own, s)
+        return values.transpose(2, 0, 1), (self._slope(other, s) - self._slope(own, s)).transpose(2, 0, 1)
+
+    def terminal_of(self, other: Modal) -> Terminal:
+        """Y in pole-residue form, with one of the estimate's rivals or halves."""
+        admittance = invert(other, self.estimate.s) if self.of_impedance else other
+        return Terminal.from_state_space(*admittance.state_space())
+
+    def to_bytes(self) -> bytes:
+        """A stored form that holds numbers and text only."""
+        return pack(self, FIT_VERSION)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Fit":
+        """The inverse of `to_bytes`. Raises `InputError` for damaged data or another `FIT_VERSION`."""
+        return unpack(data, FIT_VERSION, Fit, (Estimate, Derivative))
+
+    def _admittance(self, model: Modal, s: Complex) -> Complex:
+        return inverse(model(s)) if self.of_impedance else model(s)
+
+    def _slope(self, model: Modal, s: Complex) -> Complex:
+        slope = model(s, derivative=True)
+        return change_of_inverse(inverse(model(s)), slope) if self.of_impedance else slope
+
+    def _as_admittance(self, changes: Complex, s: Complex) -> Complex:
+        """δY (Q, F, 2, 2) from changes (Q, 2, 2, F) of the fitted quantity."""
+        if self.of_impedance:
+            changes = change_of_inverse(self._admittance(self.estimate.model, s), changes)
+        return changes.transpose(0, 3, 1, 2)

@@ -1,0 +1,128 @@
+"""Backward elimination: removes every pole and polynomial term that the samples do not pay for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from server.analysis.fit.least_squares import Samples, Trial, regress, triangle
+from server.analysis.fit.modal import Basis, Index, Real
+from server.analysis.fit.relocation import refine, relocate
+from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
+
+# A state has four parameters. Placed as well as can be on pure noise, a real pole gains up to about 17
+# in χ² and a pair up to about 35, so this is the least price that keeps them out.
+STATE_PRICE = 18.0
+# D and E have four parameters each and no freedom of place.
+TERM_PRICE = 16.0
+# A false unstable pole is a false alarm, and a false stable one is harmless, so the former costs more.
+UNSTABLE_SURCHARGE = 0.6
+# The linear forecast of a removal's cost can be this many times too high, or is tried at least this often.
+FORECAST_SLACK = 6.0
+MOST_ATTEMPTS = 3
+# The χ² charged for changing the denominator by its own size. Without it the linear forecast finds any pole
+# free to remove, by shrinking the denominator, and with it the error, towards zero.
+STIFFNESS = 300.0
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """What a model's complexity costs, in χ². `correlation` is the residuals' correlation length."""
+
+    lowest: float
+    correlation: float = 1.0
+
+    def poles(self, basis: Basis) -> Real:
+        """The price (m,) of each pole. Below the band a pole's side of the axis says little, and is free."""
+        unstable = (basis.poles.real > 0) & (abs(basis.poles) > self.lowest)
+        surcharge = np.where(unstable, (1 + UNSTABLE_SURCHARGE) * self.correlation, 1)
+        return np.asarray(STATE_PRICE * (1 + basis.paired) * surcharge)
+
+    def price(self, basis: Basis) -> float:
+        """The price of a whole basis."""
+        return float(self.poles(basis).sum()) + TERM_PRICE * basis.terms
+
+    def total(self, trial: Trial) -> float:
+        """What order selection minimises."""
+        return trial.cost + self.price(trial.basis)
+
+
+def removal_costs(trial: Trial, samples: Samples) -> Real:
+    """Wald's forecast (m + 1,) of the rise in χ² without each pole, and last without the highest term."""
+    basis, coefficients = trial.basis, trial.model.coefficients
+    centred, _, metric = centred_denominator(trial)
+    information, linear = information_root(trial, samples, denominator=centred), 2 * basis.size
+    if basis.order:
+        stiffened = np.vstack([information[linear:, linear:], np.sqrt(STIFFNESS) * metric])
+        information[linear:, linear:] = triangle(stiffened.T)
+    root = covariance_root(information)
+    theta = np.concatenate([coefficients.T.ravel(), np.zeros(2 * basis.order)])
+
+    def wald(chosen: Index) -> Real:
+        upper = np.linalg.qr(root[chosen].transpose(0, 2, 1), mode="r")
+        whitened = np.linalg.pinv(upper.transpose(0, 2, 1), rcond=1e-15) @ theta[chosen][:, :, None]
+        return np.asarray((whitened**2).sum(axis=(1, 2)))
+
+    costs = np.full(len(basis.poles) + 1, np.inf)
+    for alike in (np.flatnonzero(basis.paired), np.flatnonzero(~basis.paired)):
+        if len(alike):
+            costs[alike] = wald(np.array([parameters_of(basis, basis.states(k)) for k in alike]))
+    if basis.terms:
+        costs[-1] = wald(np.array([[-2, -1, basis.size - 2, basis.size - 1]]) + basis.size)[0]
+    return costs
+
+
+def reduce_to(basis: Basis, trial: Trial, samples: Samples, goal: float) -> Trial:
+    """The best model near a smaller `basis`. It is first matched to the larger model, which has no noise."""
+    reduced = regress(basis, samples)
+    if reduced.cost > trial.cost + STATE_PRICE:
+        smooth = replace(samples, values=trial.fitted)
+        moved = regress(relocate(reduced, smooth).basis, samples)
+        reduced = min(reduced, moved, key=lambda candidate: candidate.cost)
+    return refine(reduced, samples, 1 if reduced.cost < goal else 8, goal)
+
+
+def _as_real_pole(basis: Basis, pair: int) -> Basis:
+    """The basis with one real pole in place of a pair."""
+    direction = basis.directions[pair]
+    direction = (direction * np.exp(-0.5j * np.angle(direction @ direction))).real
+    return basis.without(pair).including(
+        np.copysign(abs(basis.poles[pair]), basis.poles[pair].real), direction + 0j
+    )
+
+
+def _smaller(trial: Trial, samples: Samples, tariff: Tariff) -> Iterator[Basis]:
+    """Smaller bases, the most promising first."""
+    basis = trial.basis
+    ratios = removal_costs(trial, samples) / np.append(tariff.poles(basis), TERM_PRICE)
+    ranked = [int(k) for k in np.argsort(ratios) if np.isfinite(ratios[k])]
+    idle = np.flatnonzero(ratios[:-1] < 0.6)
+    if len(idle) > 1:
+        yield basis.without(idle)
+        if len(idle) > 3:
+            yield basis.without(idle[np.argsort(ratios[idle])[: len(idle) // 2]])
+    for k in ranked[:MOST_ATTEMPTS]:
+        if ratios[k] < FORECAST_SLACK:
+            yield replace(basis, terms=basis.terms - 1) if k == len(basis.poles) else basis.without(k)
+    for k in ranked[:MOST_ATTEMPTS]:
+        if k < len(basis.poles) and basis.paired[k] and ratios[k] < FORECAST_SLACK**3:
+            yield _as_real_pole(basis, k)
+            break
+
+
+def prune(trial: Trial, samples: Samples, tariff: Tariff) -> tuple[Trial, list[Trial]]:
+    """The smallest model that is worth its price, and the smaller ones that were tried and refused."""
+    settled = False
+    while True:
+        refused = []
+        for basis in _smaller(trial, samples, tariff):
+            reduced = reduce_to(basis, trial, samples, tariff.total(trial) - tariff.price(basis))
+            if tariff.total(reduced) < tariff.total(trial):
+                trial, settled = reduced, False
+                break
+            refused.append(reduced)
+        else:
+            before, trial = trial.cost, trial if settled else refine(trial, samples, 12)
+            if before - trial.cost < STATE_PRICE / 4:
+                return trial, refused
+            settled = True
