@@ -1,0 +1,1 @@
+"""The measurement route: perturbation signals, identification from recordings, and scans of models."""

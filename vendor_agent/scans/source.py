@@ -1,0 +1,101 @@
+"""What a vendor says about its scans, in the agent's TOML file or by flags of the same names."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from shared_schema.base import Name, NonNegative, Number, Part, Positive, Text, refuse
+from shared_schema.limits import MAX_PARAMETERS
+from shared_schema.submission import OperatingPoint, Quantity
+
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
+
+class Layout(Part):
+    """What a file may leave unsaid. Only what it does leave unsaid is needed."""
+
+    quantity: Annotated[Quantity, AnyCase] | None = None
+    unit: Annotated[Literal["ohm", "siemens", "pu"], AnyCase] | None = None
+    frame: Annotated[Literal["dq", "sequence", "stationary"], AnyCase] | None = None
+    q_axis: Annotated[Literal["leading", "lagging"], AnyCase] | None = None
+    current: Annotated[Literal["inward", "outward"], AnyCase] | None = None
+    frequency_unit: Annotated[Literal["hz", "rad/s"], AnyCase] | None = None
+    magnitude: Annotated[Literal["linear", "db"], AnyCase] | None = None
+    phase: Annotated[Literal["deg", "rad"], AnyCase] | None = None
+    angle_deg: Number | None = Field(
+        None, description="By which the terminal voltage leads the scan's d axis"
+    )
+    scan_base_mva: Positive | None = Field(None, description="Of per-unit data that are not on `base_mva`")
+    columns: list[Text] | None = Field(None, description="Headings for a table that has none of use")
+    variable: Text | None = Field(None, description="Which of several responses in the file")
+    frequency_variable: Text | None = None
+    frequency_file: Text | None = Field(None, description="For a NumPy array that holds no frequencies")
+
+    voltage_unit: Annotated[Literal["v", "kv", "pu"], AnyCase] | None = None
+    current_unit: Annotated[Literal["a", "ka", "pu"], AnyCase] | None = None
+    time_unit: Annotated[Literal["s", "ms", "us"], AnyCase] | None = None
+    channels: list[Text] | None = Field(None, description="A recording's voltages, then its currents")
+    period_s: Positive | None = Field(None, description="Of the injected signal")
+    skip_s: NonNegative | None = Field(None, description="Time to leave out at a recording's start")
+    low_hz: Positive | None = None
+    high_hz: Positive | None = None
+
+
+class Rating(Part):
+    base_mva: Positive
+    nominal_hz: Positive
+    kv: Positive | None = Field(
+        None, description="Nominal line-to-line voltage; not needed for per-unit data"
+    )
+
+
+class Origin(Part):
+    """A scan file, one sheet of it, or the recordings of two injections."""
+
+    file: Text | None = None
+    sheet: Text | None = None
+    recordings: list[Text] | None = Field(None, min_length=2, max_length=2)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.recordings and self.file:
+            refuse([(("recordings",), "cannot be given together with `file`")])
+        return self
+
+
+class VariedScan(Origin):
+    value: Number
+
+
+class Variation(Part):
+    """A parameter's `value` in the main scan, and scans at one or two other values."""
+
+    value: Number
+    scans: list[VariedScan] = Field(min_length=1, max_length=2)
+
+
+class ScanPoint(Origin):
+    operating_point: OperatingPoint | None = None
+    parameters: dict[Name, Variation] = Field({}, max_length=MAX_PARAMETERS)
+
+
+class ScanSource(ScanPoint, Layout, Rating):
+    """One apparatus's scans. Each of `points` takes the source's `file` unless it names its own."""
+
+    points: list[ScanPoint] = []
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.file and not (self.points or self.recordings):
+            refuse([(("file",), "is required, unless `recordings` or `points` are given")])
+        refuse(
+            (("points", index, "file"), "is required, here or for the whole scan")
+            for index, point in enumerate(self.points)
+            if not (point.file or point.recordings or self.file)
+        )
+        refuse(
+            ((key,), "belongs in each of `points` when those are given")
+            for key in ("sheet", "recordings", "operating_point", "parameters")
+            if self.points and getattr(self, key)
+        )
+        return self
