@@ -41,6 +41,8 @@ class Code(StrEnum):
     CONFLICT = "conflict"
     NOT_READY = "not-ready"
     CANCELLED = "cancelled"
+    LIMIT_EXCEEDED = "limit-exceeded"
+    CRASHED = "crashed"
     RATE_LIMITED = "rate-limited"
     QUOTA_EXCEEDED = "quota-exceeded"
     STORAGE_FULL = "storage-full"
