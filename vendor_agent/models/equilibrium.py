@@ -51,8 +51,14 @@ def _line(error: Exception) -> str:
 
 
 def equations(model: Model, x: Vector, v: Vector, u: Vector) -> Vector:
-    """dx/dt followed by the terminal current."""
-    return np.concatenate((model.derivatives(x, v, u), model.current(x, v, u)), dtype=np.float64)  # type: ignore[no-any-return,arg-type]
+    """dx/dt followed by the terminal current, for each column of x (n, K), v (2, K) and u (m, K)."""
+    if vars(type(model)).get("vectorised"):
+        return np.array(np.broadcast_arrays(*_rows(model, x, v, u), v[0])[:-1], float)
+    return np.array([_rows(model, *column) for column in zip(x.T, v.T, u.T, strict=True)], float).T
+
+
+def _rows(model: Model, x: Vector, v: Vector, u: Vector) -> list[float]:
+    return [*model.derivatives(x, v, u), *model.current(x, v, u)]
 
 
 def find_equilibrium(model: Model, point: OperatingPoint) -> Equilibrium:
@@ -63,7 +69,10 @@ def find_equilibrium(model: Model, point: OperatingPoint) -> Equilibrium:
     target = np.concatenate((np.zeros(order), current))
 
     def residual(z: Vector) -> Vector:
-        return equations(model, z[:order], voltage, z[order:]) - target
+        columns = z if z.ndim == 2 else z[:, None]
+        held = np.repeat(voltage[:, None], columns.shape[1], axis=1)
+        gaps = equations(model, columns[:order], held, columns[order:]) - target[:, None]
+        return gaps if z.ndim == 2 else gaps[:, 0]
 
     with vendor_code(name):
         x, u = (np.array(part, float) for part in model.guess(point.v_pu, complex(*current)))

@@ -1,12 +1,17 @@
 """A nonlinear model's state space at an operating point, and that state space's derivative by a parameter."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Self
+
 import numpy as np
 
 from shared_schema.errors import AnalysisError, Code
 from shared_schema.submission import OperatingPoint
 from vendor_agent.models.equilibrium import equations, find_equilibrium, vendor_code
 from vendor_agent.models.jacobian import jacobian
-from vendor_agent.models.model import Model
+from vendor_agent.models.model import Model, Vector
 from vendor_agent.models.state_space import StateSpace
 
 # A central difference errs by the step squared, and by the Jacobian's 1e-12 over the step: 1e-8 for both.
@@ -15,15 +20,37 @@ _RELATIVE_STEP = 1e-4
 _STEP_AT_ZERO = 1e-5
 
 
+@dataclass(frozen=True)
+class Linearised:
+    """An apparatus at one operating point. `slope(name)` is ∂(A, B, C, D)/∂ρ for a parameter in `values`."""
+
+    space: StateSpace
+    operating_point: OperatingPoint
+    base_mva: float
+    nominal_hz: float
+    values: Mapping[str, float]
+    slope: Callable[[str], StateSpace]
+    model: Model | None = None
+
+    @classmethod
+    def of(cls, model: Model, point: OperatingPoint) -> Self:
+        slope = cache(partial(parameter_slope, model, point))
+        return cls(
+            linearise(model, point), point, model.base_mva, model.nominal_hz, model.values, slope, model
+        )
+
+
 def linearise(model: Model, point: OperatingPoint) -> StateSpace:
     """Find the equilibrium at `point` and linearise there, in the local frame."""
     rest = find_equilibrium(model, point)
     n, name = len(model.states), type(model).__name__
+
+    def at(columns: Vector) -> Vector:
+        held = np.repeat(rest.set_points[:, None], columns.shape[1], axis=1)
+        return equations(model, columns[:n], columns[n:], held)
+
     with vendor_code(name):
-        slopes = jacobian(
-            lambda z: equations(model, z[:n], z[n:], rest.set_points),
-            np.concatenate((rest.states, rest.voltage)),
-        )
+        slopes = jacobian(at, np.concatenate((rest.states, rest.voltage)))
     if not np.isfinite(slopes).all():
         raise AnalysisError(f"{name} gives NaN or infinity beside its equilibrium", Code.MODEL_FAILED)
     return StateSpace(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:], tuple(model.states))

@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from shared_schema.errors import InputError, Problem
 
@@ -47,10 +47,14 @@ class Model(ABC):
     `v` and `i` are (d, q) in a frame that turns at the nominal frequency, q leading, current inward, per
     unit on `base_mva`. Time is in seconds. `u` holds the set points: the constants, such as a power
     reference, that put the apparatus at the requested operating point.
+
+    A class that sets `vectorised` promises that its equations also take x shaped (n, K) and v shaped
+    (2, K), which makes it many times quicker to linearise. A subclass must promise so again.
     """
 
     states: tuple[str, ...] = ()
     set_points: tuple[str, ...] = ()
+    vectorised = False
 
     def __init__(
         self,
@@ -88,11 +92,11 @@ class Model(ABC):
         return type(self)(self.base_mva, self.nominal_hz, values, parameter_base_mva=self.parameter_base_mva)
 
     @abstractmethod
-    def derivatives(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def derivatives(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         """dx/dt, in the order of `states`."""
 
     @abstractmethod
-    def current(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def current(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         """The (d, q) current that flows into the apparatus."""
 
     def guess(self, voltage: float, current: complex) -> tuple[Sequence[float], Sequence[float]]:

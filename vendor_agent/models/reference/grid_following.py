@@ -5,9 +5,7 @@ ki = kp·ω/4. There is no dq decoupling and no voltage feed-forward.
 """
 
 import math
-from collections.abc import Sequence
-
-from numpy.typing import ArrayLike
+from collections.abc import Iterable, Sequence
 
 from vendor_agent.models.model import Model, Parameter, Vector
 from vendor_agent.models.reference.frames import rotated
@@ -26,6 +24,7 @@ class GridFollowingInverter(Model):
         "vdc_integral",
     )
     set_points = ("dc_power", "iq_reference")
+    vectorised = True
 
     Vdc = Parameter("pu", "DC link voltage", default=2.5, positive=True)
     Cdc = Parameter("pu·s", "DC link capacitance", base="power", positive=True)
@@ -44,7 +43,7 @@ class GridFollowingInverter(Model):
         states = [current.real, current.imag, bridge.real, bridge.imag, 0.0, 0.0, 0.0, self.Vdc, current.real]
         return states, [(bridge * current.conjugate()).real, current.imag]
 
-    def derivatives(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def derivatives(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         i_d, i_q, integral_d, integral_q, pll_integral, speed, angle, vdc, vdc_integral = x
         dc_power, iq_reference = u
         v_d, v_q = rotated(v[0], v[1], -angle)
@@ -67,5 +66,5 @@ class GridFollowingInverter(Model):
             dc_action * w_dc * self.kvdc,
         ]
 
-    def current(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def current(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         return rotated(x[0], x[1], x[6])

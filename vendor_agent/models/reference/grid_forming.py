@@ -6,9 +6,7 @@ kp = Cω and ki = kvi·Cω²/4. There is no dq decoupling and no feed-forward.
 
 import cmath
 import math
-from collections.abc import Sequence
-
-from numpy.typing import ArrayLike
+from collections.abc import Iterable, Sequence
 
 from vendor_agent.models.model import Model, Parameter, Vector
 from vendor_agent.models.reference.frames import rotated
@@ -20,6 +18,7 @@ class GridFormingInverter(Model):
         *("vod_integral", "voq_integral", "ild_integral", "ilq_integral", "speed", "angle"),
     )
     set_points = ("power", "voltage")
+    vectorised = True
 
     wLf = Parameter("pu", "reactance of the bridge-side inductor", base="impedance", positive=True)
     Rf = Parameter("pu", "resistance of the bridge-side inductor", base="impedance")
@@ -40,7 +39,7 @@ class GridFormingInverter(Model):
         parts = [part for z in (outer, capacitor, inner, inner, bridge) for part in (z.real, z.imag)]
         return [*parts, 0.0, angle], [-capacitor * outer.real, capacitor]
 
-    def derivatives(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def derivatives(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         io_d, io_q, vo_d, vo_q, il_d, il_q, outer_d, outer_q, inner_d, inner_q, speed, angle = x
         power, voltage = u
         v_d, v_q = rotated(v[0], v[1], -angle)
@@ -66,5 +65,5 @@ class GridFormingInverter(Model):
             speed,
         ]
 
-    def current(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def current(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         return rotated(x[0], x[1], x[11])

@@ -7,10 +7,9 @@ without its limits, which do not act on small signals.
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vendor_agent.models.model import Model, Parameter, Vector
 from vendor_agent.models.reference.frames import rotated
@@ -40,6 +39,7 @@ class ConstantFieldMachine(Model):
         "reheat",
     )
     set_points: tuple[str, ...] = ("torque", "field")
+    vectorised = True
 
     X = _reactance("armature leakage reactance")
     R = Parameter("pu", "armature resistance", base="impedance")
@@ -70,10 +70,10 @@ class ConstantFieldMachine(Model):
         field = eq1 - (self.Xd - self.Xd1) * i.real
         return [i.real, i.imag, 0.0, angle, ed1, eq1, *dampers, 0.0, 0.0], [torque, field]
 
-    def derivatives(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def derivatives(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         return self._machine(x, v, torque=u[0], field=u[1])
 
-    def current(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def current(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         return rotated(x[0], x[1], x[3])
 
     def _machine(self, x: Vector, v: Vector, torque: float, field: float) -> list[float]:
@@ -113,6 +113,7 @@ class SynchronousMachine(ConstantFieldMachine):
         *("washout", "lead1", "lead2", "lead3"),
     )
     set_points = ("torque", "voltage")
+    vectorised = True
 
     TR = _time("voltage sensor time constant", 0.01)
     KA = Parameter("pu", "regulator gain", default=1.0, positive=True)
@@ -140,7 +141,7 @@ class SynchronousMachine(ConstantFieldMachine):
         exciter = [field, voltage, field, regulator, regulator / self.KA, 0.0]
         return [*machine, *exciter, 0.0, 0.0, 0.0, 0.0], [torque, voltage]
 
-    def derivatives(self, x: Vector, v: Vector, u: Vector) -> ArrayLike:
+    def derivatives(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
         field, sensed, feedback, regulator, integral, derivative = x[10:16]
         signal, stabiliser = self._stabiliser(x[2], x[16:])
         d_feedback = (field - feedback) / self.TF

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shared_schema.errors import InputError
+
+if TYPE_CHECKING:
+    from vendor_agent.client import Client
+    from vendor_agent.settings import Settings
+
+DEFAULT_CONFIG = Path("vendor.toml")
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        envvar="GREYBOX_VENDOR_CONFIG",
+        help="The settings file.",
+        show_default=str(DEFAULT_CONFIG),
+    ),
+]
+StudyOption = Annotated[str | None, typer.Option("--study", help="Only this study.")]
+ApparatusOption = Annotated[
+    list[str] | None, typer.Option("--apparatus", help="Only this apparatus; may be repeated.")
+]
+AnalysisArgument = Annotated[
+    str | None, typer.Argument(metavar="[ANALYSIS]", help="A released analysis; the latest by default.")
+]
+
+
+def load_settings(config: Path | None, *, required: bool = True) -> "Settings":
+    """Commands that need no model also run without a settings file."""
+    from vendor_agent.settings import Settings, SettingsFile, read_settings
+
+    if config is not None or DEFAULT_CONFIG.exists():
+        return read_settings(config or DEFAULT_CONFIG)
+    if required:
+        raise InputError(f"There is no {DEFAULT_CONFIG} here. Give --config, or run `greybox-vendor init`")
+    return Settings(DEFAULT_CONFIG, SettingsFile())
+
+
+def connect(config: Path | None, server: str | None, token_file: Path | None) -> "Client":
+    from vendor_agent.client import Client
+
+    return Client.of(load_settings(config, required=False), server, token_file)

@@ -1,0 +1,116 @@
+"""The vendor's routes, typed."""
+
+import os
+from pathlib import Path
+from typing import Self, TypeVar
+
+from shared_io.credentials import DEFAULT_SERVER, find_token
+from shared_io.http import Connection, route
+from shared_schema.errors import Code, ServerError
+from shared_schema.messages import (
+    MAX_PAGE_SIZE,
+    IssuedToken,
+    Page,
+    Receipt,
+    ReleaseInfo,
+    Rotation,
+    SpectraRead,
+    SubmissionInfo,
+    SubmissionState,
+    Withdrawal,
+)
+from shared_schema.submission import SpectrumRequest
+from shared_schema.view import VendorView
+from vendor_agent.settings import Settings
+
+Item = TypeVar("Item")
+
+
+def token_source(settings: Settings, token_file: Path | None) -> Path | None:
+    """The file that holds the token, or None for GREYBOX_TOKEN: the flag, the environment, the settings."""
+    if token_file or os.environ.get("GREYBOX_TOKEN", "").strip():
+        return token_file
+    named = os.environ.get("GREYBOX_TOKEN_FILE")
+    return Path(named) if named else settings.locate(settings.file.token_file)
+
+
+class Client:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self.url = connection.url
+
+    @classmethod
+    def of(cls, settings: Settings, server: str | None = None, token_file: Path | None = None) -> Self:
+        file = settings.file
+        connection = Connection(
+            server or os.environ.get("GREYBOX_SERVER") or file.server or DEFAULT_SERVER,
+            find_token(token_source(settings, token_file)),
+            ca_file=settings.locate(file.ca_file),
+            certificate_file=settings.locate(file.certificate_file),
+            key_file=settings.locate(file.key_file),
+        )
+        return cls(connection)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+
+    def requests(self, study: str | None = None) -> list[SpectrumRequest]:
+        return self._all(Page[SpectrumRequest], "/vendor/requests", study=study)
+
+    def submit(self, study: str, document: bytes) -> Receipt:
+        # Safe to repeat: the server stores an identical submission once.
+        path = route("/vendor/studies/{}/submissions", study)
+        return self._connection.call(Receipt, "POST", path, document, repeatable=True)
+
+    def submissions(
+        self, study: str | None = None, apparatus: str | None = None, state: SubmissionState | None = None
+    ) -> list[SubmissionInfo]:
+        return self._all(
+            Page[SubmissionInfo], "/vendor/submissions", study=study, apparatus=apparatus, state=state
+        )
+
+    def submission(self, submission: str) -> SubmissionInfo:
+        return self._connection.call(SubmissionInfo, "GET", route("/vendor/submissions/{}", submission))
+
+    def withdraw(self, submission: str) -> Withdrawal:
+        return self._connection.call(Withdrawal, "DELETE", route("/vendor/submissions/{}", submission))
+
+    def withdraw_study(self, study: str) -> Withdrawal:
+        return self._connection.call(Withdrawal, "DELETE", route("/vendor/studies/{}/submissions", study))
+
+    def releases(self, study: str | None = None) -> list[ReleaseInfo]:
+        """Newest first."""
+        return self._all(Page[ReleaseInfo], "/vendor/analyses", study=study)
+
+    def latest_analysis(self, study: str | None = None) -> str:
+        page = self._connection.call(
+            Page[ReleaseInfo], "GET", "/vendor/analyses", params={"study": study, "limit": 1}
+        )
+        if not page.items:
+            raise ServerError("The operator has not yet released an analysis to you", Code.NOT_READY)
+        return page.items[0].id
+
+    def view(self, analysis: str) -> VendorView:
+        return self._connection.call(VendorView, "GET", route("/vendor/analyses/{}", analysis))
+
+    def report(self, analysis: str) -> bytes:
+        return self._connection.request("GET", route("/vendor/analyses/{}/report", analysis)).content
+
+    def reads(self, study: str | None = None) -> list[SpectraRead]:
+        return self._all(Page[SpectraRead], "/vendor/reads", study=study)
+
+    def rotate_token(self, rotation: Rotation) -> IssuedToken:
+        return self._connection.call(IssuedToken, "POST", "/token/rotate", rotation)
+
+    def _all(self, kind: type[Page[Item]], path: str, **filters: str | None) -> list[Item]:
+        items: list[Item] = []
+        offset: int | None = 0
+        while offset is not None:
+            params = {**filters, "limit": MAX_PAGE_SIZE, "offset": offset}
+            page = self._connection.call(kind, "GET", path, params=params)
+            items += page.items
+            offset = page.next_offset if page.items else None
+        return items

@@ -1,0 +1,48 @@
+"""What may leave the building about each parameter: its name and value, an alias, or nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from shared_schema.errors import Problem
+from shared_schema.submission import Sensitivity
+from vendor_agent.models.state_space import Blocks
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    """A parameter in neither `share` nor `aliases` (name to alias) stays private."""
+
+    share: Sequence[str] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    def names(self) -> list[str]:
+        """In the order of the labels sent, so that the order says nothing of what an alias stands for."""
+        return sorted({*self.share, *self.aliases}, key=lambda name: self.aliases.get(name, name))
+
+    def sensitivity(self, name: str, value: float, derivative: Blocks) -> Sensitivity:
+        """Under an alias ρ·∂Y/∂ρ goes alone, which gives away neither the value nor its unit."""
+        if name in self.aliases:
+            return Sensitivity.of(value * derivative, parameter=self.aliases[name])
+        return Sensitivity.of(derivative, parameter=name, value=value)
+
+    def problems(self, values: Mapping[str, float]) -> Iterator[Problem]:
+        """What is wrong with this choice for a model that has these parameters."""
+        for key, names in (("share", self.share), ("aliases", self.aliases)):
+            yield from unknown_parameters(key, list(names), values)
+        labels = list(self.aliases.values())
+        for name, alias in self.aliases.items():
+            place = f"aliases.{name}"
+            if name in self.share:
+                yield Problem(place, "is also in `share`, which would send its name and value; choose one")
+            if alias in values:
+                yield Problem(place, f"{alias!r} is the real name of a parameter; choose another alias")
+            if labels.count(alias) > 1:
+                yield Problem(place, f"{alias!r} stands for more than one parameter")
+            if values.get(name) == 0:
+                yield Problem(place, "is zero, so ρ·∂Y/∂ρ would be too; share it by name, or not at all")
+
+
+def unknown_parameters(key: str, names: Sequence[str], values: Mapping[str, float]) -> Iterator[Problem]:
+    for name in names:
+        if name not in values:
+            yield Problem(key, f"{name!r} is not a parameter; there are {', '.join(values) or 'none'}")
