@@ -33,7 +33,9 @@ def pair_modes(before: Sequence[Mode], after: Sequence[Mode]) -> dict[int, int]:
     names = sorted(_names(before) & _names(after))
     unlike = 1 - _shapes(after, names) @ _shapes(before, names).T if names else 0.0
     cost = np.minimum(abs(new[:, None] - old) / size + SHAPE_WEIGHT * unlike, MAX_COST)
-    return {int(i): int(j) for i, j in zip(*linear_sum_assignment(cost), strict=True) if cost[i, j] < MAX_COST}
+    return {
+        int(i): int(j) for i, j in zip(*linear_sum_assignment(cost), strict=True) if cost[i, j] < MAX_COST
+    }
 
 
 def compare(before: Result, after: Result) -> Comparison:
@@ -99,7 +101,9 @@ def _shapes(modes: Sequence[Mode], names: list[str]) -> NDArray[np.float64]:
 def _change(before: Mode | None, after: Mode | None) -> ModeChange:
     if before is None or after is None:
         return ModeChange(
-            before=_point(before) if before else None, after=_point(after) if after else None, significant=True
+            before=_point(before) if before else None,
+            after=_point(after) if after else None,
+            significant=True,
         )
     old, new = complex(before.eigenvalue), complex(after.eigenvalue)
     return ModeChange(
