@@ -1,0 +1,112 @@
+"""Results and findings as flat tables, each with its header first."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Literal
+
+from shared_schema.compliance import Finding
+from shared_schema.result import Mode, Result
+
+Value = str | float | bool | None
+Row = Sequence[Value]
+Results = Mapping[str | None, Result]
+TableName = Literal["summary", "modes", "participants", "parameters", "elements", "apparatus", "findings"]
+
+_MODE = ("scenario", "mode", "frequency_hz")
+
+
+def table_rows(table: TableName, results: Results, findings: Sequence[Finding]) -> Iterator[Row]:
+    """The base case has an empty `scenario`."""
+    return _findings(findings) if table == "findings" else _OF_RESULTS[table](results)
+
+
+def _each_mode(results: Results) -> Iterator[tuple[Row, Mode]]:
+    for scenario, result in results.items():
+        for mode in result.modes:
+            yield (scenario, mode.id, mode.frequency_hz), mode
+
+
+def _summary(results: Results) -> Iterator[Row]:
+    yield (
+        "scenario",
+        "stability",
+        "reasons",
+        "low_hz",
+        "high_hz",
+        "notices",
+        "network_digest",
+        "software_version",
+    )
+    for scenario, r in results.items():
+        notices = " | ".join(notice.message for notice in (*r.assumptions, *r.warnings))
+        verdict = scenario, r.stability, " | ".join(r.reasons)
+        yield *verdict, r.band.low_hz, r.band.high_hz, notices, r.network_digest, r.software_version
+
+
+def _modes(results: Results) -> Iterator[Row]:
+    figures = "damping_ratio", "re_per_s", "im_per_s", "uncertainty_per_s"
+    yield *_MODE, *figures, "kind", "established", "cluster", "leader"
+    for key, m in _each_mode(results):
+        values = m.damping_ratio, m.eigenvalue.re, m.eigenvalue.im, m.uncertainty
+        leader = m.participants[0].apparatus if m.participants else None
+        yield *key, *values, m.kind, m.established, m.cluster, leader
+
+
+def _participants(results: Results) -> Iterator[Row]:
+    layers = "layer1", "layer1_uncertainty", "layer2_re", "layer2_im", "layer2_uncertainty"
+    yield *_MODE, "apparatus", *layers, "margin"
+    for key, mode in _each_mode(results):
+        for p in mode.participants:
+            layer2 = p.layer2.re, p.layer2.im, p.layer2_uncertainty
+            yield *key, p.apparatus, p.layer1, p.layer1_uncertainty, *layer2, p.margin
+
+
+def _parameters(results: Results) -> Iterator[Row]:
+    yield *_MODE, "apparatus", "parameter", "value", "sensitivity_re", "sensitivity_im", "uncertainty"
+    for key, mode in _each_mode(results):
+        for p in mode.participants:
+            for q in p.layer3:
+                yield (
+                    *key,
+                    p.apparatus,
+                    q.parameter,
+                    q.value,
+                    q.sensitivity.re,
+                    q.sensitivity.im,
+                    q.uncertainty,
+                )
+
+
+def _elements(results: Results) -> Iterator[Row]:
+    yield *_MODE, "kind", "element", "layer1", "layer2_re", "layer2_im"
+    for key, mode in _each_mode(results):
+        for e in mode.elements:
+            yield *key, e.kind, e.id, e.layer1, e.layer2.re, e.layer2.im
+
+
+def _apparatus(results: Results) -> Iterator[Row]:
+    gaps = "power_gap_pu", "voltage_gap_pu"
+    yield "scenario", "apparatus", "vendor", "bus", "p_mw", "q_mvar", "v_pu", *gaps, "submission", "stand_in"
+    for scenario, result in results.items():
+        for a in result.apparatus:
+            point = a.operating_point.p_mw, a.operating_point.q_mvar, a.operating_point.v_pu
+            data = a.power_gap_pu, a.voltage_gap_pu, a.submission, a.stand_in
+            yield scenario, a.apparatus, a.vendor, a.bus, *point, *data
+
+
+def _findings(findings: Sequence[Finding]) -> Iterator[Row]:
+    figures = "quantity", "measured", "limit", "uncertainty"
+    yield *_MODE, "rule", "verdict", *figures, "apparatus", "message", "clause"
+    for f in findings:
+        values = f.quantity, f.measured, f.limit, f.uncertainty
+        text = ", ".join(f.apparatus), f.message, f.clause
+        yield f.scenario, f.mode, f.frequency_hz, f.rule, f.verdict, *values, *text
+
+
+_OF_RESULTS: dict[TableName, Callable[[Results], Iterator[Row]]] = {
+    "summary": _summary,
+    "modes": _modes,
+    "participants": _participants,
+    "parameters": _parameters,
+    "elements": _elements,
+    "apparatus": _apparatus,
+}
