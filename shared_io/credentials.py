@@ -21,6 +21,16 @@ ServerOption = Annotated[
 TokenFileOption = Annotated[
     Path | None, typer.Option("--token-file", help="A file that holds the token; else GREYBOX_TOKEN is used.")
 ]
+CaFileOption = Annotated[
+    Path | None, typer.Option("--ca-file", envvar="GREYBOX_CA_FILE", help="A private CA's certificate.")
+]
+CertificateOption = Annotated[
+    Path | None,
+    typer.Option("--client-certificate", envvar="GREYBOX_CLIENT_CERTIFICATE", help="For mutual TLS."),
+]
+KeyOption = Annotated[
+    Path | None, typer.Option("--client-key", envvar="GREYBOX_CLIENT_KEY", help="If not in the certificate.")
+]
 
 
 def find_token(token_file: Path | None = None) -> str:

@@ -68,6 +68,11 @@ def _check_shape(data: bytes, source: str) -> None:
         raise InputError(f"{source}: is nested more than {MAX_NESTING} deep", Code.TOO_LARGE)
 
 
+def read_settings_file(path: Path) -> Any:
+    """A file that people write themselves: TOML if it is named so, else JSON."""
+    return read_toml(path) if path.suffix.lower() == ".toml" else parse_json(read_bytes(path), str(path))
+
+
 def read_toml(path: Path | str) -> dict[str, Any]:
     return parse_toml(read_bytes(path, MAX_TOML_BYTES), str(path))
 

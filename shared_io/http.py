@@ -4,7 +4,7 @@ import ipaddress
 import json
 import ssl
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -13,6 +13,7 @@ import httpx
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from shared_schema.errors import Code, GreyboxError, InputError, Problem, ServerError
+from shared_schema.messages import MAX_PAGE_SIZE, Page
 
 Answer = TypeVar("Answer")
 
@@ -77,6 +78,15 @@ class Connection:
             raise ServerError(
                 f"{self.url} did not answer as a Greybox Exchange server", Code.UNREACHABLE
             ) from None
+
+    def pages(self, item: type[Answer], path: str, **params: Any) -> Iterator[Answer]:
+        """Every item of a paged listing, fetched as it is needed."""
+        offset: int | None = 0
+        while offset is not None:
+            query = {**params, "offset": offset, "limit": MAX_PAGE_SIZE}
+            page = self.call(Page[item], "GET", path, params=query)  # type: ignore[valid-type]
+            yield from page.items
+            offset = page.next_offset
 
     def request(
         self,

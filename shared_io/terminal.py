@@ -4,14 +4,16 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 from rich.console import Console
+from rich.text import Text
 
 from shared_io.text import InputWarning
 from shared_schema.errors import ExitCode, GreyboxError
@@ -30,6 +32,26 @@ def print_json(data: Any) -> None:
     """A document, or plain data that may hold documents."""
     text = data.model_dump_json() if isinstance(data, BaseModel) else json.dumps(to_jsonable_python(data))
     sys.stdout.write(text + "\n")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], empty: str = "None.") -> None:
+    """Cells are shown as text. `empty` is printed in place of a table with no rows."""
+    from rich import box
+    from rich.table import Column, Table
+
+    columns = (Column(title, overflow="fold") for title in header)
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for row in rows:
+        table.add_row(*map(_cell, row))
+    out.print(table if table.rows else empty)
+
+
+def _cell(value: object) -> Text:
+    if isinstance(value, Text):
+        return value
+    if isinstance(value, datetime):
+        return Text(f"{value.astimezone(UTC):%Y-%m-%d %H:%M} UTC")
+    return Text("" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value))
 
 
 @contextmanager

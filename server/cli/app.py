@@ -7,15 +7,17 @@ import typer
 
 from shared_schema.version import VERSION
 
-# In the order that --help shows. A command named like its module loads no other, to start quickly.
-_MODULES = ("demo", "analyse", "check", "network", "serve", "admin")
+# In the order that --help shows.
+_MODULES = ("demo", "analyse", "check", "probe", "network", "rules", "serve", "admin", "remote.groups")
+# Each of these commands has a module of its name, and loads no other, to start quickly.
+_ALONE = ("demo", "analyse", "check", "network", "serve")
 
 
 def build(command: str | None = None) -> typer.Typer:
     """The command line, or as much of it as `command` needs."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
-    for module in [command] if command in _MODULES else _MODULES:
+    for module in [command] if command in _ALONE else _MODULES:
         app.add_typer(import_module(f"server.cli.{module}").commands)
     return app
 

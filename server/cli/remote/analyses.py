@@ -1,0 +1,164 @@
+"""`greybox analysis`: start, follow and release analyses on a server."""
+
+from typing import Annotated
+
+import typer
+
+from server.cli import options as flag
+from server.cli.remote.session import (
+    AnalysisArgument,
+    Remote,
+    StudyArgument,
+    TimeoutOption,
+    remote_command,
+    wait_for,
+)
+from server.cli.show.result import verdict_text
+from server.compliance.packs import load_pack
+from shared_io.terminal import err, out, print_table, progress
+from shared_schema.messages import AnalysisInfo, NewAnalysis, ReleasePreview, RunInfo
+from shared_schema.validation import validate
+
+group = typer.Typer(help="Run, read and release analyses on a server.", no_args_is_help=True)
+
+
+def wait_for_analysis(remote: Remote, analysis: str, timeout: float) -> AnalysisInfo:
+    with progress("Queued") as step:
+
+        def ended() -> AnalysisInfo | None:
+            info = remote.get(AnalysisInfo, "/analyses/{}", analysis)
+            step(info.stage or info.status, info.fraction)
+            return info if info.status in ("done", "failed") else None
+
+        return wait_for(ended, timeout)
+
+
+@remote_command(group)
+def start(
+    remote: Remote,
+    study: StudyArgument,
+    wait: Annotated[bool, typer.Option(help="Wait until it ends.")] = True,
+    scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario. May be repeated.")] = None,
+    base_only: Annotated[bool, typer.Option("--base-only", help="No scenarios.")] = False,
+    rules: flag.RulesOption = None,
+    z_at: flag.ZAtOption = None,
+    max_damping: flag.MaxDampingOption = None,
+    solver: flag.SolverOption = None,
+    timeout: TimeoutOption = 3600,
+) -> None:
+    """Analyse a study and its scenarios. Prints the analysis's id alone on standard output."""
+    fields = {
+        "options": flag.analysis_options(z_at=z_at, max_damping_ratio=max_damping, solver=solver),
+        "rules": load_pack(rules) if rules else None,
+        "scenarios": [] if base_only else scenario,
+    }
+    body = validate(NewAnalysis, fields, "The command line")
+    info = remote.send(AnalysisInfo, "POST", "/studies/{}/analyses", study, body=body)
+    if wait:
+        info = wait_for_analysis(remote, info.id, timeout)
+    remote.show(info, lambda _: print(info.id))
+    if info.status == "failed" and info.error:
+        raise info.error.as_error()
+    if wait:
+        err.print(
+            f"Base case {info.stability}; compliance {info.verdict}. See `greybox analysis result {info.id}`."
+        )
+
+
+@remote_command(group, "list")
+def list_analyses(remote: Remote, study: StudyArgument) -> None:
+    """List a study's analyses, newest first."""
+    remote.show_rows(
+        remote.items(AnalysisInfo, "/studies/{}/analyses", study),
+        ("Analysis", "Started", "Status", "Stability", "Compliance", "Released"),
+        lambda a: (
+            a.id,
+            a.created_at,
+            a.status,
+            verdict_text(a.stability),
+            verdict_text(a.verdict),
+            a.released_at,
+        ),
+        "No analysis yet. Start one with `greybox analysis start`.",
+    )
+
+
+@remote_command(group)
+def status(remote: Remote, analysis: AnalysisArgument) -> None:
+    """Show how far an analysis is."""
+    remote.show(remote.get(AnalysisInfo, "/analyses/{}", analysis), _show_status)
+
+
+@remote_command(group)
+def runs(remote: Remote, analysis: AnalysisArgument) -> None:
+    """List the outcome of the base case and each scenario."""
+    remote.show_rows(
+        remote.items(RunInfo, "/analyses/{}/runs", analysis),
+        ("Scenario", "Status", "Stability", "Compliance", "Error"),
+        lambda r: (
+            r.scenario or "base case",
+            r.status,
+            verdict_text(r.stability),
+            verdict_text(r.verdict),
+            r.error and r.error.as_error(),
+        ),
+        "No runs.",
+    )
+
+
+@remote_command(group)
+def cancel(remote: Remote, analysis: AnalysisArgument) -> None:
+    """Stop an analysis that has not ended."""
+    remote.show(remote.send(AnalysisInfo, "POST", "/analyses/{}/cancel", analysis), _show_status)
+
+
+@remote_command(group)
+def preview(
+    remote: Remote, analysis: AnalysisArgument, vendor: Annotated[str, typer.Option(help="The vendor's id.")]
+) -> None:
+    """Show what a release would give one vendor. --json gives its view exactly."""
+    remote.show(remote.get(ReleasePreview, "/analyses/{}/preview", analysis, vendor=vendor), _show_preview)
+
+
+@remote_command(group)
+def release(remote: Remote, analysis: AnalysisArgument) -> None:
+    """Open each vendor's view of an analysis. This cannot be undone."""
+    remote.show(remote.send(AnalysisInfo, "POST", "/analyses/{}/release", analysis), _show_status)
+
+
+def _show_status(info: AnalysisInfo) -> None:
+    out.print(f"Analysis {info.id} of {info.study}: {info.status}{f' ({info.stage})' if info.stage else ''}")
+    out.print(f"Runs: {info.runs_done} done and {info.runs_failed} failed, of {info.runs}")
+    if info.stability:
+        out.print(f"Base case: {info.stability}. Compliance: {info.verdict or 'pending'}")
+    if info.error:
+        out.print(f"Error: {info.error.as_error()}")
+    out.print("Released" if info.released_at else f"Not released. {info.release_held or ''}")
+
+
+def _show_preview(preview: ReleasePreview) -> None:
+    def name(scenario: str | None) -> str:
+        return f"{scenario} (to you: {preview.scenario_names.get(scenario)})" if scenario else "base case"
+
+    print_table(
+        ("Scenario", "Hz", "Damping", "Its apparatus"),
+        (
+            (
+                name(m.scenario),
+                m.frequency_hz,
+                f"{m.damping_ratio:.2%}",
+                ", ".join(p.apparatus for p in m.participants),
+            )
+            for m in preview.view.modes
+        ),
+        f"{preview.vendor} sees no mode.",
+    )
+    out.print()
+    print_table(
+        ("Scenario", "Rule", "Verdict", "Measured", "Limit", "Its apparatus"),
+        (
+            (name(f.scenario), f.rule, f.verdict, f.measured, f.limit, ", ".join(f.apparatus))
+            for f in preview.view.findings
+        ),
+        f"{preview.vendor} sees no finding.",
+    )

@@ -1,0 +1,68 @@
+"""`greybox scenario`: a study's named variants."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from server.cli.remote.session import Remote, StudyArgument, remote_command
+from server.cli.scenario_file import read_scenarios
+from shared_io.terminal import err
+from shared_schema.errors import InputError
+from shared_schema.messages import Page
+from shared_schema.study import NewScenarios, ScenarioInfo
+
+group = typer.Typer(help="A study's outages, dispatches and other variants.", no_args_is_help=True)
+
+
+@remote_command(group)
+def add(
+    remote: Remote,
+    study: StudyArgument,
+    file: Annotated[Path, typer.Argument(help="Scenarios in TOML or JSON.")],
+) -> None:
+    """Add scenarios. One of the same name is replaced."""
+    _add(remote, study, read_scenarios(file))
+
+
+@remote_command(group)
+def outages(remote: Remote, study: StudyArgument) -> None:
+    """Add a scenario for the outage of each branch."""
+    _add(remote, study, NewScenarios(branch_outages=True))
+
+
+@remote_command(group, "list")
+def list_scenarios(remote: Remote, study: StudyArgument) -> None:
+    """List the scenarios, and which of them have no power flow."""
+    _show(remote, remote.items(ScenarioInfo, "/studies/{}/scenarios", study))
+
+
+@remote_command(group)
+def remove(
+    remote: Remote,
+    study: StudyArgument,
+    name: Annotated[str | None, typer.Argument(help="The scenario's name.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Remove every scenario.")] = False,
+) -> None:
+    """Remove a scenario. Earlier analyses keep theirs."""
+    if everything == (name is not None) or name == "":
+        raise InputError("Give either a scenario's name or --all")
+    if name is None:
+        remote.delete("/studies/{}/scenarios", study)
+    else:
+        remote.delete("/studies/{}/scenarios/{}", study, name)
+    err.print("Removed.")
+
+
+def _add(remote: Remote, study: str, body: NewScenarios) -> None:
+    _show(remote, remote.send(Page[ScenarioInfo], "POST", "/studies/{}/scenarios", study, body=body).items)
+
+
+def _show(remote: Remote, scenarios: Iterable[ScenarioInfo]) -> None:
+    remote.show_rows(
+        scenarios,
+        ("Scenario", "Power flow"),
+        lambda s: (s.scenario.name, s.error.as_error() if s.error else "solved"),
+        "No scenarios. Add some with `greybox scenario add` or `greybox scenario outages`.",
+    )

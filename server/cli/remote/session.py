@@ -1,0 +1,135 @@
+"""What every command on a server shares: the connection flags, --json, and waiting for an analysis."""
+
+import inspect
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from shared_io import credentials
+from shared_io.documents import write_atomic
+from shared_io.terminal import JsonOption, err, print_json, print_table
+from shared_schema.errors import Code, ServerError
+
+if TYPE_CHECKING:
+    from shared_io.http import Connection
+
+Item = TypeVar("Item")
+Command = TypeVar("Command", bound=Callable[..., None])
+
+StudyArgument = Annotated[str, typer.Argument(help="The study's id.")]
+AnalysisArgument = Annotated[str, typer.Argument(help="The analysis's id.")]
+ScenarioOption = Annotated[str | None, typer.Option(help="A scenario's name.", show_default="the base case")]
+TimeoutOption = Annotated[float, typer.Option(min=0, help="Seconds to wait for the analysis.")]
+
+# Quick at first, for short analyses; then well inside the server's rate limit.
+_FIRST_POLL_SECONDS = 0.1
+_SLOWEST_POLL_SECONDS = 1.0
+
+
+@dataclass
+class Remote:
+    """Each field is a flag of every remote command. Nothing connects until the first request."""
+
+    as_json: JsonOption = False
+    server: credentials.ServerOption = None
+    token_file: credentials.TokenFileOption = None
+    ca_file: credentials.CaFileOption = None
+    client_certificate: credentials.CertificateOption = None
+    client_key: credentials.KeyOption = None
+    opened: ExitStack = field(default_factory=ExitStack, init=False)
+
+    @cached_property
+    def connection(self) -> "Connection":
+        from shared_io.http import Connection
+
+        connection = Connection(
+            self.server or credentials.DEFAULT_SERVER,
+            credentials.find_token(self.token_file),
+            ca_file=self.ca_file,
+            certificate_file=self.client_certificate,
+            key_file=self.client_key,
+        )
+        return self.opened.enter_context(connection)
+
+    def has_token(self) -> bool:
+        return bool(
+            self.token_file or os.environ.get("GREYBOX_TOKEN") or os.environ.get("GREYBOX_TOKEN_FILE")
+        )
+
+    def get(self, answer: type[Item], path: str, *names: str | None, **query: Any) -> Item:
+        return self.send(answer, "GET", path, *names, **query)
+
+    def send(
+        self, answer: type[Item], method: str, path: str, *names: str | None, body: Any = None, **query: Any
+    ) -> Item:
+        """`names` fill the `{}` in `path`."""
+        return self.connection.call(answer, method, _route(path, names), body, params=query)
+
+    def delete(self, path: str, *names: str) -> None:
+        self.connection.request("DELETE", _route(path, names))
+
+    def items(self, item: type[Item], path: str, *names: str, **query: Any) -> Iterable[Item]:
+        return self.connection.pages(item, _route(path, names), **query)
+
+    def fetch(self, path: str, *names: str, **query: Any) -> bytes:
+        return self.connection.request("GET", _route(path, names), params=query).content
+
+    def download(self, out: Path, path: str, *names: str, **query: Any) -> None:
+        write_atomic(out, self.fetch(path, *names, **query))
+        err.print(f"Wrote {out}")
+
+    def show(self, document: Item, as_text: Callable[[Item], None]) -> None:
+        (print_json if self.as_json else as_text)(document)
+
+    def show_rows(
+        self,
+        items: Iterable[Item],
+        header: Sequence[str],
+        row: Callable[[Item], Sequence[object]],
+        empty: str,
+    ) -> None:
+        self.show(list(items), lambda listed: print_table(header, map(row, listed), empty))
+
+
+def remote_command(group: typer.Typer, name: str | None = None) -> Callable[[Command], Command]:
+    """Register `function(remote, ...)` as a command that has `Remote`'s flags after its own."""
+    shared = inspect.signature(Remote).parameters
+
+    def register(function: Command) -> Command:
+        def command(**arguments: Any) -> None:
+            remote = Remote(**{flag: arguments.pop(flag) for flag in shared})
+            with remote.opened:
+                function(remote, **arguments)
+
+        parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared.values()]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        group.command(name or function.__name__.replace("_", "-"), help=inspect.getdoc(function))(command)
+        return function
+
+    return register
+
+
+def wait_for(attempt: Callable[[], Item | None], timeout: float) -> Item:
+    """Call `attempt` until it gives an answer."""
+    deadline, pause = time.monotonic() + timeout, _FIRST_POLL_SECONDS
+    while (answer := attempt()) is None:
+        if time.monotonic() >= deadline:
+            message = f"The analysis has not ended after {timeout:g} s. It goes on; is a worker running?"
+            raise ServerError(message, Code.NOT_READY)
+        time.sleep(pause)
+        pause = min(1.3 * pause, _SLOWEST_POLL_SECONDS)
+    return answer
+
+
+def _route(path: str, names: Iterable[str | None]) -> str:
+    from shared_io.http import route
+
+    return route(path, *map(str, names))

@@ -1,0 +1,175 @@
+"""`greybox study`: create a study, revise it, and see who owes data."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from server.cli import options as flag
+from server.cli.remote.session import Remote, StudyArgument, remote_command
+from server.cli.remote.submissions import feedback
+from server.compliance.packs import load_pack
+from shared_io.documents import read_document, read_settings_file
+from shared_io.terminal import out
+from shared_schema.errors import InputError
+from shared_schema.network import Network
+from shared_schema.study import (
+    ApparatusStatus,
+    NewStudy,
+    RevisionInfo,
+    StandInChanges,
+    StudyInfo,
+    StudySettings,
+)
+from shared_schema.validation import validate
+
+group = typer.Typer(help="Studies on a server.", no_args_is_help=True)
+
+NetworkArgument = Annotated[Path, typer.Argument(help="A network.json, as `greybox network import` writes.")]
+
+
+@remote_command(group)
+def create(remote: Remote, study: StudyArgument, network: NetworkArgument) -> None:
+    """Create a study, and register the vendors that its network names."""
+    body = validate(NewStudy, {"id": study, "network": read_document(Network, network)}, "The command line")
+    remote.show(remote.send(StudyInfo, "POST", "/studies", body=body), _show)
+
+
+@remote_command(group, "list")
+def list_studies(remote: Remote) -> None:
+    """List the studies."""
+    remote.show_rows(
+        remote.items(StudyInfo, "/studies"),
+        ("Study", "Created", "Buses", "Apparatus", "Owed", "Scenarios", "Analyses"),
+        lambda s: (s.id, s.created_at, s.buses, s.apparatus, s.owed, s.scenarios, s.analyses),
+        "No study yet. Make one with `greybox study create`.",
+    )
+
+
+@remote_command(group)
+def show(remote: Remote, study: StudyArgument) -> None:
+    """Show a study in brief."""
+    remote.show(remote.get(StudyInfo, "/studies/{}", study), _show)
+
+
+@remote_command(group)
+def apparatus(
+    remote: Remote,
+    study: StudyArgument,
+    owed: Annotated[bool, typer.Option("--owed", help="Only those that still owe a submission.")] = False,
+) -> None:
+    """List who has submitted, and who owes data."""
+    remote.show_rows(
+        remote.items(ApparatusStatus, "/studies/{}/apparatus", study, owed=owed or None),
+        ("Apparatus", "Vendor", "Bus", "State", "Open requests", "Quality"),
+        lambda a: (
+            a.apparatus,
+            a.vendor,
+            a.bus,
+            a.state,
+            a.open_requests,
+            a.submission and feedback(a.submission),
+        ),
+        "Nobody owes a submission.",
+    )
+
+
+@remote_command(group)
+def settings(
+    remote: Remote,
+    study: StudyArgument,
+    changes: Annotated[
+        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Such as policy.min_share=0.1")
+    ] = None,
+    file: Annotated[Path | None, typer.Option(help="Changes in a TOML or JSON file.")] = None,
+    rules: flag.RulesOption = None,
+) -> None:
+    """Show a study's settings, after changing those given. The value `none` clears a setting."""
+    if file and changes:
+        raise InputError("Give the changes either in --file or as KEY=VALUE, not both")
+    stated = read_settings_file(file) if file else _nested(changes or [])
+    if rules and isinstance(stated, dict):
+        stated["rules"] = load_pack(rules)
+    if stated:
+        body = validate(StudySettings, stated, str(file or "The command line"))
+        info = remote.send(StudyInfo, "PATCH", "/studies/{}/settings", study, body=body)
+    else:
+        info = remote.get(StudyInfo, "/studies/{}", study)
+    remote.show(info.settings, lambda found: print(found.model_dump_json(indent=2)))
+
+
+@remote_command(group)
+def revise(remote: Remote, study: StudyArgument, network: NetworkArgument) -> None:
+    """Replace the network. A reassigned apparatus takes none of its old vendor's data along."""
+    body = read_document(Network, network)
+    remote.show(remote.send(StudyInfo, "PUT", "/studies/{}/network", study, body=body), _show)
+
+
+@remote_command(group)
+def revisions(remote: Remote, study: StudyArgument) -> None:
+    """List the revisions of a study's network."""
+    remote.show_rows(
+        remote.items(RevisionInfo, "/studies/{}/revisions", study),
+        ("Revision", "Made", "Digest"),
+        lambda r: (r.revision, r.created_at, r.network_digest),
+        "No revisions.",
+    )
+
+
+@remote_command(group)
+def network(
+    remote: Remote,
+    study: StudyArgument,
+    out: flag.OutOption,
+    revision: Annotated[int | None, typer.Option(help="An earlier revision.")] = None,
+) -> None:
+    """Save a study's network."""
+    remote.download(out, "/studies/{}/network", study, revision=revision)
+
+
+@remote_command(group)
+def stand_in(
+    remote: Remote,
+    study: StudyArgument,
+    apparatus: Annotated[list[str], typer.Argument(help="The apparatus's ids.")],
+    kind: Annotated[Literal["source", "constant-power", "generic", "none"], typer.Option(help="The model.")],
+    r: Annotated[float | None, typer.Option(help="Resistance, per unit.")] = None,
+    x: Annotated[float | None, typer.Option(help="Reactance, per unit.")] = None,
+    base_mva: Annotated[float | None, typer.Option(help="The base of --r and --x.")] = None,
+) -> None:
+    """Assume a model for apparatus while they have no submission."""
+    model = None if kind == "none" else flag.given(kind=kind, r=r, x=x, base_mva=base_mva)
+    body = validate(StandInChanges, {"stand_ins": dict.fromkeys(apparatus, model)}, "The command line")
+    remote.show(remote.send(StudyInfo, "PATCH", "/studies/{}/stand-ins", study, body=body), _show)
+
+
+def _nested(changes: list[str]) -> dict[str, Any]:
+    root: dict[str, Any] = {}
+    for change in changes:
+        key, equals, text = change.partition("=")
+        *parents, last = key.strip().split(".")
+        table = root
+        for parent in parents:
+            table = table.setdefault(parent, {}) if isinstance(table, dict) else table
+        if not equals or not isinstance(table, dict):
+            raise InputError(f"{change!r} must look like policy.min_share=0.1, and set each key once")
+        table[last] = _value(text.strip())
+    return root
+
+
+def _value(text: str) -> object:
+    try:
+        return None if text == "none" else tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def _show(study: StudyInfo) -> None:
+    out.print(
+        f"Study {study.id}, revision {study.revision}: {study.buses} buses, {study.apparatus} apparatus"
+    )
+    out.print(f"Vendors: {', '.join(study.vendors) or 'none'}")
+    out.print(f"Submissions owed: {study.owed}. Scenarios: {study.scenarios}. Analyses: {study.analyses}.")
+    for notice in study.warnings:
+        out.print(f"Warning: {notice.message}")

@@ -1,0 +1,1 @@
+"""Documents as an engineer reads them in a terminal."""

@@ -1,0 +1,141 @@
+"""A result: the verdict, then the modes, worst first."""
+
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from server.analysis.tracking import followed_modes
+from shared_io.terminal import out, print_table
+from shared_schema.errors import InputError
+from shared_schema.result import Mode, Participant, Result
+
+SHOWN_MODES = 10
+SHOWN_PER_MODE = 3
+# Below this share of a mode's Layer 1 total, an apparatus is not worth a line.
+LEAST_SHARE = 0.05
+# Parameters are compared by the effect of changing each by this much of itself.
+STEP = 0.1
+
+_STYLES = {"stable": "green", "pass": "green", "unstable": "red", "fail": "red", "inconclusive": "yellow"}
+
+
+def verdict_text(verdict: str | None) -> Text:
+    return Text(verdict or "", style=f"bold {_STYLES.get(verdict or '', '')}")
+
+
+def show_result(result: Result, every_mode: bool = False, mode: str | None = None) -> None:
+    """With `mode`, all that the result holds on that one."""
+    if mode is not None:
+        _show_mode(result, mode)
+        return
+    band = f"{result.band.low_hz:g} to {result.band.high_hz:g} Hz"
+    out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f", by data from {band}"))
+    for reason in result.reasons:
+        out.print(reason)
+    out.print()
+    modes = result.modes if every_mode else followed_modes(result)[:SHOWN_MODES]
+    header = "Mode", "Hz", "Damping", "Re λ (1/s)", "Leaders; more of each", "To damp it (Re λ per 10%)"
+    print_table(
+        header, map(_row, modes), f"No mode has under {result.options.max_damping_ratio:.0%} damping."
+    )
+    out.print()
+    if hidden := len(result.modes) - len(modes):
+        out.print(
+            f"{hidden} more are better damped, or harmless DC offsets: see --all, or --mode ID for one."
+        )
+    for entry in modes:
+        if not entry.established:
+            out.print(f"? {entry.id} is not established: {entry.doubt}")
+    for line in _notes(result, modes):
+        out.print(line)
+
+
+def _notes(result: Result, modes: list[Mode]) -> Iterator[str]:
+    if any(mode.cluster is not None for mode in modes):
+        yield "~ Too close to another mode to tell apart: the leaders are those of the whole cluster."
+    yield from (f"Assumed: {notice.message}" for notice in result.assumptions)
+    yield from (f"Warning: {notice.message}" for notice in result.warnings)
+
+
+def _row(mode: Mode) -> tuple[object, ...]:
+    marks = "?" * (not mode.established) + "~" * (mode.cluster is not None)
+    growth = f"{mode.eigenvalue.re:+.3f}"
+    if mode.uncertainty >= 5e-4:
+        growth += f" ±{mode.uncertainty:.2g}"
+    harmless = mode.kind in ("dc-offset", "reference")
+    style = "red" if mode.eigenvalue.re > 0 and not harmless else ""
+    damping = Text(mode.kind if harmless else f"{mode.damping_ratio:.2%}", style=style)
+    leaders = [
+        f"{p.apparatus} {_share(p, mode):.0%} {_effect(p)}"
+        for rank, p in enumerate(mode.participants[:SHOWN_PER_MODE])
+        if rank == 0 or _share(p, mode) >= LEAST_SHARE
+    ]
+    return mode.id + marks, f"{mode.frequency_hz:.3f}", damping, growth, "\n".join(leaders), _levers(mode)
+
+
+def _share(participant: Participant, mode: Mode) -> float:
+    return participant.layer1 / (mode.layer1_total or 1.0)
+
+
+def _effect(participant: Participant) -> str:
+    if abs(participant.layer2.re) <= participant.layer2_uncertainty:
+        return "unclear"
+    return "helps" if participant.layer2.re > 0 else "harms"
+
+
+def _levers(mode: Mode) -> str:
+    effects = [
+        (q.relative().real * STEP, f"{p.apparatus} {q.parameter}")
+        for rank, p in enumerate(mode.participants)
+        if rank == 0 or _share(p, mode) >= LEAST_SHARE
+        for q in p.layer3
+        if abs(q.sensitivity.re) > q.uncertainty
+    ]
+    strongest = sorted(effects, key=lambda effect: -abs(effect[0]))[:SHOWN_PER_MODE]
+    return "\n".join(
+        f"{'lower' if shift > 0 else 'raise'} {name} {-abs(shift):.2g}" for shift, name in strongest
+    )
+
+
+def _show_mode(result: Result, wanted: str) -> None:
+    mode = next((mode for mode in result.modes if mode.id.lower() == wanted.lower()), None)
+    if mode is None:
+        raise InputError(f"The result has no mode {wanted!r}; --all lists them")
+    out.print(f"{mode.id}: {mode.kind}, {mode.frequency_hz:.4f} Hz, {mode.damping_ratio:.2%} damping")
+    out.print(f"λ = {complex(mode.eigenvalue):.6g} ± {mode.uncertainty:.2g} 1/s")
+    if mode.doubt:
+        out.print(f"Not established: {mode.doubt}")
+    if limit := mode.limited_by:
+        band = f"{limit.band.low_hz:.3g} to {limit.band.high_hz:.3g} Hz"
+        out.print(
+            f"{limit.share:.0%} of the variance is from {limit.apparatus}: more samples at {band} help most"
+        )
+    out.print()
+    print_table(
+        ("Apparatus", "Layer 1", "Share", "Layer 2", "More of it", "Margin"),
+        (
+            (
+                p.apparatus,
+                p.layer1,
+                f"{_share(p, mode):.1%}",
+                f"{complex(p.layer2):.3g}",
+                _effect(p),
+                p.margin,
+            )
+            for p in mode.participants
+        ),
+    )
+    out.print()
+    effects = sorted(
+        ((p, q) for p in mode.participants for q in p.layer3), key=lambda e: -abs(e[1].relative())
+    )
+    print_table(
+        ("Apparatus", "Parameter", "Value", "Layer 3, ρ·∂λ/∂ρ"),
+        ((p.apparatus, q.parameter, q.value, f"{q.relative():.3g}") for p, q in effects),
+        "No sensitivities were submitted.",
+    )
+    out.print()
+    print_table(
+        ("Network element", "Layer 1", "Layer 2"),
+        ((f"{e.kind} {e.id}", e.layer1, f"{complex(e.layer2):.3g}") for e in mode.elements),
+    )
