@@ -1,0 +1,1 @@
+"""What running the service takes: limits, logs, metrics, health and backups."""

@@ -1,0 +1,1 @@
+"""Runs jobs, with the numerics in child processes that can be limited and killed."""

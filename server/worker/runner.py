@@ -1,0 +1,152 @@
+"""Takes one job to its end, whatever the numerics or the database do meanwhile."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.orm import Session
+
+from server.exchange import automation, feedback, runs
+from server.jobs import Job
+from server.settings import Settings
+from server.store.engine import Database
+from server.store.engine_errors import store_failure
+from server.worker.child import Child, CrashError, Stopped
+from server.worker.tasks import compute_run
+from shared_schema.errors import AnalysisError, Code, GreyboxError
+
+Answer = TypeVar("Answer")
+
+# One crash may be the host's doing; three are the job's.
+MAX_CRASHES = 3
+# A job seldom kills its worker, since the numerics run apart, so restarts get a far wider allowance.
+MAX_STARTS = 25
+_PASSING = (Code.UNAVAILABLE, Code.STORAGE_FULL)
+_PAUSE_SECONDS = 1.0
+_log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(self, database: Database, settings: Settings):
+        self._database = database
+        self._seconds = settings.job_seconds
+        self._stopping = threading.Event()
+        self._shown: tuple[str, float] | None = None
+        self.child = Child(settings.job_memory_mb)
+        self.busy = False
+
+    def perform(self, job: Job) -> None:
+        self.busy, started = True, time.monotonic()
+        try:
+            outcome = self._run(job.id) if job.kind == "run" else self._feedback(job.id)
+        finally:
+            self.busy = False
+        fields = {"kind": job.kind, "id": job.id, "outcome": outcome}
+        _log.info("job", extra={"fields": {**fields, "seconds": round(time.monotonic() - started, 3)}})
+
+    def stop(self) -> None:
+        """Abandon the job in hand. It stays claimed, until another worker sees that this one has gone."""
+        self._stopping.set()
+        self.child.close()
+
+    def _run(self, run_id: str) -> str:
+        ending = "done"
+        try:
+            starts = self._write(lambda session: runs.start(session, run_id))
+            if starts is None:
+                ending = "already closed"
+            elif starts > MAX_STARTS:
+                raise AnalysisError(f"Its worker died {MAX_STARTS} times while running it", Code.CRASHED)
+            else:
+                outcome = self._compute(
+                    partial(compute_run, self._database, run_id), partial(self._watch, run_id)
+                )
+                self._write(partial(runs.finish, run_id=run_id, outcome=outcome))
+        except Exception as error:
+            failure = _clear(error)
+            ending = failure.code
+            self._write(lambda session: runs.fail(session, run_id, failure))
+        try:
+            self._compute(partial(automation.settle, self._database, run_id))
+        except GreyboxError as error:
+            _log.error("follow-up failed", extra={"fields": {"id": run_id, "code": error.code}})
+        return ending
+
+    def _feedback(self, submission_id: str) -> str:
+        try:
+            self._compute(partial(feedback.assess, self._database, submission_id))
+        except Exception as error:
+            failure = _clear(error)
+            self._write(lambda session: feedback.fail(session, submission_id, failure))
+            return failure.code
+        return "done"
+
+    def _compute(self, function: Callable[[], Answer], watch: Callable[[], None] = lambda: None) -> Answer:
+        crashes, self._shown = 0, None
+        while True:
+            try:
+                return self._patiently(lambda: self.child.call(function, self._seconds, watch))
+            except CrashError as crash:
+                crashes += 1
+                _log.warning("computation crashed", extra={"fields": {"cause": crash.message}})
+                if crashes == MAX_CRASHES:
+                    raise AnalysisError(
+                        f"{crash.message}, on the last of {crashes} tries", Code.CRASHED
+                    ) from None
+
+    def _watch(self, run_id: str) -> None:
+        # The computation carries on while the database is away.
+        with suppress(SQLAlchemyError):
+            with self._database.read() as session:
+                if not runs.is_open(session, run_id):
+                    raise AnalysisError("The analysis was cancelled", Code.CANCELLED)
+            if (progress := self.child.progress) and progress != self._shown:
+                self._shown = progress
+                with self._database.write() as session:
+                    runs.set_progress(session, run_id, *progress)
+
+    def _write(self, change: Callable[[Session], Answer]) -> Answer:
+        def attempt() -> Answer:
+            with self._database.write() as session:
+                return change(session)
+
+        return self._patiently(attempt)
+
+    def _patiently(self, action: Callable[[], Answer]) -> Answer:
+        """A database that is away or full is no fault of the job, which waits for it."""
+        while True:
+            try:
+                return action()
+            except Exception as error:
+                failure = error if isinstance(error, GreyboxError) else store_failure(error)
+                if failure is None or failure.code not in _PASSING:
+                    raise
+                _log.warning("waiting for the database", extra={"fields": {"code": failure.code}})
+            if self._stopping.wait(_PAUSE_SECONDS):
+                raise Stopped
+
+
+def run_here(database: Database, run_id: str) -> None:
+    """Run a job in this process, with no limits."""
+    with database.write() as session:
+        is_open = runs.start(session, run_id) is not None
+    if is_open:
+        try:
+            close = partial(runs.finish, outcome=compute_run(database, run_id))
+        except GreyboxError as error:
+            close = partial(runs.fail, error=error)
+        with database.write() as session:
+            close(session, run_id)
+    automation.settle(database, run_id)
+
+
+def _clear(error: Exception) -> GreyboxError:
+    if isinstance(error, GreyboxError):
+        return error
+    _log.error("job failed", exc_info=error)
+    return AnalysisError("The job stopped on an internal error; the server's log says where", Code.INTERNAL)
