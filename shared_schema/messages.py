@@ -23,13 +23,14 @@ SubmissionState = Literal["current", "superseded", "withdrawn"]
 
 PAGE_SIZE = 200
 MAX_PAGE_SIZE = 1000
+MAX_PAGE_START = 10**9
 _DAY_SECONDS = 86_400
 Lifetime = Annotated[int, Field(strict=True, ge=1, le=3660 * _DAY_SECONDS)]
 
 
 class Paging(Part):
     limit: int = Field(PAGE_SIZE, ge=1, le=MAX_PAGE_SIZE)
-    offset: int = Field(0, ge=0, le=10**9)
+    offset: int = Field(0, ge=0, le=MAX_PAGE_START)
 
 
 class Page(Part, Generic[Item]):

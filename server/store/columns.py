@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from pydantic import BaseModel
 from sqlalchemy import DateTime, Dialect, TypeDecorator
 
+from shared_schema.errors import GreyboxError
+from shared_schema.messages import Failure
 from shared_schema.validation import Model
 
 
@@ -43,3 +45,11 @@ def unpack_json(data: bytes) -> bytes:
 
 def unpack(model: type[Model], data: bytes) -> Model:
     return model.model_validate_json(unpack_json(data))
+
+
+def failure(column: str | None) -> Failure | None:
+    return Failure.model_validate_json(column) if column else None
+
+
+def failure_column(error: GreyboxError) -> str:
+    return Failure.of(error).model_dump_json()

@@ -1,0 +1,112 @@
+"""A vendor's routes. No answer here is built from a result or a network."""
+
+from typing import Annotated, Literal
+
+from fastapi import Response
+
+from server.api.access import Exchange, Vendor
+from server.api.bodies import Filter, Paged, body, json_answer
+from server.api.routing import new_router
+from server.exchange import audit_log, intake, requests, submissions, views, withdrawal
+from shared_schema.messages import (
+    Page,
+    Receipt,
+    ReleaseInfo,
+    SpectraRead,
+    SubmissionInfo,
+    SubmissionState,
+    Withdrawal,
+)
+from shared_schema.submission import SpectrumRequest, Submission
+from shared_schema.view import VendorView
+
+router = new_router("Vendor", "/vendor")
+
+
+@router.get("/requests")
+def list_requests(
+    services: Exchange,
+    caller: Vendor,
+    paging: Paged,
+    study: Filter = None,
+    status: Literal["open", "answered"] | None = None,
+) -> Page[SpectrumRequest]:
+    """Your apparatus, and the operating points at which their spectra are wanted."""
+    return requests.listing(services, caller, paging, study=study, status=status)
+
+
+@router.post(
+    "/studies/{study}/submissions",
+    status_code=201,
+    responses={200: {"model": Receipt, "description": "An identical submission was stored already"}},
+)
+def submit(
+    services: Exchange,
+    caller: Vendor,
+    study: str,
+    submission: Annotated[Submission, body(Submission)],
+    response: Response,
+) -> Receipt:
+    """Publish a spectrum. It supersedes your earlier one at the same operating point. Safe to repeat."""
+    receipt = intake.submit(services, caller, study, submission)
+    response.status_code = 201 if receipt.outcome == "stored" else 200
+    return receipt
+
+
+@router.delete("/studies/{study}/submissions")
+def withdraw_from_study(
+    services: Exchange, caller: Vendor, study: str, state: SubmissionState | None = None
+) -> Withdrawal:
+    """Erase all your submissions to a study, or only those in one state. Results made from them remain."""
+    return withdrawal.withdraw_study(services, caller, study, state)
+
+
+@router.get("/submissions")
+def list_own_submissions(
+    services: Exchange,
+    caller: Vendor,
+    paging: Paged,
+    study: Filter = None,
+    apparatus: Filter = None,
+    state: SubmissionState | None = None,
+) -> Page[SubmissionInfo]:
+    """Your submissions with the feedback on each, newest first."""
+    return submissions.listing(services, caller, paging, study=study, apparatus=apparatus, state=state)
+
+
+@router.get("/submissions/{submission}")
+def get_own_submission(services: Exchange, caller: Vendor, submission: str) -> SubmissionInfo:
+    """`feedback` is `pending` until a worker has fitted the spectrum."""
+    return submissions.get(services, caller, submission)
+
+
+@router.get("/submissions/{submission}/document", response_model=Submission)
+def get_own_spectra(services: Exchange, caller: Vendor, submission: str) -> Response:
+    """The submission as it is stored."""
+    return json_answer(submissions.document_json(services, caller, submission))
+
+
+@router.delete("/submissions/{submission}")
+def withdraw_submission(services: Exchange, caller: Vendor, submission: str) -> Withdrawal:
+    """Erase a submission's spectra, fit and feedback. Results made from it remain."""
+    return withdrawal.withdraw(services, caller, submission)
+
+
+@router.get("/analyses")
+def list_releases(
+    services: Exchange, caller: Vendor, paging: Paged, study: Filter = None
+) -> Page[ReleaseInfo]:
+    """Released analyses, newest first."""
+    return views.listing(services, caller, paging, study=study)
+
+
+@router.get("/analyses/{analysis}", response_model=VendorView)
+def get_view(services: Exchange, caller: Vendor, analysis: str) -> Response:
+    """The modes of concern in which you take part, and the findings on your apparatus."""
+    return json_answer(views.view(services, caller, analysis))
+
+
+@router.get("/reads")
+def list_reads(services: Exchange, caller: Vendor, paging: Paged, study: Filter = None) -> Page[SpectraRead]:
+    """Who read your spectra, by role, newest first."""
+    return audit_log.spectra_reads(services, caller, paging, study=study)

@@ -1,0 +1,118 @@
+"""Accepts a vendor's submission. No refusal speaks of anything but what the vendor's requests show."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from server import jobs
+from server.exchange import access, automation, submissions
+from server.exchange.callers import Caller, record
+from server.exchange.quota import require_room
+from server.exchange.request_points import Reach, wanted_points
+from server.ops.services import Services
+from server.store import queries
+from server.store.columns import new_id, now, pack
+from server.store.tables import StudyRow, SubmissionRow, TerminalRow
+from shared_schema.base import Notice
+from shared_schema.conventions import convention_warnings
+from shared_schema.errors import Code, InputError, Problem
+from shared_schema.messages import Receipt
+from shared_schema.options import Tolerance
+from shared_schema.submission import OperatingPoint, Submission
+
+# Two points within this part of the tolerance are the same one, stated with other rounding.
+_SAME_POINT = 0.1
+
+
+def submit(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
+    """It supersedes whatever was current for the apparatus at the same operating point."""
+    vendor = access.vendor(caller)
+    digest, document, warnings = submission.digest(), pack(submission), convention_warnings(submission)
+    with services.database.write() as session:
+        terminal = access.terminal(session, caller, study, submission.apparatus)
+        tolerance = queries.settings_of(session.get_one(StudyRow, study)).options.tolerance
+        current = queries.own_current_submissions(session, vendor, study, submission.apparatus)
+        warnings += _check(submission, terminal, current, tolerance)
+        known = session.scalar(select(SubmissionRow).filter_by(vendor=vendor, study=study, digest=digest))
+        if known and known.state == "current":
+            return Receipt(**dict(submissions.describe(known)), outcome="unchanged", warnings=warnings)
+        row = known or _new_row(terminal, submission, digest)
+        outcome: Literal["stored", "restored"] = "restored" if row.state == "superseded" else "stored"
+        if outcome == "stored":
+            remedy = "withdraw superseded submissions to make room"
+            require_room(services, queries.stored_bytes(session, vendor) + len(document), remedy)
+            row.document, row.size = document, len(document)
+        _make_current(session, row, current, tolerance)
+        record(session, caller, "submission.store", study=study, subject=row.id, owner=vendor, digest=digest)
+        if row.quality is None:
+            jobs.enqueue_feedback(session, row.id)
+        automation.submission_arrived(session, row)
+        return Receipt(**dict(submissions.describe(row)), outcome=outcome, warnings=warnings)
+
+
+def _new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:
+    return SubmissionRow(
+        id=new_id(),
+        study=terminal.study,
+        vendor=terminal.vendor,
+        apparatus=terminal.apparatus,
+        digest=digest,
+        base_mva=submission.base_mva,
+        nominal_hz=terminal.nominal_hz,
+        low_hz=submission.frequency_hz[0],
+        high_hz=submission.frequency_hz[-1],
+        **submission.operating_point.model_dump(),
+    )
+
+
+def _make_current(
+    session: Session, row: SubmissionRow, current: Sequence[SubmissionRow], tolerance: Tolerance
+) -> None:
+    same = Reach.of(tolerance, _SAME_POINT)
+    for earlier in current:
+        if same.spans(earlier.operating_point, row.operating_point, row.base_mva):
+            earlier.state = "superseded"
+    row.state, row.received_at, row.error = "current", now(), None
+    session.add(row)
+
+
+def _check(
+    submission: Submission, terminal: TerminalRow, current: Sequence[SubmissionRow], tolerance: Tolerance
+) -> list[Notice]:
+    """Raises unless the submission answers a request, and warns if it does so only loosely."""
+    given, limit = submission.operating_point, Reach(tolerance.power_pu, tolerance.voltage_pu)
+
+    def distance(point: OperatingPoint) -> float:
+        power, voltage = given.gap(point, submission.base_mva)
+        return max(power / limit.power_pu, voltage / limit.voltage_pu)
+
+    # The lattice may have changed with the apparatus's first submission; requests from before still count.
+    points = [w.point for known in ((), current) for w in wanted_points(terminal, known, tolerance)]
+    asked = min(points, key=distance)
+    if faults := list(_faults(submission, terminal, asked, limit)):
+        message = f"The submission for {submission.apparatus} answers none of its requests"
+        raise InputError(message, faults[0][0], [problem for _, problem in faults])
+    if any(Reach.of(tolerance).spans(given, point, submission.base_mva) for point in points):
+        return []
+    gap = max(given.gap(asked, submission.base_mva))
+    message = f"The operating point is {gap:.3g} pu from the nearest request, which stays open"
+    return [Notice(code="operating-point-gap", message=message, apparatus=submission.apparatus)]
+
+
+def _faults(
+    submission: Submission, terminal: TerminalRow, asked: OperatingPoint, limit: Reach
+) -> Iterator[tuple[Code, Problem]]:
+    if submission.nominal_hz != terminal.nominal_hz:
+        cause = f"is {submission.nominal_hz:g} Hz, but the study runs at {terminal.nominal_hz:g} Hz"
+        yield Code.WRONG_NOMINAL_FREQUENCY, Problem("nominal_hz", cause)
+    fields = [("p_mw", submission.base_mva, limit.power_pu), ("q_mvar", submission.base_mva, limit.power_pu)]
+    for field, base, most in [*fields, ("v_pu", 1.0, limit.voltage_pu)]:
+        gap = abs(getattr(submission.operating_point, field) - getattr(asked, field)) / base
+        if gap > most:
+            cause = (
+                f"is {gap:.3g} pu from the {getattr(asked, field):.6g} of the nearest request, and the limit"
+                f" is {most:g} pu; take the spectrum nearer that point"
+            )
+            yield Code.OPERATING_POINT_MISMATCH, Problem(f"operating_point.{field}", cause)
