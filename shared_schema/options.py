@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from shared_schema.base import Document, Fraction, Part
+from shared_schema.limits import MAX_ELEMENTS
 
 # Further than this from its operating point, a spectrum is refused outright.
 MAX_POWER_GAP_PU = 0.5
@@ -25,4 +26,7 @@ class AnalysisOptions(Document):
     z_at: Literal["mode", "axis"] = Field("mode", description="`axis` only compares with published figures")
     max_damping_ratio: Fraction = Field(0.35, description="Better damped modes are not listed")
     solver: Literal["auto", "dense", "sparse"] = "auto"
+    elements: Annotated[int, Field(strict=True, ge=0, le=MAX_ELEMENTS)] = Field(
+        8, description="How many network elements each mode lists"
+    )
     tolerance: Tolerance = Tolerance()

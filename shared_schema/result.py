@@ -69,7 +69,8 @@ class Mode(Part):
     participants: list[Participant] = Field([], description="By falling Layer 1; may be cut on large grids")
     layer1_total: float = Field(0.0, description="Over all apparatus, listed or not")
     layer1_by_vendor: dict[str, float] = Field({}, description="Over all apparatus, listed or not")
-    elements: list[ElementParticipant] = Field([], description="The leading network elements")
+    elements: list[ElementParticipant] = Field([], description="The leading ones, by falling |Layer 2|")
+    network_layer2: Complex | None = Field(None, description="Over all network elements, listed or not")
 
 
 class Search(Part):

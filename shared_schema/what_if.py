@@ -23,7 +23,9 @@ class ElementChange(Part):
 
 class Change(Document):
     scale: dict[Name, Positive] = Field(
-        {}, max_length=MAX_APPARATUS, description="By apparatus: multiplies its size, so divides its impedance"
+        {},
+        max_length=MAX_APPARATUS,
+        description="By apparatus: multiplies its size, so divides its impedance",
     )
     parameters: list[ParameterChange] = Field([], max_length=MAX_PARAMETERS)
     elements: list[ElementChange] = Field([], max_length=MAX_ELEMENTS)

@@ -84,7 +84,7 @@ class Terminals:
             self, outputs=self.outputs * root, inputs=self.inputs * root, d=self.d * blocks, e=self.e * blocks
         )
 
-    def spread(self, rows: Complex) -> sparse.csr_array:
+    def _spread(self, rows: Complex) -> sparse.csr_array:
         """(P·w, n), whose column j holds `rows[j]` (w,) in the w places of its owner."""
         count, width = rows.shape
         places = (width * self.owner[:, None] + np.arange(width)).ravel()
@@ -94,9 +94,19 @@ class Terminals:
         return columns.tocsr()
 
     @cached_property
+    def output_rows(self) -> sparse.csr_array:
+        """(2P, n): takes the states to their part of the terminals' currents."""
+        return self._spread(self.outputs)
+
+    @cached_property
+    def input_rows(self) -> sparse.csr_array:
+        """(2P, n): its transpose takes the terminals' voltages to what drives the states."""
+        return self._spread(self.inputs)
+
+    @cached_property
     def residues(self) -> sparse.csr_array:
         """(4P, n): takes the values 1/(s − poles) to the elements of every admittance."""
-        return self.spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4))
+        return self._spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4))
 
     def __call__(self, s: Complex) -> Complex:
         """Every admittance at each of `s` (S,), shaped (P, 2, 2, S)."""

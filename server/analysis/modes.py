@@ -1,0 +1,80 @@
+"""The modes worth listing, worst first, each with its kind, its uncertainty and any doubt about it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from server.analysis.assembly import Assembly
+from server.analysis.eigenmodes import Eigenmodes, eigenmodes
+from server.analysis.establishment import doubts
+from server.analysis.kinds import kinds_of
+from server.analysis.uncertainty import Uncertainty, mode_uncertainty
+from server.grid.equations_terminal import Complex, Index, Real
+from shared_schema.base import Band
+from shared_schema.result import ModeKind
+
+# A real part below this, in 1/s, is the solver's rounding.
+_ROUNDING = 1e-6
+_HARMLESS: dict[ModeKind, str] = {
+    "dc-offset": "it is a dc offset, which the errors in the data put just right of the axis",
+    "reference": "it is the angle reference, which the errors in the data have moved from zero",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """M modes. `doubts` is None for each one that is established."""
+
+    modes: Eigenmodes
+    uncertainty: Uncertainty
+    kinds: list[ModeKind]
+    doubts: list[str | None]
+
+    def take(self, chosen: Index) -> "Listing":
+        known, places = self.uncertainty, chosen.tolist()
+        uncertainty = Uncertainty(
+            known.radius[chosen],
+            known.layer1[chosen],
+            known.layer2[chosen],
+            [known.limits[m] for m in places],
+        )
+        kinds, doubted = [self.kinds[m] for m in places], [self.doubts[m] for m in places]
+        return Listing(self.modes.take(chosen), uncertainty, kinds, doubted)
+
+
+def damping_ratios(eigenvalues: Complex) -> Real:
+    """−Re λ/|λ|, and zero at the origin."""
+    return np.asarray(-eigenvalues.real / np.maximum(abs(eigenvalues), np.finfo(float).tiny)) + 0.0
+
+
+def list_modes(assembly: Assembly, eigenvalues: Complex, max_damping_ratio: float) -> Listing:
+    """Of `eigenvalues`, every one that may grow, and those up to the band's top that are poorly damped."""
+    system, band, fits = assembly.system, assembly.band, assembly.fits
+    wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
+    modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
+    uncertainty = mode_uncertainty(system, modes, fits)
+    kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
+    doubted = [
+        _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
+        for kind, growth, doubt in zip(
+            kinds, values.real, doubts(system, modes, uncertainty, fits, band), strict=True
+        )
+    ]
+    listed = (damping_ratios(values) < max_damping_ratio) | (values.real + uncertainty.radius >= 0)
+    listed |= np.array([kind == "reference" for kind in kinds], bool)
+    found = Listing(modes, uncertainty, kinds, doubted)
+    order = _worst_first(found, band)
+    return found.take(order[listed[order]])
+
+
+def _worst_first(listing: Listing, band: Band) -> Index:
+    """By damping ratio, with what the data cannot see after what they can, and the harmless kinds last."""
+    values = listing.modes.eigenvalues
+    size_hz = abs(values) / (2 * math.pi)
+    unseen = (size_hz < band.low_hz) | (size_hz > band.high_hz)
+    ranks = [
+        2 + list(_HARMLESS).index(kind) if kind in _HARMLESS else int(outside and doubt is not None)
+        for kind, doubt, outside in zip(listing.kinds, listing.doubts, unseen.tolist(), strict=True)
+    ]
+    return np.lexsort((-values.real, damping_ratios(values), ranks))

@@ -1,0 +1,94 @@
+"""The participation factors and the three layers (Zhu, Gu, Li and Green, 2022, section III).
+
+    p = −Res*_λ Ŷ_kk        Layer 1 = ‖p‖·‖Z(λ)‖        Layer 2 = ⟨p, Z(λ)⟩        Layer 3 = ⟨p, ∂Z(λ)/∂ρ⟩
+
+with ⟨p, X⟩ = tr(p*·X) = −tr(Res·X). Z and ∂Z/∂ρ are continued to λ by the fit: on the axis beside it, even
+the sign of Layer 2 can be wrong.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from server.analysis.assembly import Member
+from server.analysis.eigenmodes import Eigenmodes
+from server.grid.equations_terminal import Complex, Index, Real
+
+Values = TypeVar("Values", Real, Complex)
+
+# Y is taken this far off the eigenvalue, as a share of it. The two can coincide with a pole of Y: on an
+# infinite bus, or where like units on one bus swing against each other.
+_OFFSET = 1e-8
+# Below this ratio of its singular values, Y has rank one, and Z is taken only where it is finite.
+_RANK_ONE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """For M modes and K apparatus. The members of a cluster all hold its sums.
+
+    `factor` and `admittance_factor` are (M, K, 2, 2), `layer1` and `layer2` (M, K). `layer3` and its standard
+    error hold an array (M, Q) for each apparatus, Q being the number of its sensitivities.
+    """
+
+    factor: Complex
+    admittance_factor: Complex
+    layer1: Real
+    layer2: Complex
+    layer3: list[Complex]
+    layer3_error: list[Real]
+
+
+def layers_of(
+    members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Index], z_at: Literal["mode", "axis"]
+) -> Layers:
+    values = modes.eigenvalues if z_at == "mode" else 1j * modes.eigenvalues.imag
+    s = values + _OFFSET * np.maximum(abs(values), 1)
+    admittance = np.array([member.terminal(s) for member in members], complex)
+    impedance = _inverse(admittance.reshape(len(members), len(s), 2, 2).swapaxes(0, 1))
+    voltage = np.einsum("mkij,mkj->mki", impedance, modes.current)
+    left_voltage = -np.einsum("mki,mkij->mkj", modes.left_current, impedance)
+    factor = summed(_factor(modes.current, modes.left_current), clusters)
+    effects = [_layer3(m, s, left_voltage[:, k], voltage[:, k]) for k, m in enumerate(members)]
+    return Layers(
+        factor,
+        summed(_factor(modes.voltage, modes.left_voltage), clusters),
+        np.linalg.norm(factor, axis=(2, 3)) * np.linalg.norm(impedance, axis=(2, 3)),
+        summed((left_voltage * modes.current).sum(axis=2), clusters),
+        [summed(effect, clusters) for effect, _ in effects],
+        [summed(error, clusters) for _, error in effects],
+    )
+
+
+def summed(values: Values, clusters: Sequence[Index]) -> Values:
+    """`values` (M, ...) with each cluster's sum in the place of each of its members."""
+    values = values.copy()
+    for cluster in clusters:
+        values[cluster] = values[cluster].sum(axis=0)
+    return values
+
+
+def _factor(right: Complex, left: Complex) -> Complex:
+    """−Res*, for the residue right·leftᵀ."""
+    return -(left[..., :, None] * right[..., None, :]).conj()
+
+
+def _inverse(blocks: Complex) -> Complex:
+    """The pseudo-inverse of each block (..., 2, 2)."""
+    determinant = blocks[..., 0, 0] * blocks[..., 1, 1] - blocks[..., 0, 1] * blocks[..., 1, 0]
+    square = (abs(blocks) ** 2).sum(axis=(-2, -1))
+    regular = abs(determinant) > _RANK_ONE * square
+    adjugate = blocks[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    numerator = np.where(regular[..., None, None], adjugate, blocks.conj()).swapaxes(-2, -1)
+    return np.asarray(numerator / np.where(regular, determinant, square + (square == 0))[..., None, None])
+
+
+def _layer3(member: Member, s: Complex, left: Complex, right: Complex) -> tuple[Complex, Real]:
+    """⟨p, ∂Z/∂ρ⟩, as −leftᵀ·∂Y/∂ρ·right since ∂Z = −Z·∂Y·Z, and its standard error from the sensitivity's fit."""
+    if member.fit is None or not (member.submission and member.submission.sensitivities):
+        return np.zeros((len(s), 0), complex), np.zeros((len(s), 0))
+    effect = -np.einsum("mi,qmij,mj->mq", left, member.fit.sensitivities(s), right)
+    size = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
+    return effect, member.fit.sensitivity_errors(s).T * size[:, None]
