@@ -12,7 +12,8 @@ import numpy as np
 
 from server.analysis.eigenmodes import Eigenmodes
 from server.analysis.fit import Fit
-from server.analysis.fit.modal import Complex, Real
+from server.analysis.fit.modal import Complex, Index, Real
+from server.analysis.layer_uncertainty import layer_moments
 from server.analysis.system import System
 from shared_schema.base import Band
 
@@ -22,6 +23,8 @@ CIRCLE_95 = 2.448
 # The eigen-solvers' own rounding, in 1/s and relative to |λ|.
 SOLVER_ERROR = 1e-7
 SOLVER_RELATIVE_ERROR = 1e-10
+# Student's t over the normal quantile, for a variance taken from the layers' few draws.
+FEW_DRAWS = 1.08
 # The band named for more samples holds the middle half of their influence on the mode.
 INFLUENCE_QUANTILES = (0.25, 0.75)
 
@@ -33,6 +36,7 @@ class Uncertainty:
     """95% radii in 1/s: `radius` (M,) of each eigenvalue, `layer1` and `layer2` (M, K) of each apparatus.
 
     `limits` gives each mode's least certain apparatus, its share of the variance, and the band that matters.
+    A mode that the data fix to within rounding has no limit, and zero radii on its layers.
     """
 
     radius: Real
@@ -78,27 +82,33 @@ def _influential_bands(modes: Eigenmodes, k: int, fit: Fit) -> list[Band]:
     return [Band(low_hz=a, high_hz=b) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
 
 
-def _limits(modes: Eigenmodes, fits: Sequence[Fit | None], powers: Real) -> list[Limit | None]:
-    limits: list[Limit | None] = [None] * len(powers)
-    totals = powers.sum(axis=1)
+def _limits(modes: Eigenmodes, fits: Sequence[Fit | None], powers: Real, chosen: Index) -> list[Limit | None]:
+    limits: list[Limit | None] = [None] * len(modes)
+    leaders = powers[chosen].argmax(axis=1) if len(chosen) else chosen
     for k, fit in enumerate(fits):
-        if fit is not None and len(led := np.flatnonzero((powers.argmax(axis=1) == k) & (totals > 0))):
+        if fit is not None and len(led := chosen[leaders == k]):
             for m, band in zip(led, _influential_bands(modes.take(led), k, fit), strict=True):
-                limits[m] = (k, float(powers[m, k] / totals[m]), band)
+                limits[m] = (k, float(powers[m, k] / powers[m].sum()), band)
     return limits
 
 
 def mode_uncertainty(system: System, modes: Eigenmodes, fits: Sequence[Fit | None]) -> Uncertainty:
     """The 95% radii of `modes`. An apparatus whose fit is None is known exactly."""
-    count = len(modes.eigenvalues)
-    powers, square = np.zeros((count, len(fits))), np.zeros(count, complex)
+    powers = np.zeros((len(modes), len(fits)))
+    from_noise, square = np.zeros(len(modes)), np.zeros(len(modes), complex)
     for k, fit in enumerate(fits):
-        if fit is not None:
-            errors = np.nan_to_num(np.hstack(_errors(modes, k, fit)))
+        if fit is not None and len(modes):
+            noise, order = _errors(modes, k, fit)
+            errors = np.hstack([noise, order])
             powers[:, k] = (abs(errors) ** 2).sum(axis=1)
+            from_noise += (abs(noise) ** 2).sum(axis=1)
             square += (errors**2).sum(axis=1)
-    radius = (
-        radius_95(powers.sum(axis=1), square) + SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(modes.eigenvalues)
-    )
-    layers = np.zeros_like(powers)
-    return Uncertainty(radius, layers, layers, _limits(modes, fits, powers))
+    radius = radius_95(powers.sum(axis=1), square)
+    rounding = SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(modes.eigenvalues)
+    uncertain = np.flatnonzero((radius > rounding) & (from_noise > 0))
+    layers = np.zeros((2, *powers.shape))
+    # The draws hold noise alone, so the layers' radii are widened for the order as the eigenvalue's was.
+    widening = FEW_DRAWS * np.sqrt(powers[uncertain].sum(axis=1) / from_noise[uncertain])[:, None]
+    moments = layer_moments(system, modes.take(uncertain), fits, radius[uncertain])
+    layers[:, uncertain] = widening * radius_95(*moments)
+    return Uncertainty(radius + rounding, layers[0], layers[1], _limits(modes, fits, powers, uncertain))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from server.analysis.fit.derivatives import fit_derivatives
-from server.analysis.fit.domain import inverse_was_measured, invert
+from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
-from server.analysis.fit.exact import identify_exactly
-from server.analysis.fit.modal import Complex, change_of_inverse, inverse, norms
+from server.analysis.fit.exact import EXACT, identify_exactly
+from server.analysis.fit.modal import Complex, Modal, change_of_inverse, inverse, norms
 from server.analysis.fit.model import Fit
 from server.analysis.fit.noise import sizes
 from server.analysis.fit.selection import identify_statistically
@@ -38,9 +38,22 @@ def _identify(s: Complex, given: Complex, submission: Submission) -> tuple[Ident
     declared = None if submission.noise is None else np.array(submission.noise).T.reshape(2, 2, -1)
     if exact := identify_exactly(s, inverse(given) if is_impedance else given):
         return exact, is_impedance
-    if declared is None and inverse_was_measured(s, given):
-        return identify_statistically(s, inverse(given)), True
-    return identify_statistically(s, given, declared), False
+    direct = identify_statistically(s, given, declared)
+    if (
+        declared is None
+        and np.median(direct.sigma / sizes(given)) > EXACT
+        and inverse_may_have_been_measured(s, given)
+    ):
+        inverted = identify_statistically(s, inverse(given))
+        if inverted.score + 2 * log_volume(given) < direct.score:
+            return inverted, True
+    return direct, False
+
+
+def _are_inverses(admittance: Modal, impedance: Identified, s: Complex) -> bool:
+    """Whether inverting the fitted impedance added much less error than its samples have."""
+    fitted = impedance.estimate.model(s)
+    return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.sigma)).all())
 
 
 def _fit(submission: Submission) -> Fit:
@@ -48,8 +61,14 @@ def _fit(submission: Submission) -> Fit:
     s = 2j * np.pi * frequency_hz
     given = np.ascontiguousarray(submission.spectrum.blocks().transpose(1, 2, 0))
     found, inverted = _identify(s, given, submission)
-    model, kept = found.estimate.model, found.kept
     of_impedance = (submission.quantity == "impedance") != inverted
+    admittance = invert(found.estimate.model, s) if of_impedance else found.estimate.model
+    if of_impedance and not _are_inverses(admittance, found, s):
+        # An impedance that rises faster than s has no model that can be inverted.
+        inverted, of_impedance = not inverted, False
+        found = identify_statistically(s, inverse(given) if inverted else given)
+        admittance = found.estimate.model
+    model, kept = found.estimate.model, found.kept
     fitted = model(s)
     size = sizes(fitted)
     derivatives = []
@@ -61,10 +80,10 @@ def _fit(submission: Submission) -> Fit:
         derivatives = fit_derivatives(found.estimate, s, kept, targets)
     misfit = norms((inverse(given) if inverted else given) - fitted) / size
     return Fit(
-        *(invert(model, s) if of_impedance else model).state_space(),
+        *admittance.state_space(),
         band=Band(low_hz=submission.frequency_hz[0], high_hz=submission.frequency_hz[-1]),
         fit_error=float(np.sqrt(np.mean(misfit[kept] ** 2))),
-        noise_level=float(np.sqrt(np.mean((norms(found.sigma + 0j) / size) ** 2))),
+        noise_level=float(np.sqrt(np.mean((norms(found.sigma) / size) ** 2))),
         outliers_hz=tuple(frequency_hz[~kept].tolist()),
         estimate=found.estimate,
         derivatives=tuple(derivatives),

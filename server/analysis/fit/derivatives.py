@@ -13,13 +13,11 @@ from server.analysis.fit.exact import identify_exactly
 from server.analysis.fit.least_squares import Samples, Trial, back_substitute
 from server.analysis.fit.modal import Basis, Complex, Mask, Modal, Real, combine, norms
 from server.analysis.fit.noise import correlation_length, noise_sigma, outliers, sizes
-from server.analysis.fit.selection import identify_statistically
+from server.analysis.fit.selection import STRUCTURED, identify_statistically
 from server.analysis.fit.tangent import change, information_root
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
 CLOSE_ENOUGH = 3e-4
-# Residuals correlated over more samples than this are a shape that the tangent lacks, not noise.
-STRUCTURED = 2.0
 QUICK_SAMPLES = 100
 
 

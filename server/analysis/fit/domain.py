@@ -32,13 +32,16 @@ def _roughness(s: Complex, values: Complex) -> float:
     return deviance(residual, noise_sigma(residual, smooth, np.ones(count, bool)))
 
 
-def inverse_was_measured(s: Complex, values: Complex) -> bool:
+def log_volume(values: Complex) -> float:
+    """The log of the factor by which inverting samples (2, 2, F) shrinks a volume of their real numbers."""
+    return float(8 * np.log(abs(determinant(values))).sum())
+
+
+def inverse_may_have_been_measured(s: Complex, values: Complex) -> bool:
     """Whether the noise of samples (2, 2, F) looks as if it was added to their inverse."""
-    size = abs(determinant(values))
-    if not (size > 1e-12 * sizes(values) ** 2).all():
+    if not (abs(determinant(values)) > 1e-12 * sizes(values) ** 2).all():
         return False
-    # Inversion scales the volume of the eight real numbers at a frequency by |det|⁻⁸.
-    gain = _roughness(s, values) - _roughness(s, inverse(values)) - 8 * np.log(size[2:-2]).sum()
+    gain = _roughness(s, values) - _roughness(s, inverse(values)) - log_volume(values[..., 2:-2])
     return bool(gain > CLEARLY_LIKELIER * len(s) + 10)
 
 
@@ -57,6 +60,8 @@ def invert(model: Modal, s: Complex) -> Modal:
     )
     reach = np.append(abs(basis.poles), abs(s[[0, -1]]))
     # Off the axis, so that no point falls on an undamped pole.
-    points = np.geomspace(max(reach.min(), 1e-3 * abs(s[0])), reach.max(), 8 * order + 40) * np.exp(1.5j)
+    points = np.geomspace(
+        max(reach.min(), 1e-3 * abs(s[0])), min(reach.max(), 30 * top), 8 * order + 40
+    ) * np.exp(1.5j)
     values = inverse(model(points))
     return regress(basis, Samples(points, values, np.broadcast_to(1 / sizes(values), values.shape))).model

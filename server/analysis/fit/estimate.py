@@ -54,11 +54,15 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Identified:
-    """An estimate, the noise `sigma` (2, 2, F) of every sample, and which samples were `kept` (F,)."""
+    """An estimate, the noise `sigma` (2, 2, F) of every sample, and which samples were `kept` (F,).
+
+    Of two fits to the same samples, the one with the lower `score` is the better.
+    """
 
     estimate: Estimate
     sigma: Real
     kept: Mask
+    score: float = -np.inf
 
 
 def spread_out(s: Complex, most: int) -> Index:

@@ -10,7 +10,8 @@ the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V onc
 
 import numpy as np
 
-from server.analysis.fit.modal import Basis, Complex, Real, norms
+from server.analysis.fit.modal import Basis, Complex, Real
+from server.analysis.fit.noise import sizes
 
 # The smallest singular values are the samples' rounding; a state must stand this far above them.
 ABOVE_FLOOR = 100.0
@@ -35,7 +36,7 @@ def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
     mu, left, lam, right = s[::2], values[..., ::2], s[1::2], values[..., 1::2]
     shift = np.sqrt(abs(s[0] * s[-1]) * np.e)  # mid-band, and no round number that a pole might equal
     # This scaling makes the rounding of every entry about the same size.
-    scale = np.sqrt(abs(s) / abs(s - shift) / np.maximum(norms(values), 1e-6 * norms(values).max()))
+    scale = np.sqrt(abs(s) / abs(s - shift) / sizes(values))
     rows, columns = (np.tile(np.repeat(scale[k::2], 2), 2) for k in range(2))
 
     def matrix(at_mu: Complex, at_lam: Complex) -> Real:

@@ -138,7 +138,7 @@ class Modal:
         return a, b / scale[:, None], c * scale, *self.polynomial()
 
 
-def norms(values: Complex) -> Real:
+def norms(values: Complex | Real) -> Real:
     """The Frobenius norm (F,) of a spectrum (2, 2, F)."""
     return np.sqrt((values.real**2 + values.imag**2).sum(axis=(0, 1)))
 

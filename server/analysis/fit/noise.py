@@ -27,6 +27,7 @@ OUTLIER_MISFIT = 45.0
 OUTLIER_ISOLATION = 6.0
 # Before there is a fit, a sample is set aside when it jumps this many ordinary steps from its neighbours.
 SUSPECT_JUMP = 4.0
+LONGEST_LAG = 200
 
 
 def running_median(values: Real, half_width: int) -> Real:
@@ -113,14 +114,28 @@ def deviance(residual: Complex, sigma: Real) -> float:
     return float((2 * np.log(sigma) + np.minimum(abs(residual / sigma) ** 2, CLIP)).sum())
 
 
+def correlation(standardised: Complex, lag: int) -> float:
+    """The correlation of residuals (2, 2, F) with those `lag` samples further on."""
+    shared = np.vdot(standardised[..., :-lag], standardised[..., lag:]).real
+    return float(shared / max(np.vdot(standardised, standardised).real, 1e-300))
+
+
 def correlation_length(standardised: Complex) -> float:
-    """How many neighbouring residuals (2, 2, F) carry one residual's worth of information: 1 when white."""
-    count = standardised.shape[-1]
-    power = float((abs(standardised) ** 2).sum())
-    total = 1.0
-    for lag in range(1, count // 4 if power else 0):
-        correlation = float((standardised[..., lag:] * standardised[..., :-lag].conj()).real.sum()) / power
-        if correlation < 2.5 / np.sqrt(8 * count):
+    """The sum of the residuals' correlations over all lags at which they are significant: 1 when white."""
+    count, total = standardised.shape[-1], 1.0
+    for lag in range(1, min(count // 4, LONGEST_LAG)):
+        if (found := correlation(standardised, lag)) < 2.5 / np.sqrt(8 * count):
             break
-        total += 2 * correlation
+        total += 2 * found
     return total
+
+
+def redundancy(standardised: Complex) -> float:
+    """How many of the residuals (2, 2, F) it takes to carry the information of one independent residual.
+
+    Besides correlation along frequency, an error common to the four elements makes each frequency's χ² vary more.
+    """
+    misfit = (abs(standardised) ** 2).sum(axis=(0, 1))
+    dispersion = 4 * np.minimum(misfit, OUTLIER_MISFIT).var() / max(misfit.mean() ** 2, 1e-300)
+    clearly = dispersion > 1 + 6 / np.sqrt(len(misfit))
+    return correlation_length(standardised) * (float(min(dispersion, 4)) if clearly else 1.0)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from server.analysis.fit.credibility import barred_poles
 from server.analysis.fit.least_squares import Samples, Trial, regress, triangle
-from server.analysis.fit.modal import Basis, Index, Real
+from server.analysis.fit.modal import Basis, Complex, Index, Real
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
 
@@ -17,6 +18,9 @@ STATE_PRICE = 18.0
 TERM_PRICE = 16.0
 # A false unstable pole is a false alarm, and a false stable one is harmless, so the former costs more.
 UNSTABLE_SURCHARGE = 0.6
+BARRED_PRICE = 1e9
+# Correlated errors raise every price, but only so far: a missing pole also leaves a correlated residual.
+MOST_REDUNDANCY = 20.0
 # The linear forecast of a removal's cost can be this many times too high, or is tried at least this often.
 FORECAST_SLACK = 6.0
 MOST_ATTEMPTS = 3
@@ -25,17 +29,25 @@ MOST_ATTEMPTS = 3
 STIFFNESS = 300.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tariff:
-    """What a model's complexity costs, in χ². `correlation` is the residuals' correlation length."""
+    """What a model's complexity costs, in χ², for samples at `s`.
 
-    lowest: float
-    correlation: float = 1.0
+    `noise` is relative to the spectrum's norm, and `redundancy` is that of the residuals.
+    """
+
+    s: Complex
+    noise: float
+    redundancy: float
+
+    def barred(self, trial: Trial) -> Index:
+        """The poles that no gain in χ² can pay for."""
+        return barred_poles(trial, self.s, self.noise)
 
     def poles(self, basis: Basis) -> Real:
         """The price (m,) of each pole. Below the band a pole's side of the axis says little, and is free."""
-        unstable = (basis.poles.real > 0) & (abs(basis.poles) > self.lowest)
-        surcharge = np.where(unstable, (1 + UNSTABLE_SURCHARGE) * self.correlation, 1)
+        unstable = (basis.poles.real > 0) & (abs(basis.poles) > abs(self.s[0]))
+        surcharge = np.where(unstable, 1 + UNSTABLE_SURCHARGE, 1) * min(self.redundancy, MOST_REDUNDANCY)
         return np.asarray(STATE_PRICE * (1 + basis.paired) * surcharge)
 
     def price(self, basis: Basis) -> float:
@@ -44,7 +56,7 @@ class Tariff:
 
     def total(self, trial: Trial) -> float:
         """What order selection minimises."""
-        return trial.cost + self.price(trial.basis)
+        return trial.cost + self.price(trial.basis) + BARRED_PRICE * len(self.barred(trial))
 
 
 def removal_costs(trial: Trial, samples: Samples) -> Real:
@@ -101,6 +113,8 @@ def _smaller(trial: Trial, samples: Samples, tariff: Tariff) -> Iterator[Basis]:
         yield basis.without(idle)
         if len(idle) > 3:
             yield basis.without(idle[np.argsort(ratios[idle])[: len(idle) // 2]])
+    if len(barred := tariff.barred(trial)):
+        yield basis.without(barred)
     for k in ranked[:MOST_ATTEMPTS]:
         if ratios[k] < FORECAST_SLACK:
             yield replace(basis, terms=basis.terms - 1) if k == len(basis.poles) else basis.without(k)

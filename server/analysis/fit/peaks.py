@@ -1,0 +1,113 @@
+"""Tells a sharp resonance from an outlier or a burst of noise. Each of the three can pass for the others.
+
+A resonance has tails, so it stands without its nearest sample, and once it is fitted the residual around it is
+as small as elsewhere. Poles that are spent on bad samples fail one test or the other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from server.analysis.fit.growth import MatchedFilter
+from server.analysis.fit.least_squares import Trial
+from server.analysis.fit.modal import Index, Real, norms
+from server.analysis.fit.noise import OUTLIER_MISFIT, running_median, sizes
+from server.analysis.fit.pruning import STATE_PRICE, prune, removal_costs
+from server.analysis.fit.relocation import relocate
+from server.analysis.fit.state import State
+
+# A pair this many sample spacings from the axis can be the doing of one sample, or of a short burst.
+ONE_SAMPLE_WIDE = 1.0
+BURST_WIDE = 6.0
+# Half-widths, in samples, of a peak's neighbourhood and of the background that it is compared with.
+NEAR = 4
+BACKGROUND = 30
+# Two samples near each other, with residuals this many times the background's, are no chance.
+SUSPICIOUS = 1.8
+BURST = 3.0
+# In a burst a pair must earn its price this many times over.
+BURST_SURCHARGE = 4.0
+# What it costs, in χ², to call a sample an outlier: a little more than a typical sample's misfit and a state.
+OUTLIER_PRICE = STATE_PRICE + 8
+MOST_PROPOSALS = 3
+
+
+def _narrow_pairs(state: State, spacings: float) -> tuple[Index, Index]:
+    """The pairs in the band within so many sample spacings of the axis, and each one's nearest sample."""
+    omega, basis = state.samples.s.imag, state.trial.basis
+    nearest = abs(omega - basis.poles.imag[:, None]).argmin(axis=1)
+    reach = spacings * np.gradient(omega)[nearest]
+    narrow = basis.paired & (abs(basis.poles - 1j * omega[nearest]) < reach)
+    return np.flatnonzero(narrow), nearest[narrow]
+
+
+def _excess(state: State) -> Real:
+    """The second largest residual near each sample (F,), over the background's. One outlier leaves it at 1."""
+    relative = norms(np.maximum(abs(state.residual), state.floor)) / sizes(state.trial.fitted)
+    near = sliding_window_view(np.pad(relative, NEAR), 2 * NEAR + 1)
+    return np.asarray(np.sort(near, axis=1)[:, -2] / running_median(relative, BACKGROUND))
+
+
+def _settled(state: State) -> State:
+    return state.reweighted().refined(2).reweighted()
+
+
+def settle_single_samples(state: State) -> State:
+    """A pair that rests on one sample gives way to an outlier. One that stands may take that sample back."""
+    tariff = state.tariff()
+    for sample in np.unique(_narrow_pairs(state, ONE_SAMPLE_WIDE)[1]):
+        kept = state.kept.copy()
+        kept[sample] = not kept[sample]
+        other = state.keeping(kept)
+        if kept[sample]:
+            other = other.refined(6)
+            if other.trial.cost < state.trial.cost + OUTLIER_MISFIT:
+                state = other
+        elif (removal_costs(other.trial, other.samples)[:-1] < STATE_PRICE).any():
+            other = replace(other, trial=prune(other.trial, other.samples, tariff)[0])
+            if tariff.total(other.trial) + OUTLIER_PRICE < tariff.total(state.trial):
+                state = other
+    return state
+
+
+def dissolve_bursts(state: State) -> State:
+    """Drops the pairs that lie in a burst of noise and do not explain it."""
+    pairs, nearest = _narrow_pairs(state, BURST_WIDE)
+    suspect = pairs[_excess(state)[nearest] > BURST]
+    for group in [suspect] * bool(len(suspect)) + [suspect[k : k + 1] for k in range(len(suspect))] * (
+        len(suspect) > 1
+    ):
+        other = _settled(state.rebased(state.trial.basis.without(group)))
+        if other.score() < state.score() + (BURST_SURCHARGE - 1) * 2 * STATE_PRICE * len(group):
+            return dissolve_bursts(other)
+    return state
+
+
+def propose_peaks(state: State, bank: MatchedFilter) -> State:
+    """Adds any resonance that the noise model or the list of outliers has swallowed."""
+    tried = np.zeros(len(state.kept), bool)
+    for _ in range(MOST_PROPOSALS):
+        excess = np.where(tried, 0, _excess(state))
+        if excess.max() < SUSPICIOUS:
+            break
+        worst = np.flatnonzero(excess == excess.max())
+        near = abs(np.arange(len(tried)) - worst[len(worst) // 2]) <= 2 * NEAR
+        tried |= near
+        quiet = running_median(state.relative_noise, BACKGROUND) / state.relative_noise
+        other = state.keeping(state.kept | near, state.sigma * np.where(near, np.minimum(quiet, 1), 1))
+        local = other.samples.weighted(other.samples.weights * near)
+        other = other.rebased(bank.best(other.trial, local, paired=True))
+        trial = min(other.trial, relocate(other.trial, other.samples), key=lambda trial: trial.cost)
+        other = replace(other, trial=trial).refined(6)
+        if _excess(other)[near].max() < min(BURST, excess.max()):
+            state = min(state, other.reweighted(), key=State.score)
+    return state
+
+
+def as_noise(state: State) -> list[Trial]:
+    """The model without each sharp unstable pair that a rise in the noise would explain nearly as well."""
+    basis = state.trial.basis
+    unstable = [k for k in _narrow_pairs(state, BURST_WIDE)[0] if basis.poles[k].real > 0]
+    others = [state.rebased(basis.without(k)).reweighted() for k in unstable]
+    return [other.trial for other in others if other.score() < state.score() + 2 * STATE_PRICE]
