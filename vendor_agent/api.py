@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from shared_schema.base import Band
 from shared_schema.errors import InputError
 from shared_schema.submission import OperatingPoint, Submission
 from shared_schema.validation import validate
 from vendor_agent.disclosure import Disclosure
-from vendor_agent.frequencies import DEFAULT_BAND
+from vendor_agent.frequencies import DEFAULT_BAND, band_of
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.model import Model
 from vendor_agent.settings import ApparatusSettings
@@ -42,4 +41,4 @@ def make_submission(
     disclosure = Disclosure(share, aliases or {})
     if problems := list(disclosure.problems(linear.values)):
         raise InputError("The parameters to disclose are not valid", problems=problems)
-    return sample(apparatus, linear, Band(low_hz=band_hz[0], high_hz=band_hz[1]), disclosure)
+    return sample(apparatus, linear, band_of(*band_hz), disclosure)

@@ -2,13 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 from shared_io.credentials import DEFAULT_SERVER, find_token
 from shared_io.http import Connection, route
 from shared_schema.errors import Code, ServerError
 from shared_schema.messages import (
-    MAX_PAGE_SIZE,
     IssuedToken,
     Page,
     Receipt,
@@ -22,8 +21,6 @@ from shared_schema.messages import (
 from shared_schema.submission import SpectrumRequest
 from shared_schema.view import VendorView
 from vendor_agent.settings import Settings
-
-Item = TypeVar("Item")
 
 
 def token_source(settings: Settings, token_file: Path | None) -> Path | None:
@@ -58,7 +55,7 @@ class Client:
         self._connection.close()
 
     def requests(self, study: str | None = None) -> list[SpectrumRequest]:
-        return self._all(Page[SpectrumRequest], "/vendor/requests", study=study)
+        return list(self._connection.pages(SpectrumRequest, "/vendor/requests", study=study))
 
     def submit(self, study: str, document: bytes) -> Receipt:
         # Safe to repeat: the server stores an identical submission once.
@@ -68,8 +65,10 @@ class Client:
     def submissions(
         self, study: str | None = None, apparatus: str | None = None, state: SubmissionState | None = None
     ) -> list[SubmissionInfo]:
-        return self._all(
-            Page[SubmissionInfo], "/vendor/submissions", study=study, apparatus=apparatus, state=state
+        return list(
+            self._connection.pages(
+                SubmissionInfo, "/vendor/submissions", study=study, apparatus=apparatus, state=state
+            )
         )
 
     def submission(self, submission: str) -> SubmissionInfo:
@@ -83,7 +82,7 @@ class Client:
 
     def releases(self, study: str | None = None) -> list[ReleaseInfo]:
         """Newest first."""
-        return self._all(Page[ReleaseInfo], "/vendor/analyses", study=study)
+        return list(self._connection.pages(ReleaseInfo, "/vendor/analyses", study=study))
 
     def latest_analysis(self, study: str | None = None) -> str:
         page = self._connection.call(
@@ -100,17 +99,7 @@ class Client:
         return self._connection.request("GET", route("/vendor/analyses/{}/report", analysis)).content
 
     def reads(self, study: str | None = None) -> list[SpectraRead]:
-        return self._all(Page[SpectraRead], "/vendor/reads", study=study)
+        return list(self._connection.pages(SpectraRead, "/vendor/reads", study=study))
 
     def rotate_token(self, rotation: Rotation) -> IssuedToken:
         return self._connection.call(IssuedToken, "POST", "/token/rotate", rotation)
-
-    def _all(self, kind: type[Page[Item]], path: str, **filters: str | None) -> list[Item]:
-        items: list[Item] = []
-        offset: int | None = 0
-        while offset is not None:
-            params = {**filters, "limit": MAX_PAGE_SIZE, "offset": offset}
-            page = self._connection.call(kind, "GET", path, params=params)
-            items += page.items
-            offset = page.next_offset if page.items else None
-        return items

@@ -14,7 +14,7 @@ DEFAULT_BAND = Band(low_hz=0.05, high_hz=2000.0)
 
 # Steps of 2.9%, which resolve any resonance with a damping ratio above that.
 _POINTS_PER_DECADE = 80
-_MIN_POINTS = 100
+_MIN_POINTS, _MAX_POINTS = 100, 2000
 # In half-widths |Re λ| from a resonance. None is on the peak itself, which is infinite for an undamped pole.
 _OFFSETS = np.array([-9.0, -4.0, -1.8, -0.9, -0.3, 0.3, 0.9, 1.8, 4.0, 9.0])
 # The least half-width, over the frequency. It keeps the samples around an undamped pole well conditioned.
@@ -23,11 +23,16 @@ _MAX_RESONANCES = 200
 _DIGITS = 7
 
 
+def band_of(low_hz: float, high_hz: float) -> Band:
+    if not 0 < low_hz < high_hz <= MAX_FREQUENCY_HZ:
+        raise InputError(f"A band needs 0 < low < high ≤ {MAX_FREQUENCY_HZ:g} Hz")
+    return Band(low_hz=low_hz, high_hz=high_hz)
+
+
 def choose_frequencies(space: StateSpace, band: Band) -> Vector:
     """Rising frequencies in Hz that span `band` and resolve the poles of both Y and Z."""
-    if not 0 < band.low_hz < band.high_hz <= MAX_FREQUENCY_HZ:
-        raise InputError(f"A band needs 0 < low < high ≤ {MAX_FREQUENCY_HZ:g} Hz")
-    count = max(_MIN_POINTS, math.ceil(_POINTS_PER_DECADE * math.log10(band.high_hz / band.low_hz)))
+    decades = math.log10(band.high_hz) - math.log10(band.low_hz)
+    count = min(max(_MIN_POINTS, math.ceil(_POINTS_PER_DECADE * decades)), _MAX_POINTS)
     even = np.geomspace(band.low_hz, band.high_hz, count)
     spacing = even[1] / even[0] - 1
     roots = np.concatenate((np.linalg.eigvals(space.a), _zeros(space, band))) / math.tau

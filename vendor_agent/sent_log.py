@@ -6,9 +6,7 @@ A folder holds `log.jsonl`, one line for each event, and each document as `DIGES
 import gzip
 import os
 import warnings
-import zlib
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, ValidationError
@@ -17,7 +15,7 @@ from shared_io.documents import write_atomic
 from shared_io.text import InputWarning
 from shared_schema.base import Document
 from shared_schema.errors import InputError
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.submission import OperatingPoint
 from vendor_agent.settings import ApparatusSettings, Settings, local_path
 
 # The log holds private parameter values.
@@ -34,10 +32,18 @@ class Entry(Document):
     apparatus: str
     submission: str = Field(description="Its digest")
     operating_point: OperatingPoint
+    nominal_hz: float
     disclosed: list[str] = Field([], description="The parameter names and aliases in it")
     receipt: str | None = Field(None, description="The server's id for it")
     settings: ApparatusSettings | None = Field(None, description="Never sent. None for a ready file")
     values: dict[str, float] = Field({}, description="Never sent. Every parameter, defaults included")
+    fingerprint: list[list[float]] = Field([], description="Never sent. Of the linear model, if any")
+
+    def followed_by(self, event: Literal["received", "refused"], receipt: str | None = None) -> "Entry":
+        private = {"settings": None, "values": {}, "fingerprint": []}
+        return self.model_copy(
+            update={"at": datetime.now(UTC), "event": event, "receipt": receipt, **private}
+        )
 
 
 class SentLog:
@@ -46,7 +52,7 @@ class SentLog:
         self._lines = self.folder / "log.jsonl"
 
     def keep(self, digest: str, document: bytes) -> None:
-        write_atomic(self.document_path(digest), gzip.compress(document, compresslevel=1), _OWNER_ONLY)
+        write_atomic(self.folder / f"{digest}.json.gz", gzip.compress(document, compresslevel=1), _OWNER_ONLY)
 
     def append(self, entry: Entry) -> None:
         """On disk before this returns. One write for each line, so that agents can share a log."""
@@ -80,13 +86,3 @@ class SentLog:
     def settings_by_digest(self) -> dict[str, Entry]:
         """The latest entry for each submission that was made from a settings file."""
         return {entry.submission: entry for entry in self.entries() if entry.settings}
-
-    def document(self, digest: str) -> Submission:
-        path = self.document_path(digest)
-        try:
-            return Submission.model_validate_json(gzip.decompress(path.read_bytes()))
-        except (OSError, EOFError, zlib.error, ValidationError):
-            raise InputError(f"{path}: is missing or damaged") from None
-
-    def document_path(self, digest: str) -> Path:
-        return self.folder / f"{digest}.json.gz"

@@ -14,6 +14,7 @@ from shared_schema.limits import MAX_APPARATUS, MAX_PARAMETERS
 from shared_schema.submission import OperatingPoint
 from shared_schema.validation import validate
 from vendor_agent.disclosure import Disclosure
+from vendor_agent.measure.settings import TimeDomainScan
 
 _STATE_SPACE_SUFFIXES = (".mat", ".npz")
 # The gap in P, Q or V past which an analysis warns that a spectrum may not hold.
@@ -30,6 +31,7 @@ class FixedModel(Part):
 class ApparatusSettings(Part):
     model: Text | None = None
     scan: dict[str, Any] | None = Field(None, description="A ScanSource, which inherits this table's rating")
+    time_domain: TimeDomainScan | None = Field(None, description="Scan the class by simulation")
     base_mva: Positive | None = None
     parameter_base_mva: Positive | None = None
     nominal_hz: Positive | None = None
@@ -71,7 +73,7 @@ class ApparatusSettings(Part):
             yield ("operating_point",), "is required: { p_mw, q_mvar, v_pu } at which it was linearised"
         if self.other_points and not self.is_state_space:
             yield ("other_points",), "is only for .mat and .npz state spaces"
-        for key in ("parameters", "parameter_base_mva"):
+        for key in ("parameters", "parameter_base_mva", "time_domain"):
             if getattr(self, key) and not self.is_class:
                 yield (key,), "is only for a Python class; a state space or a scan cannot be changed"
 

@@ -17,7 +17,7 @@ from vendor_agent.models.model import Model
 from vendor_agent.models.state_space_file import read_state_space
 from vendor_agent.scans import ScanSource, load_scan_source
 from vendor_agent.settings import ApparatusSettings, Settings, local_path
-from vendor_agent.spectra import sample
+from vendor_agent.spectra import sample, simulate
 
 Fixed = TypeVar("Fixed", Linearised, Submission)
 
@@ -86,6 +86,8 @@ class ClassSource(Source):
         return Linearised.of(self.model(nominal_hz), point)
 
     def submission(self, point: OperatingPoint, nominal_hz: float | None, band: Band) -> Submission:
+        if scan := self.table.time_domain:
+            return simulate(self.apparatus, self.model(nominal_hz), point, band, self.table.disclosure, scan)
         return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure)
 
 

@@ -3,7 +3,6 @@
 The settings file may have moved on since, so the settings come from the log of what was sent.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +15,7 @@ from vendor_agent.settings import Settings
 from vendor_agent.sources import open_source
 
 # Far above rounding between machines, and far below a change that would move Layer 3 by 1e-3.
-_SAME_SPECTRUM = 1e-6
-_CHECKED_FREQUENCIES = 40
+_SAME_MODEL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ def rebuild(view: VendorView, settings: Settings) -> tuple[dict[str, Analysed], 
             )
             continue
         try:
-            linear = _linear_model(entries[digest], settings, log)
+            linear = _linear_model(entries[digest], settings)
         except GreyboxError as error:
             linear = None
             notes.append(f"{apparatus}: only what was released is shown. {error.as_problems()[0]}")
@@ -50,21 +48,17 @@ def rebuild(view: VendorView, settings: Settings) -> tuple[dict[str, Analysed], 
     return found, list(dict.fromkeys(notes))
 
 
-def _linear_model(entry: Entry, settings: Settings, log: SentLog) -> Linearised | None:
+def _linear_model(entry: Entry, settings: Settings) -> Linearised | None:
     table = entry.settings
     if table is None or table.model is None:
         return None
     if table.is_class:
         table = table.model_copy(update={"parameters": entry.values})
-    sent = log.document(entry.submission)
-    linear = open_source(entry.apparatus, table, settings.folder).linearised(
-        sent.operating_point, sent.nominal_hz
-    )
-    every = slice(None, None, max(1, len(sent.frequency_hz) // _CHECKED_FREQUENCIES))
-    expected = sent.admittance()[every]
-    if linear is not None:
-        rebuilt = linear.space.admittance(np.array(sent.frequency_hz[every], np.complex128) * 1j * math.tau)
-        gaps = np.linalg.norm(rebuilt - expected, axis=(1, 2))
-        if (gaps <= _SAME_SPECTRUM * np.linalg.norm(expected, axis=(1, 2))).all():
-            return linear
-    raise InputError(f"{table.model} has changed since the analysed submission; `sync` sends the new one.")
+    source = open_source(entry.apparatus, table, settings.folder)
+    linear = source.linearised(entry.operating_point, entry.nominal_hz)
+    sent, now = np.array(entry.fingerprint), linear.space.fingerprint() if linear else np.empty(0)
+    if sent.shape != now.shape or not (abs(now - sent) <= _SAME_MODEL * sent[:, :1]).all():
+        raise InputError(
+            f"{table.model} has changed since the analysed submission; `sync` sends the new one."
+        )
+    return linear

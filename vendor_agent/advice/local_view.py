@@ -159,7 +159,7 @@ def _limits(view: VendorView, analysed: Mapping[str, Analysed]) -> list[str]:
     scanned = {a.entry.apparatus for a in analysed.values() if a.entry.settings and a.entry.settings.scan}
     if scanned:
         notes.append(
-            f"{', '.join(sorted(scanned))}: with scans alone, Layer 3 covers the parameters that were scanned "
-            "at a second value and sent, by name or under an alias."
+            f"{', '.join(sorted(scanned))}: with scans alone, Layer 3 covers the parameters that were "
+            "scanned at a second value and sent, by name or under an alias."
         )
     return notes

@@ -12,6 +12,8 @@ Blocks = NDArray[np.complex128]
 
 # Frequencies are solved in batches of about this many matrix elements, to bound the memory of large models.
 _BATCH_ELEMENTS = 2_000_000
+# In 1/s; to the right of the axis, clear of the poles of most models.
+_PROBES = np.asarray(np.geomspace(0.3, 1e4, 8) * (0.2 + 1j), np.complex128)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class StateSpace:
     def resolvents(self, s: Blocks) -> tuple[Blocks, Blocks]:
         """RB shaped (F, n, 2), and CR shaped (F, 2, n)."""
         return _resolve(self.a, self.b, s), _resolve(self.a.T, self.c.T, s).swapaxes(1, 2)
+
+    def fingerprint(self) -> Vector:
+        """‖Y‖ and a sum of its elements at points over the band, by which a changed model is noticed."""
+        blocks = self.admittance(_PROBES)
+        mixed = blocks.reshape(-1, 4) @ np.arange(1, 5)
+        return np.column_stack((np.linalg.norm(blocks, axis=(1, 2)), mixed.real, mixed.imag))
 
     def slope_from(self, other: "StateSpace", distance: float) -> "StateSpace":
         """The difference quotient (self − other) / distance."""

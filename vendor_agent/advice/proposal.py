@@ -1,0 +1,219 @@
+"""Proposes one limited step of retuning, from the vendor's view and its own models alone."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_schema.base import Complex
+from vendor_agent.advice.analysed import Analysed
+from vendor_agent.advice.document import Advice, Change, Prediction
+from vendor_agent.advice.levers import Lever, Tunable, find_levers
+from vendor_agent.advice.local_view import LocalMode, LocalView
+from vendor_agent.advice.step import smallest_step
+from vendor_agent.advice.trust import second_order
+from vendor_agent.models.model import Vector
+from vendor_agent.models.state_space import Blocks
+
+# A step aimed at the target itself would fall just short half of the time, so it aims this much beyond.
+_OVERSHOOT = 0.1
+# Of its own damping, what a mode may lose in one step: if it is above the target, and if it is below.
+# The second is not zero, or a mode that a parameter barely touches would forbid any use of it.
+_SPARE_ABOVE = 0.1
+_SPARE_BELOW = 0.02
+# The step is halved, this often at most, while a goal's estimated error is over this share of its move.
+_MAX_HALVINGS = 3
+_TRUSTED_SHARE = 0.5
+# A gain in damping ratio, and a relative change, too small to be worth a round.
+_NEGLIGIBLE_GAIN = 1e-4
+_NEGLIGIBLE_CHANGE = 1e-3
+_DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Modes up to `up_to_hz` are to reach `target`; a parameter moves by `max_step` of itself at most."""
+
+    target: float
+    up_to_hz: float
+    max_step: float
+
+
+def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable, aim: Aim) -> Advice:
+    relevant = [mode for mode in view.modes if mode.kind in ("oscillatory", "aperiodic")]
+    modes = [mode for mode in relevant if mode.established]
+    is_goal = np.array([_is_goal(mode, view, aim) for mode in modes], bool)
+    notes = [*view.notes, *_left_out(relevant, modes, is_goal, aim)]
+    header = {"analysis": view.analysis, "study": view.study, "target_damping_ratio": aim.target}
+    if not is_goal.any():
+        return Advice.model_validate({**header, "outcome": "met", "notes": notes})
+    levers, unusable = find_levers(modes, tunable)
+    changes, shifts, errors, limit = _trusted_step(modes, is_goal, levers, analysed, aim)
+    predictions = [_prediction(*row) for row in zip(modes, is_goal, shifts, errors, strict=True)]
+    reached = all(p.predicted_damping_ratio >= aim.target for p in predictions if p.role == "goal")
+    outcome = "stuck" if not changes.any() else "reaches" if reached else "approaches"
+    if outcome == "stuck":
+        unusable += _why_stuck(
+            [mode for mode, goal in zip(modes, is_goal, strict=True) if goal], tunable, levers
+        )
+    moved = [_change(lever, change, limit) for lever, change in zip(levers, changes, strict=True) if change]
+    return Advice.model_validate(
+        {
+            **header,
+            "outcome": outcome,
+            "changes": moved,
+            "predictions": predictions,
+            "notes": notes + unusable,
+        }
+    )
+
+
+def _is_goal(mode: LocalMode, view: LocalView, aim: Aim) -> bool:
+    """Above `up_to_hz` lie the network's resonances, which count only if they grow or break a rule."""
+    breaks_rule = any(
+        finding.verdict == "fail"
+        and finding.kind in ("damping", "decay-time")
+        and finding.scenario == mode.scenario
+        and math.isclose(finding.frequency_hz or 0.0, mode.frequency_hz, rel_tol=1e-3)
+        for finding in view.findings
+    )
+    counts = mode.frequency_hz <= aim.up_to_hz or mode.damping_ratio < 0 or breaks_rule
+    return counts and mode.damping_ratio < aim.target
+
+
+def _trusted_step(
+    modes: Sequence[LocalMode],
+    is_goal: NDArray[np.bool_],
+    levers: Sequence[Lever],
+    analysed: Mapping[str, Analysed],
+    aim: Aim,
+) -> tuple[Vector, Blocks, Vector, float]:
+    """The changes, each mode's shift and estimated error, and the step limit that was used."""
+    if not levers:
+        return np.zeros(0), np.zeros(len(modes), np.complex128), np.zeros(len(modes)), aim.max_step
+    eigenvalues = np.array([complex(mode.eigenvalue) for mode in modes])
+    effects = np.column_stack([lever.effects for lever in levers])
+    for halvings in range(_MAX_HALVINGS + 1):
+        limit = aim.max_step / 2**halvings
+        changes = _step(modes, is_goal, levers, aim.target, limit)
+        shifts, errors = effects @ changes, second_order(modes, levers, changes, analysed)
+        helped = is_goal & (_gain(eigenvalues, shifts, aim.target) > _NEGLIGIBLE_GAIN)
+        if (errors <= _TRUSTED_SHARE * (abs(effects) @ abs(changes)))[helped].all():
+            break
+    if not helped.any():
+        return 0 * changes, 0 * shifts, 0 * errors, limit
+    return changes, shifts, errors, limit
+
+
+def _step(
+    modes: Sequence[LocalMode],
+    is_goal: NDArray[np.bool_],
+    levers: Sequence[Lever],
+    target: float,
+    limit: float,
+) -> Vector:
+    eigenvalues = np.array([complex(mode.eigenvalue) for mode in modes])
+    damping = np.array([mode.damping_ratio for mode in modes])
+    effects = np.array([lever.effects * lever.scale for lever in levers])
+    aimed = min(target * (1 + _OVERSHOOT), (1 + target) / 2)
+    # A growing real eigenvalue has no damping ratio to raise, so it is sent as far past zero.
+    margin = np.array([mode.uncertainty for mode in modes]) / abs(eigenvalues) + aimed * (
+        eigenvalues.imag == 0
+    )
+    needed = margin - _gain(eigenvalues, eigenvalues, aimed)
+    spare = np.where(
+        damping >= target, np.minimum(_SPARE_ABOVE * damping, damping - target), _SPARE_BELOW * abs(damping)
+    )
+    relative = smallest_step(
+        _gain(eigenvalues, effects, aimed).T[is_goal],
+        needed[is_goal],
+        _gain(eigenvalues, effects, np.maximum(damping, 0)).T,
+        spare,
+        np.array([max(-limit, (lever.low - lever.value) / lever.scale) for lever in levers]),
+        np.array([min(limit, (lever.high - lever.value) / lever.scale) for lever in levers]),
+    )
+    return np.array([_rounded_change(lever, z) for lever, z in zip(levers, relative, strict=True)])
+
+
+def _gain(eigenvalues: Blocks, shifts: Blocks, damping: Vector | float) -> Vector:
+    """How far a shift crosses the ray of constant `damping`, over |λ|: nearly the gain in damping ratio."""
+    across = -shifts.real * np.sqrt(1 - np.square(damping)) - shifts.imag * damping
+    return np.asarray(across / abs(eigenvalues), float)
+
+
+def _rounded_change(lever: Lever, relative: float) -> float:
+    if abs(relative) < _NEGLIGIBLE_CHANGE:
+        return 0.0
+    return _proposed(lever, relative * lever.scale) - lever.value
+
+
+def _proposed(lever: Lever, change: float) -> float:
+    return min(max(float(f"{lever.value + change:.{_DIGITS}g}"), lever.low), lever.high)
+
+
+def _change(lever: Lever, change: float, limit: float) -> Change:
+    proposed = _proposed(lever, change)
+    limited_by: Literal["step", "bound"] | None = None
+    if proposed in (lever.low, lever.high):
+        limited_by = "bound"
+    elif abs(change) / lever.scale > limit - _NEGLIGIBLE_CHANGE:
+        limited_by = "step"
+    return Change(
+        apparatus=lever.apparatus,
+        parameter=lever.parameter,
+        value=lever.value,
+        proposed=proposed,
+        limited_by=limited_by,
+    )
+
+
+def _prediction(mode: LocalMode, is_goal: bool, shift: complex, error: float) -> Prediction:
+    predicted = complex(mode.eigenvalue) + shift
+    return Prediction(
+        mode=mode.id,
+        scenario=mode.scenario,
+        role="goal" if is_goal else "guarded",
+        frequency_hz=mode.frequency_hz,
+        eigenvalue=mode.eigenvalue,
+        damping_ratio=mode.damping_ratio,
+        predicted=Complex.of(predicted),
+        predicted_damping_ratio=-predicted.real / (abs(predicted) or 1.0),
+        # Only the mean shift of a cluster is known; any one member may take all of it or none.
+        trust_radius=mode.uncertainty + max(error, abs(shift) * mode.clustered),
+    )
+
+
+def _left_out(
+    relevant: Sequence[LocalMode], modes: Sequence[LocalMode], is_goal: NDArray[np.bool_], aim: Aim
+) -> list[str]:
+    notes = []
+    if doubtful := len(relevant) - len(modes):
+        notes.append(f"Modes that the data do not establish are left out: {doubtful}.")
+    if above := sum(
+        m.damping_ratio < aim.target and not goal for m, goal in zip(modes, is_goal, strict=True)
+    ):
+        notes.append(
+            f"Modes above {aim.up_to_hz:g} Hz that are under the target but break no rule: {above}. "
+            "They are kept from harm; raise --up-to-hz to aim at them too."
+        )
+    return notes
+
+
+def _why_stuck(goals: Sequence[LocalMode], tunable: Tunable, levers: Sequence[Lever]) -> list[str]:
+    if levers:
+        notes = ["No change within the bounds helps without harming another mode."]
+    elif any(tunable.get(p.apparatus) for mode in goals for p in mode.participants):
+        notes = []
+    else:
+        notes = ["No parameter of these modes' apparatus is marked `tunable`; `results` shows which matter."]
+    if goals[0].participants:
+        lead = goals[0].participants[0]
+        amount = "more" if lead.layer2.re > 0 else "less"
+        notes.append(
+            f"By Layer 2, {amount} of {lead.apparatus} (units in service, or rating) would damp the "
+            f"{goals[0].frequency_hz:.4g} Hz mode, by {abs(lead.layer2.re) / 100:.3g} 1/s for each 1%."
+        )
+    return notes

@@ -1,0 +1,67 @@
+"""How far a first-order prediction may be off."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vendor_agent.advice.analysed import Analysed
+from vendor_agent.advice.chain_rule import inner
+from vendor_agent.advice.levers import Lever
+from vendor_agent.advice.local_view import LocalMode
+from vendor_agent.models.linearisation import linearise
+from vendor_agent.models.model import Vector
+from vendor_agent.models.state_space import Blocks
+
+
+def second_order(
+    modes: Sequence[LocalMode], levers: Sequence[Lever], changes: Vector, analysed: Mapping[str, Analysed]
+) -> Vector:
+    """For each mode, in 1/s, the largest of three estimates of the terms that Layer 3 leaves out.
+
+    - Σ|Δλ_j|·|Δρ_j/ρ_j|, the error for a parameter that acts as 1/ρ, as gains and time constants often do.
+    - |Δλ|²/gap, by which two modes a gap apart repel each other; never more than |Δλ| itself.
+    - Where the vendor has the equations, the gap to ⟨p, ΔZ(λ)⟩ with ΔZ worked out exactly.
+    """
+    moves = np.array([lever.effects * change for lever, change in zip(levers, changes, strict=True)])
+    shift = moves.sum(axis=0)
+    curvature = abs(changes / [lever.scale for lever in levers]) @ abs(moves)
+    repulsion = abs(shift) ** 2 / np.maximum(_gaps(modes), np.maximum(abs(shift), np.finfo(float).tiny))
+    own = np.zeros(len(modes))
+    for apparatus in {lever.apparatus for lever, change in zip(levers, changes, strict=True) if change}:
+        mine = [k for k, lever in enumerate(levers) if lever.apparatus == apparatus]
+        values = {levers[k].parameter: levers[k].value + changes[k] for k in mine}
+        exact = _exact_shifts(modes, apparatus, values, analysed)
+        own += np.nan_to_num(abs(exact - moves[mine].sum(axis=0)))
+    return np.asarray(np.maximum.reduce([curvature, repulsion, own]), float)
+
+
+def _gaps(modes: Sequence[LocalMode]) -> Vector:
+    """To the nearest other mode in view of the same scenario, or else to the origin."""
+    by_scenario = defaultdict(list)
+    for index, mode in enumerate(modes):
+        by_scenario[mode.scenario].append(index)
+    gaps = np.empty(len(modes))
+    for indices in by_scenario.values():
+        eigenvalues = np.array([complex(modes[index].eigenvalue) for index in indices])
+        gaps[indices] = (abs(eigenvalues[:, None] - eigenvalues) + np.diag(abs(eigenvalues))).min(axis=1)
+    return gaps
+
+
+def _exact_shifts(
+    modes: Sequence[LocalMode], apparatus: str, values: Mapping[str, float], analysed: Mapping[str, Analysed]
+) -> Blocks:
+    """NaN for a mode that lacks p or a nonlinear model. Raises if the new values have no equilibrium."""
+    uses = defaultdict(list)
+    for index, mode in enumerate(modes):
+        for p in mode.participants:
+            if p.apparatus == apparatus and p.factor and p.submission in analysed and not mode.clustered:
+                uses[p.submission].append((index, complex(mode.eigenvalue), p.factor.rows()))
+    shifts = np.full(len(modes), np.nan, np.complex128)
+    for digest, rows in uses.items():
+        if (linear := analysed[digest].linear) and linear.model:
+            indices, s, factors = (np.array(column) for column in zip(*rows, strict=True))
+            changed = linearise(linear.model.with_values(values), linear.operating_point)
+            before, after = (np.linalg.pinv(space.admittance(s)) for space in (linear.space, changed))
+            shifts[indices] = inner(factors, np.asarray(after - before, np.complex128))
+    return shifts

@@ -1,0 +1,129 @@
+"""A vendor's view as tables."""
+
+from shared_io.terminal import print_table
+from shared_schema.errors import Code, InputError
+from shared_schema.view import VendorView, ViewFinding, ViewMode
+from vendor_agent.advice.local_view import LocalMode, LocalParameter, LocalParticipant, LocalView
+from vendor_agent.cli.text import complex_text, counted, say
+
+# This many of the least damped are listed, and as many again of those below any grid's nominal frequency,
+# which the network's many lightly damped resonances would otherwise crowd out.
+_LISTED_MODES = 8
+_SLOW_HZ = 60.0
+_LISTED_PARAMETERS = 3
+_LISTED_STATES = 8
+# Apparatus with less than this share of the vendor's leading Layer 1 are left out of a mode's detail.
+_MINOR_SHARE = 0.05
+
+
+def chosen_modes(view: VendorView, mode_id: str | None, every: bool) -> list[ViewMode]:
+    if mode_id is not None:
+        if named := [mode for mode in view.modes if mode.id == mode_id]:
+            return named
+        raise InputError(f"Your view has no mode {mode_id!r}; `results --all` lists them", Code.NOT_FOUND)
+    worst = sorted(view.modes, key=lambda mode: mode.damping_ratio)
+    if every:
+        return worst
+    slow = [mode for mode in worst[_LISTED_MODES:] if mode.frequency_hz <= _SLOW_HZ]
+    return worst[:_LISTED_MODES] + slow[:_LISTED_MODES]
+
+
+def show_view(view: LocalView, total: int) -> None:
+    say(f"Study {view.study}, analysis {view.analysis}")
+    if view.modes:
+        say(f"Your apparatus take part in {counted(total, 'mode')} of concern.\n")
+        headings = ["Mode", "Hz", "Damping", "Led by", "More of it", "Most effect: Δ Re λ (1/s) for +10%"]
+        print_table(headings, map(_mode_row, view.modes))
+        hidden = f"--all lists {total - len(view.modes)} more. " if total > len(view.modes) else ""
+        say(f"\n{hidden}--mode {view.modes[0].id} shows one in full. A negative Δ Re λ damps the mode.")
+    else:
+        say("Your apparatus take part in no mode of concern.")
+    if view.findings:
+        say()
+        findings = sorted(view.findings, key=lambda f: ("fail", "inconclusive", "pass").index(f.verdict))
+        headings = ["Verdict", "Rule", "Apparatus", "Quantity", "Measured", "Limit", "Hz", "Scenario"]
+        print_table(headings, map(_finding_row, findings))
+    else:
+        say("There is no compliance finding on your apparatus.")
+
+
+def show_mode(mode: LocalMode) -> None:
+    say(
+        f"Mode {mode.id}{_marks(mode)}: {mode.frequency_hz:.4g} Hz, damping {mode.damping_ratio:.1%}, "
+        f"λ = {complex_text(complex(mode.eigenvalue))} ± {mode.uncertainty:.2g} 1/s\n"
+    )
+    print_table(
+        ["Apparatus", "Layer 1", "Layer 2", "More of it"],
+        (
+            [p.apparatus, f"{p.layer1:.4g}", complex_text(complex(p.layer2)), _effect(p)]
+            for p in mode.participants
+        ),
+    )
+    for p in mode.participants:
+        if p.layer1 >= _MINOR_SHARE * mode.participants[0].layer1:
+            _show_inside(p)
+
+
+def _show_inside(participant: LocalParticipant) -> None:
+    if participant.layer3:
+        say()
+        print_table(
+            [
+                f"{participant.apparatus} parameter",
+                "Value",
+                "Δλ for +10% (1/s)",
+                "Raising it",
+                "Known from",
+            ],
+            map(_parameter_row, participant.layer3),
+        )
+    if participant.states:
+        say()
+        print_table(
+            [f"{participant.apparatus} state", "Participation", "Magnitude"],
+            (
+                [s.state, complex_text(complex(s.factor)), f"{abs(complex(s.factor)):.3f}"]
+                for s in participant.states[:_LISTED_STATES]
+            ),
+        )
+
+
+def _mode_row(mode: LocalMode) -> list[str]:
+    row = [mode.id + _marks(mode), f"{mode.frequency_hz:.2f}", f"{mode.damping_ratio:.1%}"]
+    if not mode.participants:
+        return row
+    lead = mode.participants[0]
+    strongest = sorted(lead.layer3, key=lambda p: -abs(p.relative().real))[:_LISTED_PARAMETERS]
+    effects = ", ".join(f"{p.parameter} {p.relative().real / 10:+.2g}" for p in strongest)
+    return [*row, lead.apparatus, _effect(lead), effects]
+
+
+def _parameter_row(p: LocalParameter) -> list[str]:
+    slope = complex(p.sensitivity).real
+    origin = "your model" if p.origin == "local" else "the operator"
+    return [
+        p.parameter + (f" (sent as {p.alias})" if p.alias else ""),
+        "" if p.value is None else f"{p.value:g}",
+        complex_text(p.relative() / 10),
+        "damps" if slope < 0 else "harms" if slope > 0 else "",
+        origin,
+    ]
+
+
+def _finding_row(f: ViewFinding) -> list[str]:
+    figures = ("" if x is None else f"{x:.4g}" for x in (f.measured, f.limit, f.frequency_hz))
+    return [f.verdict, f.rule, ", ".join(f.apparatus), f.quantity, *figures, f.scenario or "base"]
+
+
+def _effect(participant: LocalParticipant) -> str:
+    return "helps" if participant.layer2.re > 0 else "harms"
+
+
+def _marks(mode: LocalMode) -> str:
+    flags = {
+        "growing": mode.eigenvalue.re > 0,
+        "not established": not mode.established,
+        "clustered": mode.clustered,
+    }
+    marks = ", ".join(mark for mark, holds in flags.items() if holds)
+    return f" ({marks})" if marks else ""
