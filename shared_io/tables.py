@@ -29,11 +29,17 @@ def read_tables(path: Path | str, limit: int = MAX_FILE_BYTES, encoding: str | N
     return parse_tables(read_bytes(path, limit), str(path), encoding)
 
 
-def parse_tables(data: bytes, source: str, encoding: str | None = None) -> list[Table]:
+def parse_tables(
+    data: bytes, source: str, encoding: str | None = None, *, cells: int | None = None
+) -> list[Table]:
+    """`cells` is a caller's own limit, in place of the usual one."""
+    budget = _Budget(source, cells or MAX_TABLE_CELLS)
     if data.startswith(_OLD_OFFICE):
         raise InputError(f"{source}: is an old or encrypted workbook; save it as .xlsx", Code.MALFORMED_FILE)
     found = (
-        _sheets(data, source) if data.startswith(_ZIP) else [_text(decode(data, source, encoding), source)]
+        _sheets(data, source, budget)
+        if data.startswith(_ZIP)
+        else [_text(decode(data, source, encoding), source, budget)]
     )
     tables = [table for table in found if table.rows]
     if not tables:
@@ -41,14 +47,14 @@ def parse_tables(data: bytes, source: str, encoding: str | None = None) -> list[
     return tables
 
 
-def _text(text: str, source: str) -> Table:
+def _text(text: str, source: str, budget: "_Budget") -> Table:
     if hint := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         delimiter, text = hint[1], text[hint.end() - 1 :]
     else:
         delimiter = _delimiter([line for line in text[:_SNIFFED_CHARACTERS].split("\n") if line.strip()])
-    if text.count("\n") + (text.count(delimiter) if delimiter != " " else 0) > MAX_TABLE_CELLS:
-        raise _too_many_cells(source)
-    return Table(source, None, _rows(_split(text, delimiter, source), _Budget(source)), delimiter)
+    if text.count("\n") + (text.count(delimiter) if delimiter != " " else 0) > budget.most:
+        raise _too_many_cells(budget)
+    return Table(source, None, _rows(_split(text, delimiter, source), budget), delimiter)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -79,11 +85,11 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[s
         raise InputError(f"{source}, row {reader.line_num}: {error}", Code.MALFORMED_FILE) from None
 
 
-def _sheets(data: bytes, source: str) -> list[Table]:
+def _sheets(data: bytes, source: str, budget: "_Budget") -> list[Table]:
     from openpyxl import load_workbook
 
     check_archive(data, source)
-    budget, tables = _Budget(source), []
+    tables = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, which are not read.
@@ -103,17 +109,17 @@ def _sheets(data: bytes, source: str) -> list[Table]:
 class _Budget:
     """Counts a file's cells, blank ones too, since those cost time as well."""
 
-    def __init__(self, source: str) -> None:
-        self.source, self.left = source, MAX_TABLE_CELLS
+    def __init__(self, source: str, most: int) -> None:
+        self.source, self.most, self.left = source, most, most
 
     def spend(self, cells: int) -> None:
         self.left -= cells or 1
         if self.left < 0:
-            raise _too_many_cells(self.source)
+            raise _too_many_cells(self)
 
 
-def _too_many_cells(source: str) -> InputError:
-    return InputError(f"{source}: has more than {MAX_TABLE_CELLS} cells", Code.TOO_LARGE)
+def _too_many_cells(budget: _Budget) -> InputError:
+    return InputError(f"{budget.source}: has more than {budget.most} cells", Code.TOO_LARGE)
 
 
 def _rows(numbered: Iterable[tuple[int, Iterable[object]]], budget: _Budget) -> tuple[Row, ...]:
