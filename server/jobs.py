@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, WorkflowStatus
-from dbos.error import DBOSException
+from dbos import error as dbos_error
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import Session
 
@@ -148,7 +148,7 @@ def _client(engine: Engine) -> DBOSClient:
 
 def _wake(*_: object) -> None:
     # DBOS refuses in a process that consumes no jobs.
-    with suppress(DBOSException):
+    with suppress(dbos_error.DBOSException):
         DBOS.wake_queue(_QUEUE)
 
 

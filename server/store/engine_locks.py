@@ -19,8 +19,8 @@ from server.store.engine import Database, postgres_engine
 _RETRY_SECONDS = 0.05
 # PostgreSQL then notices in half a minute that a holder's host has gone; by default it takes two hours.
 _KEEP_ALIVE = text(
-    "SELECT set_config('tcp_keepalives_idle', '15', false), set_config('tcp_keepalives_interval', '5', false),"
-    " set_config('tcp_keepalives_count', '3', false)"
+    "SELECT set_config('tcp_keepalives_idle', '15', false),"
+    " set_config('tcp_keepalives_interval', '5', false), set_config('tcp_keepalives_count', '3', false)"
 )
 
 

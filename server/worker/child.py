@@ -57,7 +57,7 @@ class Child:
     def call(
         self, function: Callable[[], Answer], seconds: float, watch: Callable[[], None] = lambda: None
     ) -> Answer:
-        """The answer of `function`, which must pickle. `watch` is called meanwhile, and may raise to end it."""
+        """The answer of `function`, which must pickle. `watch` runs meanwhile, and may raise to end it."""
         request = pickle.dumps(function)
         process, self.progress = self.warm(), None
         try:
@@ -143,6 +143,10 @@ class _Process:
         return self._popen.poll() is not None
 
     def kill(self) -> None:
+        if sys.platform != "win32" and not self.ended():
+            # With any processes that the numerics started.
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._popen.pid, signal.SIGKILL)
         self._popen.kill()
         self._popen.wait()
         self._lifeline.close()

@@ -40,8 +40,25 @@ def greybox(database_url, *arguments, **settings):
     return subprocess.run(command, env=env, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
 
 
+def children_of(pid):
+    """The living child processes, on Linux."""
+    return [int(path.name) for path in Path("/proc").glob("[0-9]*") if _living_parent(path.name) == pid]
+
+
+def is_alive(pid):
+    return _living_parent(pid) is not None
+
+
+def _living_parent(pid):
+    try:
+        state, parent = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[:2]
+    except OSError:
+        return None
+    return None if state in "ZX" else int(parent)
+
+
 class Process:
-    """A long-running command, which can be killed and started again. As a context, it starts and is killed."""
+    """A long-running command that can be killed and started again. As a context, it is killed on exit."""
 
     ready_message = "worker started"
 
