@@ -20,6 +20,9 @@ SHARP_OUTSIDE_BAND = 0.01
 CLEAR_GROWTH_OUTSIDE_BAND = 20.0
 # A mode that is not located to this share of |λ| is no finding, unless it clearly grows.
 VAGUE = 0.2
+# A growing mode this far round from the axis is an extrapolation too, and must be located more closely.
+FAR_FROM_AXIS = 0.5
+VAGUE_FAR_FROM_AXIS = 0.1
 # A mode survives another fit if it stays within this many radii, or this share of |λ|.
 SURVIVAL_RADII = 3.0
 SURVIVAL_SHARE = 0.01
@@ -82,6 +85,8 @@ def _doubt(value: complex, radius: float, band: Band) -> str | None:
         or (growing and value.real < CLEAR_GROWTH_OUTSIDE_BAND * radius)
     ):
         return "it lies outside the band that the spectra span"
+    if value.real > FAR_FROM_AXIS * abs(value) and radius > VAGUE_FAR_FROM_AXIS * abs(value):
+        return "it lies too far from the sampled axis for the samples to confirm it"
     if growing:
         return "its growth is too near its uncertainty" if value.real < CLEAR_GROWTH * radius else None
     return "the samples locate it only vaguely" if inside and radius > VAGUE * abs(value) else None

@@ -40,14 +40,11 @@ def _changes(fits: Sequence[Fit | None], s: Complex) -> Complex:
 
 def _responses(system: System, s: Complex, changes: Complex, probes: Complex) -> Complex:
     """Ẑ·probes[0] and Ẑᵀ·probes[1] at the apparatus, each (K, 2, S), with `changes` (K, 2, 2, S) made."""
-    ports = system.wiring.ports[2 * system.first_apparatus :]
     found = np.empty_like(probes)
     for part in system.batches(len(s)):
         factors = system.factors(s[part], changes[..., part])
-        for side, probe in enumerate(probes[..., part]):
-            currents = (ports.T @ probe.reshape(-1, probe.shape[-1])).reshape(-1, *probe.shape[1:])
-            voltages = factors.solve(currents, transposed=bool(side)).reshape(-1, probe.shape[-1])
-            found[side, ..., part] = (ports @ voltages).reshape(probe.shape)
+        for side in range(2):
+            found[side, ..., part] = system.respond(factors, probes[side, ..., part], transposed=bool(side))
     return found
 
 

@@ -6,9 +6,8 @@ from server.analysis.fit.derivatives import fit_derivatives
 from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
 from server.analysis.fit.exact import EXACT, identify_exactly
-from server.analysis.fit.modal import Complex, Modal, change_of_inverse, inverse, norms
+from server.analysis.fit.modal import Complex, Modal, change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.model import Fit
-from server.analysis.fit.noise import sizes
 from server.analysis.fit.selection import identify_statistically
 from shared_schema.base import Band
 from shared_schema.errors import AnalysisError, Code

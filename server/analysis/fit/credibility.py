@@ -7,8 +7,7 @@ causal, so a fit can match them only with faint unstable poles, and statistics a
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Index, Mask, combine, norms
-from server.analysis.fit.noise import sizes
+from server.analysis.fit.modal import Basis, Complex, Index, Mask, combine, norms, sizes
 
 # A pole's strength is its largest share of the spectrum's norm at any sample.
 # Under this strength even a careful simulated scan has smooth errors; under the next, a laboratory's has.

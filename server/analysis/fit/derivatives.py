@@ -4,34 +4,65 @@ A sensitivity is a tangent to the fitted model, so it is a linear fit in the coo
 that is not, because its parameter wakes poles that H hides, gets a rational model of its own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from server.analysis.fit.estimate import Estimate, spread_out
 from server.analysis.fit.exact import identify_exactly
-from server.analysis.fit.least_squares import Samples, Trial, back_substitute
-from server.analysis.fit.modal import Basis, Complex, Mask, Modal, Real, combine, norms
-from server.analysis.fit.noise import correlation_length, noise_sigma, outliers, sizes
+from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress
+from server.analysis.fit.loewner import loewner_basis
+from server.analysis.fit.modal import (
+    Basis,
+    Complex,
+    Index,
+    Mask,
+    Modal,
+    Real,
+    combine,
+    inverse,
+    norms,
+    product,
+    sizes,
+)
+from server.analysis.fit.noise import correlation_length, noise_sigma, outliers
 from server.analysis.fit.selection import STRUCTURED, identify_statistically
 from server.analysis.fit.tangent import change, information_root
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
-CLOSE_ENOUGH = 3e-4
+CLOSE_ENOUGH = 1e-4
 QUICK_SAMPLES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Derivative:
-    """∂H/∂ρ as a tangent `theta` (P,) to `model`, or as `model` itself. `error` is its relative standard error."""
+    """∂H/∂ρ: the nearest tangent `theta` (P,) to `model`, and its `own` model if that tangent is not enough.
+
+    `error` is its relative standard error.
+    """
 
     model: Modal
-    theta: Real | None
+    theta: Real
     error: float
+    own: Modal | None = None
 
     def __call__(self, s: Complex) -> Complex:
         """Shaped (2, 2, M)."""
-        return self.model(s) if self.theta is None else change(self.model, self.theta[None], s)[0]
+        return change(self.model, self.theta[None], s)[0] if self.own is None else self.own(s)
+
+
+def after_steps(derivatives: Sequence[Derivative], steps: Real, s: Complex) -> Modal:
+    """H of the same order with its parameters moved by `steps` (Q,): (I + Φ·δK)⁻¹ (H + Φ·δB + δD + s·δE)."""
+    model = derivatives[0].model
+    basis, theta = model.basis, steps @ np.array([derivative.theta for derivative in derivatives])
+    linear, injection = (part.reshape(2, -1).T for part in np.split(theta, [2 * basis.size]))
+    points = s[spread_out(s, 4 * basis.order + 40)]
+    functions = basis.functions(points)
+    denominator = np.eye(2)[:, :, None] + combine(functions[: basis.order], injection)
+    values = product(inverse(denominator), combine(functions, model.coefficients + linear))
+    a, c = basis.matrices()
+    return regress(Basis.diagonalise(a - injection @ c, c, 2), Samples.relative(points, values)).model
 
 
 def _project(model: Modal, samples: Samples, targets: Complex) -> Real:
@@ -42,10 +73,27 @@ def _project(model: Modal, samples: Samples, targets: Complex) -> Real:
     return np.ascontiguousarray(back_substitute(root[:, : len(root)], root[:, len(root) :]).T)
 
 
-def _relative(residual: Complex, target: Complex) -> float:
-    """The root-mean-square error, with no frequency counted as smaller than a hundredth of the typical."""
+def _relative(residual: Complex, target: Complex) -> Real:
+    """The error (F,), with no frequency counted as smaller than a hundredth of the typical."""
     size = sizes(target)
-    return float(np.sqrt(np.mean((norms(residual) / np.maximum(size, 0.01 * np.median(size))) ** 2)))
+    return norms(residual) / np.maximum(size, 0.01 * np.median(size))
+
+
+def _rms(errors: Real) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _fit_clean(model: Modal, s: Complex, target: Complex, chosen: Index) -> Derivative | None:
+    """A sensitivity without noise, from its `chosen` samples: as a tangent if it is one, or else interpolated."""
+    samples = Samples.relative(s[chosen], target[..., chosen])
+    theta = _project(model, samples, samples.values[None])
+    errors = _relative(target - change(model, theta, s)[0], target)
+    if errors.max() < CLOSE_ENOUGH:
+        return Derivative(model, theta[0], _rms(errors))
+    few = spread_out(s, 2 * model.basis.order + 20)
+    own = regress(loewner_basis(s[few], target[..., few])[0], samples).model
+    errors = _relative(target - own(s), target)
+    return Derivative(model, theta[0], _rms(errors), own) if errors.max() < CLOSE_ENOUGH else None
 
 
 def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
@@ -56,13 +104,14 @@ def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
         fitted = change(model, theta, s)[0]
         sigma = noise_sigma(target - fitted, fitted, kept)
         kept = ~outliers(Samples(s, target, np.sqrt(2) / sigma).misfit(fitted))
-    error = _relative((target - fitted) * kept, target)
+    error = _rms(_relative((target - fitted) * kept, target))
     length = correlation_length((target - fitted) * kept / sigma)
-    if length > STRUCTURED and error > CLOSE_ENOUGH:
+    if length > STRUCTURED and error > 3 * CLOSE_ENOUGH:
         own = identify_exactly(s, target) or identify_statistically(s, target)
-        own_error = _relative((target - own.estimate.model(s)) * own.kept, target)
+        own_error = _rms(_relative((target - own.estimate.model(s)) * own.kept, target))
         if own_error < error:
-            return Derivative(own.estimate.model, None, own_error * _averaging(own.estimate.model, len(s), 1))
+            own_error *= _averaging(own.estimate.model, len(s), 1)
+            return Derivative(model, theta[0], own_error, own.estimate.model)
     return Derivative(model, theta[0], error * _averaging(model, len(s), length))
 
 
@@ -77,14 +126,14 @@ def fit_derivatives(estimate: Estimate, s: Complex, kept: Mask, targets: Complex
     # A parameter can bring a feedthrough that H lacks at its present value.
     rows = np.vstack([estimate.model.coefficients[: basis.order], *estimate.model.polynomial()])
     model = Modal(Basis(basis.poles, basis.directions, 2), rows)
-    chosen = spread_out(s, max(QUICK_SAMPLES, 4 * basis.order))
-    values = model(s[chosen])
-    quick = Samples(s[chosen], values, np.broadcast_to(1 / sizes(values), values.shape))
+    chosen = spread_out(s, max(QUICK_SAMPLES, 4 * basis.order + 20))
+    quick = Samples.relative(s[chosen], model(s[chosen]))
     thetas = _project(model, quick, targets[..., chosen])
     found = []
     for theta, target, fitted in zip(thetas, targets, change(model, thetas, s), strict=True):
-        error = _relative(target - fitted, target)
-        found.append(
-            Derivative(model, theta, error) if error < CLOSE_ENOUGH else _fit_with_care(model, s, target)
-        )
+        errors = _relative(target - fitted, target)
+        if errors.max() < CLOSE_ENOUGH:
+            found.append(Derivative(model, theta, _rms(errors)))
+        else:
+            found.append(_fit_clean(model, s, target, chosen) or _fit_with_care(model, s, target))
     return found

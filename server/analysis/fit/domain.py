@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import eig
 
 from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.modal import Basis, Complex, Modal, determinant, inverse
-from server.analysis.fit.noise import deviance, noise_sigma, sizes
+from server.analysis.fit.modal import Basis, Complex, Modal, determinant, inverse, sizes
+from server.analysis.fit.noise import deviance, noise_sigma
 
 # The inverse must be likelier by this much for each frequency; where they tie, either serves.
 CLEARLY_LIKELIER = 0.1
@@ -63,5 +63,4 @@ def invert(model: Modal, s: Complex) -> Modal:
     points = np.geomspace(
         max(reach.min(), 1e-3 * abs(s[0])), min(reach.max(), 30 * top), 8 * order + 40
     ) * np.exp(1.5j)
-    values = inverse(model(points))
-    return regress(basis, Samples(points, values, np.broadcast_to(1 / sizes(values), values.shape))).model
+    return regress(basis, Samples.relative(points, inverse(model(points)))).model

@@ -5,8 +5,8 @@ import numpy as np
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.least_squares import Samples, regress
 from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import Basis, Complex, norms
-from server.analysis.fit.noise import LEAST_NOISE, running_median, sizes
+from server.analysis.fit.modal import Basis, Complex, norms, sizes
+from server.analysis.fit.noise import LEAST_NOISE, running_median
 from server.analysis.fit.pruning import STATE_PRICE, removal_costs
 from server.analysis.fit.relocation import refine
 

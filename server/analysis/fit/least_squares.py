@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from server.analysis.fit.modal import Basis, Complex, Index, Mask, Modal, Real, combine
+from server.analysis.fit.modal import Basis, Complex, Index, Mask, Modal, Real, combine, sizes
 
 # The normal equations square the condition number, so past this they give way to Householder QR.
 SMALLEST_CHOLESKY_PIVOT = 3e-6
@@ -20,6 +20,11 @@ class Samples:
     s: Complex
     values: Complex
     weights: Real
+
+    @classmethod
+    def relative(cls, s: Complex, values: Complex) -> "Samples":
+        """Weighted by the norm at each frequency alone."""
+        return cls(s, values, np.broadcast_to(1 / sizes(values), values.shape))
 
     def take(self, chosen: Index | Mask | slice) -> "Samples":
         """Some of the frequencies."""

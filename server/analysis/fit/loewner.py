@@ -10,8 +10,7 @@ the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V onc
 
 import numpy as np
 
-from server.analysis.fit.modal import Basis, Complex, Real
-from server.analysis.fit.noise import sizes
+from server.analysis.fit.modal import Basis, Complex, Real, sizes
 
 # The smallest singular values are the samples' rounding; a state must stand this far above them.
 ABOVE_FLOOR = 100.0

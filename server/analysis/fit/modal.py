@@ -143,6 +143,12 @@ def norms(values: Complex | Real) -> Real:
     return np.sqrt((values.real**2 + values.imag**2).sum(axis=(0, 1)))
 
 
+def sizes(values: Complex) -> Real:
+    """‖H‖ (F,), kept clear of zero so that it can divide."""
+    size = norms(values)
+    return np.maximum(size, 1e-9 * size.max()) if size.any() else np.ones_like(size)
+
+
 def product(left: Complex, right: Complex) -> Complex:
     """The matrix product, frequency by frequency, of spectra shaped (..., 2, 2, F)."""
     return left[..., :, :1, :] * right[..., :1, :, :] + left[..., :, 1:, :] * right[..., 1:, :, :]

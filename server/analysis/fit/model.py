@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from server.analysis.fit.derivatives import Derivative
+from server.analysis.fit.derivatives import Derivative, after_steps
 from server.analysis.fit.domain import invert
 from server.analysis.fit.estimate import Estimate
 from server.analysis.fit.modal import Complex, Modal, Real, change_of_inverse, inverse
@@ -93,6 +93,10 @@ class Fit:
         """Y in pole-residue form, with one of the estimate's rivals or halves."""
         admittance = invert(other, self.estimate.s) if self.of_impedance else other
         return Terminal.from_state_space(*admittance.state_space())
+
+    def terminal_after(self, steps: ArrayLike) -> Terminal:
+        """Y of the same order with each sensitivity's parameter moved by `steps` (Q,); right to first order."""
+        return self.terminal_of(after_steps(self.derivatives, np.asarray(steps, float), self.estimate.s))
 
     def to_bytes(self) -> bytes:
         """A stored form that holds numbers and text only."""

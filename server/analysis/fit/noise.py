@@ -9,7 +9,7 @@ left-out residuals clearly better, as it does on a real scan whose error varies 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from server.analysis.fit.modal import Complex, Mask, Real, norms
+from server.analysis.fit.modal import Complex, Mask, Real, norms, sizes
 
 # No spectrum is known better than double precision allows, relative to its norm.
 LEAST_NOISE = 1e-14
@@ -34,12 +34,6 @@ def running_median(values: Real, half_width: int) -> Real:
     """The median over a window along the last axis, mirrored at the ends."""
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half_width, half_width)], mode="reflect")
     return np.sort(sliding_window_view(padded, 2 * half_width + 1, axis=-1), axis=-1)[..., half_width]
-
-
-def sizes(values: Complex) -> Real:
-    """‖H‖ (F,), kept clear of zero so that it can divide."""
-    size = norms(values)
-    return np.maximum(size, 1e-9 * size.max()) if size.any() else np.ones_like(size)
 
 
 def suspects(values: Complex) -> Mask:

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from server.analysis.fit.growth import MatchedFilter
 from server.analysis.fit.least_squares import Trial
-from server.analysis.fit.modal import Index, Real, norms
-from server.analysis.fit.noise import OUTLIER_MISFIT, running_median, sizes
+from server.analysis.fit.modal import Index, Real, norms, sizes
+from server.analysis.fit.noise import OUTLIER_MISFIT, running_median
 from server.analysis.fit.pruning import STATE_PRICE, prune, removal_costs
 from server.analysis.fit.relocation import relocate
 from server.analysis.fit.state import State
@@ -106,8 +106,7 @@ def propose_peaks(state: State, bank: MatchedFilter) -> State:
 
 
 def as_noise(state: State) -> list[Trial]:
-    """The model without each sharp unstable pair that a rise in the noise would explain nearly as well."""
+    """The model without each sharp pair that a rise in the noise would explain nearly as well."""
     basis = state.trial.basis
-    unstable = [k for k in _narrow_pairs(state, BURST_WIDE)[0] if basis.poles[k].real > 0]
-    others = [state.rebased(basis.without(k)).reweighted() for k in unstable]
+    others = [state.rebased(basis.without(k)).reweighted() for k in _narrow_pairs(state, BURST_WIDE)[0]]
     return [other.trial for other in others if other.score() < state.score() + 2 * STATE_PRICE]

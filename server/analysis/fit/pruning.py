@@ -11,13 +11,17 @@ from server.analysis.fit.modal import Basis, Complex, Index, Real
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
 
-# A state has four parameters. Placed as well as can be on pure noise, a real pole gains up to about 17
-# in χ² and a pair up to about 35, so this is the least price that keeps them out.
+# A state has four parameters. Placed as well as can be on pure noise, a real pole seldom gains more than 17 in
+# χ² and a broad pair 35, so this is the least price that keeps them out.
 STATE_PRICE = 18.0
+# A sharp pair has many more places in which to find noise that suits it, up to one between any two samples.
+# It pays this for each factor of e in |p| / |Re p|.
+SHARPNESS_PRICE = 4.0
+SHARPEST = 60.0
 # D and E have four parameters each and no freedom of place.
 TERM_PRICE = 16.0
 # A false unstable pole is a false alarm, and a false stable one is harmless, so the former costs more.
-UNSTABLE_SURCHARGE = 0.6
+UNSTABLE_SURCHARGE = 0.5
 BARRED_PRICE = 1e9
 # Correlated errors raise every price, but only so far: a missing pole also leaves a correlated residual.
 MOST_REDUNDANCY = 20.0
@@ -47,8 +51,10 @@ class Tariff:
     def poles(self, basis: Basis) -> Real:
         """The price (m,) of each pole. Below the band a pole's side of the axis says little, and is free."""
         unstable = (basis.poles.real > 0) & (abs(basis.poles) > abs(self.s[0]))
-        surcharge = np.where(unstable, 1 + UNSTABLE_SURCHARGE, 1) * min(self.redundancy, MOST_REDUNDANCY)
-        return np.asarray(STATE_PRICE * (1 + basis.paired) * surcharge)
+        quality = abs(basis.poles) / np.maximum(abs(basis.poles.real), abs(basis.poles) / SHARPEST + 1e-300)
+        prices = STATE_PRICE * (1 + basis.paired) * np.where(unstable, 1 + UNSTABLE_SURCHARGE, 1)
+        prices += SHARPNESS_PRICE * np.log(np.maximum(quality, 1))
+        return np.asarray(prices * min(self.redundancy, MOST_REDUNDANCY))
 
     def price(self, basis: Basis) -> float:
         """The price of a whole basis."""

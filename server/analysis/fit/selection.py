@@ -12,11 +12,8 @@ from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.growth import MatchedFilter, enlargements
 from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import Basis, Complex, Modal, Real
-from server.analysis.fit.noise import (
-    sizes,
-    suspects,
-)
+from server.analysis.fit.modal import Basis, Complex, Modal, Real, sizes
+from server.analysis.fit.noise import suspects
 from server.analysis.fit.peaks import as_noise, dissolve_bursts, propose_peaks, settle_single_samples
 from server.analysis.fit.pruning import STATE_PRICE, Tariff, prune
 from server.analysis.fit.relocation import refine, relocate

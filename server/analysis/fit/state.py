@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Mask, Real, norms
-from server.analysis.fit.noise import correlation, deviance, noise_sigma, outliers, redundancy, sizes
+from server.analysis.fit.modal import Basis, Complex, Mask, Real, norms, sizes
+from server.analysis.fit.noise import correlation, deviance, noise_sigma, outliers, redundancy
 from server.analysis.fit.pruning import Tariff
 from server.analysis.fit.relocation import refine
 
