@@ -1,0 +1,59 @@
+"""`greybox-vendor convert`: a scan file becomes a submission."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shared_io.terminal import JsonOption
+from vendor_agent.cli import scan_options as options
+from vendor_agent.cli.scan_options import choice
+
+commands = typer.Typer()
+
+
+@commands.command()
+def convert(
+    file: Annotated[Path, typer.Argument(help="Z-tool, IMTB, CSV, TSV, Excel, MATLAB, NumPy or Touchstone.")],
+    apparatus: options.Apparatus,
+    base_mva: options.BaseMva,
+    nominal_hz: options.NominalHz,
+    out: options.Out,
+    kv: options.Kv = None,
+    p_mw: options.PMw = None,
+    q_mvar: options.QMvar = None,
+    v_pu: options.VPu = None,
+    quantity: Annotated[str | None, choice("impedance|admittance", "What the values are.")] = None,
+    unit: Annotated[str | None, choice("ohm|siemens|pu", "The unit of the values.")] = None,
+    frame: Annotated[
+        str | None,
+        choice("dq|sequence|stationary", "dq, or modified sequence over f_dq (sequence) or f_dq + f0."),
+    ] = None,
+    q_axis: options.QAxis = None,
+    current: options.Current = None,
+    frequency_unit: Annotated[str | None, choice("hz|rad/s", "The unit of the frequencies.")] = None,
+    magnitude: Annotated[str | None, choice("linear|db", "The scale of magnitudes.")] = None,
+    phase: Annotated[str | None, choice("deg|rad", "The unit of phases.")] = None,
+    angle_deg: Annotated[
+        float | None,
+        typer.Option(help="For a global frame: by how much the terminal voltage leads its d axis."),
+    ] = None,
+    scan_base_mva: Annotated[
+        float | None, typer.Option(help="The base of per-unit data, if it is not --base-mva.")
+    ] = None,
+    sheet: Annotated[str | None, choice("NAME", "One sheet of a workbook.")] = None,
+    columns: options.Columns = None,
+    variable: Annotated[str | None, choice("NAME", "Which of several responses in the file.")] = None,
+    frequency_variable: Annotated[str | None, choice("NAME", "The column or array of frequencies.")] = None,
+    frequency_file: Annotated[
+        Path | None, typer.Option(help="Frequencies for an array that has none.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Turn a scan file into a submission, and show what was understood.
+
+    Z-tool's and IMTB's files need no option after --v-pu. For others, the command asks for whatever the
+    file's headings leave unsaid. A workbook whose sheets state their operating points gives OUT-SHEET.json
+    for each.
+    """
+    options.convert_and_write(locals(), [file], file=str(file))

@@ -1,0 +1,121 @@
+"""What `convert` and the measurement commands share: their options, and how a conversion is shown."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from shared_io.terminal import err, print_json
+from shared_schema.errors import InputError, Problem
+from vendor_agent.cli.text import say
+
+if TYPE_CHECKING:
+    from shared_schema.base import Notice
+    from vendor_agent.scans.conversion import Conversion
+    from vendor_agent.scans.source import ScanSource
+
+
+def choice(choices: str, meaning: str) -> Any:
+    return typer.Option(metavar=choices, help=meaning, show_default=False)
+
+
+Apparatus = Annotated[str, typer.Option(help="The apparatus's id in the study.")]
+Out = Annotated[Path, typer.Option(help="The submission to write.")]
+BaseMva = Annotated[float, typer.Option(help="The apparatus's base power.")]
+NominalHz = Annotated[float, typer.Option(help="The grid's nominal frequency.")]
+Kv = Annotated[float | None, typer.Option(help="Nominal line-to-line voltage; not needed for per-unit data.")]
+PMw = Annotated[float | None, typer.Option(help="Active power generated at the operating point.")]
+QMvar = Annotated[float | None, typer.Option(help="Reactive power generated at the operating point.")]
+VPu = Annotated[float | None, typer.Option(help="Terminal voltage at the operating point.")]
+QAxis = Annotated[str | None, choice("leading|lagging", "Whether q leads or lags d in the file.")]
+Current = Annotated[str | None, choice("inward|outward", "Whether current is positive into the apparatus.")]
+Columns = Annotated[str | None, choice("A,B,...", "Headings for a table that has none of use, in order.")]
+LowHz = Annotated[float, typer.Option(help="The lowest frequency, in the dq frame.")]
+HighHz = Annotated[float, typer.Option(help="The highest frequency, in the dq frame.")]
+
+_POINT = ("p_mw", "q_mvar", "v_pu")
+_NOT_OF_THE_SOURCE = ("apparatus", "out", "as_json", "first", "second", *_POINT)
+
+
+def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin: object) -> None:
+    """`flags` are a command's arguments, which have the names of a scan source's keys."""
+    from shared_io.documents import write_document
+    from vendor_agent.scans.loading import conversions_of
+
+    source = _source({**flags, **origin})
+    conversions = conversions_of(source, source, flags["apparatus"], given_point(flags))
+    paths = _paths(flags["out"], conversions)
+    for path in paths:
+        keep_inputs(path, inputs)
+    reports = []
+    for conversion, path in zip(conversions, paths, strict=True):
+        write_document(path, conversion.submission)
+        reports.append(
+            {
+                "source": conversion.place,
+                "out": str(path),
+                "understood": conversion.understood,
+                "warnings": conversion.warnings,
+            }
+        )
+        if not flags["as_json"]:
+            width = max(map(len, conversion.understood))
+            say(
+                "\n  ".join(
+                    [conversion.place, *(f"{k:<{width}}  {v}" for k, v in conversion.understood.items())]
+                )
+            )
+            say(f"Wrote {path}: {conversion.submission.quantity} per unit, q leading, current inward.")
+        show_warnings(conversion.warnings)
+    if flags["as_json"]:
+        print_json(reports)
+
+
+def given_point(flags: Mapping[str, Any]) -> dict[str, float]:
+    return {key: flags[key] for key in _POINT if flags[key] is not None}
+
+
+def show_warnings(notices: Sequence["Notice"]) -> None:
+    for notice in notices:
+        err.print(f"Warning: {notice.message}")
+
+
+def keep_inputs(out: Path, inputs: Sequence[Path]) -> None:
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out}: is an input, and would be lost; give another --out")
+
+
+def _source(flags: Mapping[str, Any]) -> "ScanSource":
+    from shared_schema.submission import OperatingPoint
+    from shared_schema.validation import validate
+    from vendor_agent.scans.source import ScanSource
+
+    fields = {
+        key: value for key, value in flags.items() if key not in _NOT_OF_THE_SOURCE and value is not None
+    }
+    for key in fields.keys() & {"columns", "channels"}:
+        fields[key] = [name.strip() for name in fields[key].split(",")]
+    if "frequency_file" in fields:
+        fields["frequency_file"] = str(fields["frequency_file"].absolute())
+    problems: list[Problem] = []
+    point = {**dict.fromkeys(_POINT, 1.0), **given_point(flags)}
+    for model, data in ((OperatingPoint, point), (ScanSource, fields)):
+        try:
+            validate(model, data)
+        except InputError as error:
+            problems += [Problem(f"--{p.place.replace('_', '-')}", p.cause) for p in error.problems]
+    if problems:
+        raise InputError("The options are not valid", problems=problems)
+    return validate(ScanSource, fields)
+
+
+def _paths(out: Path, conversions: Sequence["Conversion"]) -> list[Path]:
+    """With several sheets, OUT-SHEET.json for each. A sheet's name is the user's text, not a path."""
+    if len(conversions) == 1:
+        return [out]
+    labels = [re.sub(r"[^\w=+-]+", "_", conversion.sheet or "")[:60] for conversion in conversions]
+    if len({label.lower() for label in labels}) < len(labels):
+        labels = [f"{number}-{label}" for number, label in enumerate(labels, 1)]
+    return [out.parent / f"{out.stem}-{label}{out.suffix}" for label in labels]

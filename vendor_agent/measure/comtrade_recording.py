@@ -1,0 +1,126 @@
+"""Waveforms in COMTRADE (IEEE C37.111): a .cfg file with its .dat, ASCII or binary, or one .cff file."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shared_io.text import decode, read_bytes
+from shared_schema.errors import Code, GreyboxError, InputError
+from vendor_agent.measure.channels import Channel, Terminal, find_terminal, parse_channel
+from vendor_agent.scans.facts import Facts
+from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from vendor_agent.scans.scan import Floats
+
+_MAX_CONFIGURATION_BYTES = 2**20
+_SECTION = re.compile(
+    rb"^(?:\xef\xbb\xbf)?--- *file type: *([a-z]+)[^\r\n]{0,80}---[ \t]*\r?\n", re.IGNORECASE | re.MULTILINE
+)
+_KIND_OF_UNIT = {"v": "v", "kv": "v", "a": "i", "ka": "i"}
+
+
+def configuration_of(path: Path) -> Path | None:
+    """The .cfg or .cff file, if `path` is part of a COMTRADE recording."""
+    if path.suffix.lower() in (".cfg", ".cff"):
+        return path
+    return _beside(path, ".cfg") if path.suffix.lower() == ".dat" else None
+
+
+def _beside(path: Path, suffix: str) -> Path | None:
+    return next((other for other in map(path.with_suffix, (suffix, suffix.upper())) if other.is_file()), None)
+
+
+def read_comtrade(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
+    """The times in seconds, and the terminal's channels as columns of primary values."""
+    record = _record(*_parts(path), str(path))
+    described = record.cfg.analog_channels
+    terminal = find_terminal([_channel(channel) for channel in described], facts)
+    time_s = np.asarray(record.time, float)
+    if not (np.diff(time_s) > 0).all():
+        sample = int(np.argmin(np.diff(time_s) > 0)) + 1
+        raise InputError(
+            f"{path}: time stops at sample {sample} of {len(time_s)}; were its data cut short?",
+            Code.MALFORMED_FILE,
+        )
+    columns = [
+        _primary(described[index], time_s, np.asarray(record.analog[index], float), path)
+        for index in terminal.channels
+    ]
+    return time_s, np.column_stack(columns), terminal
+
+
+def _parts(path: Path) -> tuple[bytes, bytes]:
+    if path.suffix.lower() == ".cfg":
+        return read_bytes(path, _MAX_CONFIGURATION_BYTES), read_bytes(
+            _beside(path, ".dat") or path.with_suffix(".dat")
+        )
+    pieces = _SECTION.split(read_bytes(path), maxsplit=4)
+    sections = {kind.lower(): body for kind, body in zip(pieces[1::2], pieces[2::2], strict=True)}
+    if b"cfg" not in sections or b"dat" not in sections:
+        raise InputError(f"{path}: lacks its CFG or its DAT section", Code.MALFORMED_FILE)
+    return sections[b"cfg"][:_MAX_CONFIGURATION_BYTES], sections[b"dat"]
+
+
+def _record(configuration: bytes, data: bytes, place: str) -> Any:
+    import comtrade
+
+    text = _lines(decode(configuration, place))
+    # The library reserves memory for whatever counts the file states, so they are checked first.
+    for count in re.findall(r"\d+", "".join(text.split("\n")[1:2]).replace("_", "")):
+        limit(int(count[:12]), MAX_COLUMNS, "channels", place)
+    part = "configuration"
+    try:
+        stated = comtrade.Cfg(ignore_warnings=True)
+        stated.read(text)
+        samples = stated.sample_rates[-1][1]
+        limit(samples, MAX_RECORDING_SAMPLES, "samples", place)
+        if samples * (2 * stated.analog_count + stated.status_count / 8) > len(data):
+            raise InputError(
+                f"{place}: its data are too short for its {samples} samples", Code.MALFORMED_FILE
+            )
+        part = "data"
+        record = comtrade.Comtrade(ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True)
+        with np.errstate(all="ignore"):
+            record.read(text, _lines(decode(data, place)) if stated.ft.upper() == "ASCII" else data)
+    except GreyboxError:
+        raise
+    except Exception as error:  # The library lets Python's own errors through, of many kinds.
+        raise InputError(
+            f"{place}: cannot read its COMTRADE {part} ({ascii(str(error))[:120]})", Code.MALFORMED_FILE
+        ) from None
+    return record
+
+
+def _lines(text: str) -> str:
+    return "\n".join(line for line in text.split("\n") if line.strip())
+
+
+def _channel(described: Any) -> Channel:
+    """The name says most, and the fields for the phase and the unit say the rest."""
+    unit = described.uu.lower().replace(".", "")
+    channel = parse_channel(described.name)
+    kind = _KIND_OF_UNIT.get(unit, channel.kind)
+    axis = channel.axis or parse_channel(f"v {described.ph}").axis
+    return replace(channel, kind=kind, axis=axis, unit=unit or channel.unit)
+
+
+def _primary(described: Any, time_s: Floats, values: Floats, path: Path) -> Floats:
+    place = f"{path}, channel {described.name[:40]!r}"
+    if len(missing := np.flatnonzero(~(abs(values) < 1e15))):
+        raise InputError(f"{place}, sample {missing[0] + 1}: is missing or not a number", Code.MALFORMED_FILE)
+    if described.pors.lower() == "s":
+        if not (0 < described.primary < 1e15 and 1e-15 < described.secondary < 1e15):
+            raise InputError(
+                f"{place}: holds secondary values, but no transformer ratio", Code.MALFORMED_FILE
+            )
+        values = values * (described.primary / described.secondary)
+    if described.skew == 0 or len(time_s) < 2:
+        return values
+    if not abs(described.skew) * 1e-6 <= np.diff(time_s).max() < 1e15:
+        raise InputError(f"{place}: its skew is longer than a sample", Code.MALFORMED_FILE)
+    from scipy.interpolate import CubicSpline
+
+    # The channel was sampled `skew` microseconds late, which would show as a phase error.
+    return np.asarray(CubicSpline(time_s, values)(time_s - described.skew * 1e-6))

@@ -1,0 +1,143 @@
+"""The admittance and its noise from the spectra of two injections.
+
+Both estimators follow the local polynomial method (Pintelon and Schoukens, "System Identification: A
+Frequency Domain Approach", 2012): over a few bins, I(k) = Y·V(k) + T(k), where the transient T is smooth.
+`spectra` is shaped (bins, 4, 2): vd, vq, id and iq, for each of the two injections.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vendor_agent.measure.recording import Measurement
+from vendor_agent.scans.scan import Complexes, Floats
+
+Bins = NDArray[np.intp]
+
+_DEGREE = 2
+_QUIET_BINS = 16
+# A line counts as injected when its weaker direction is this many times the noise.
+_OVER_NOISE = 5
+# Distortion is weaker than this share of the strongest injected line, and of its neighbours within an octave.
+_OF_STRONGEST, _OF_NEIGHBOURS = 0.02, 0.1
+_MOST_LINES = 1000
+# Windows span this share of their frequency on each side, and at least so many bins.
+_HALF_WINDOW, _LEAST_HALF_WINDOW = 0.015, 5
+# A window is used when the model explains all but this share of the current.
+_UNEXPLAINED = 0.3
+
+
+def at_lines(spectra: Complexes, periods: int, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
+    """For whole periods. The bins between the injected lines show the transient and the noise."""
+    candidates = np.arange(periods, len(spectra), periods)
+    candidates = candidates[~barred[candidates]]
+    weakest, strongest = _strengths(spectra[candidates])
+    lines = candidates[_injected(candidates, weakest)]
+    quiet = ~barred
+    quiet[candidates[_injected(candidates, strongest)] if periods == 1 else slice(None, None, periods)] = (
+        False
+    )
+    quiet[0] = False
+    if not len(lines) or np.count_nonzero(quiet) < _QUIET_BINS:
+        return _nothing()
+    lines = lines[_thinned(lines)]
+    near = _nearest(np.flatnonzero(quiet), lines)
+    offsets = (near - lines[:, None]) / abs(near - lines[:, None]).max(axis=1, keepdims=True)
+    basis = offsets[:, :, None] ** np.arange(_DEGREE + 1)
+    fit = np.linalg.pinv(basis)
+    around = spectra[near].reshape(len(lines), _QUIET_BINS, 8)
+    smooth = fit @ around
+    rough = (around - basis @ smooth).reshape(len(lines), _QUIET_BINS, 4, 2)
+    freedom = _QUIET_BINS - _DEGREE - 1
+    # The transient is taken off only where it stands clear of the noise, which taking it off would add to.
+    added = (fit[:, 0] ** 2).sum(axis=1)
+    scatter = (abs(rough) ** 2).sum(axis=1) / freedom
+    transient = smooth[:, 0].reshape(-1, 4, 2)
+    clear = (abs(transient) ** 2 / np.maximum(scatter, 1e-300)).mean(axis=(1, 2)) > 3 * added
+    at = spectra[lines] - clear[:, None, None] * transient
+    inverse = np.linalg.pinv(at[:, :2])
+    admittance = at[:, 2:] @ inverse
+    errors = (abs(rough[:, :, 2:] - admittance[:, None] @ rough[:, :, :2]) ** 2).sum(axis=1) / freedom
+    noise = np.sqrt((1 + clear * added)[:, None, None] * errors @ abs(inverse) ** 2)
+    voltage_noise = np.sqrt(scatter[:, :2].mean(axis=(1, 2)))
+    return Measurement(lines * step_hz, admittance, noise).take(
+        _strengths(at)[0][:, 0] > _OVER_NOISE * voltage_noise
+    )
+
+
+def _strengths(spectra: Complexes) -> tuple[Floats, Floats]:
+    """The smaller and the larger singular values of V and of I, each (lines, 2). The smaller is zero for
+    injections that are not independent."""
+    pairs = spectra.reshape(-1, 2, 2, 2)
+    squares = (abs(pairs) ** 2).sum(axis=(2, 3))
+    product = abs(pairs[..., 0, 0] * pairs[..., 1, 1] - pairs[..., 0, 1] * pairs[..., 1, 0])
+    larger = np.sqrt((squares + np.sqrt(np.maximum(squares**2 - 4 * product**2, 0))) / 2)
+    return product / np.maximum(larger, 1e-300), larger
+
+
+def _injected(bins: Bins, strengths: Floats) -> NDArray[np.bool_]:
+    """Which lines are strong in voltage or in current, since the injection may be either."""
+    if not len(bins):
+        return np.zeros(0, bool)
+    thirds = (3 * np.log2(bins)).astype(int)
+    peaks = np.zeros((thirds.max() + 7, 2))
+    np.maximum.at(peaks, thirds + 3, strengths)
+    nearby = np.lib.stride_tricks.sliding_window_view(peaks, 7, axis=0).max(axis=2)[thirds]
+    floor = np.maximum(_OF_NEIGHBOURS * nearby, _OF_STRONGEST * peaks.max(axis=0))
+    return np.asarray((strengths > floor).any(axis=1))
+
+
+def _thinned(lines: Bins) -> Bins:
+    """Indices of at most `_MOST_LINES`, even on a log scale where they can be."""
+    if len(lines) <= _MOST_LINES:
+        return np.arange(len(lines))
+    return np.unique(np.geomspace(1, len(lines), _MOST_LINES).round().astype(int) - 1)
+
+
+def _nearest(quiet: Bins, lines: Bins) -> Bins:
+    first = np.clip(np.searchsorted(quiet, lines) - _QUIET_BINS // 2, 0, len(quiet) - _QUIET_BINS)
+    return quiet[first[:, None] + np.arange(_QUIET_BINS)]
+
+
+def in_windows(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
+    """For a sweep or a noise that does not repeat. Y is a polynomial too, over each window of bins."""
+    centres, found, strengths = [], [], []
+    centre = _LEAST_HALF_WINDOW + 1
+    while centre + (half := max(_LEAST_HALF_WINDOW, int(_HALF_WINDOW * centre))) < len(spectra):
+        bins = np.arange(centre - half, centre + half + 1)
+        bins = bins[~barred[bins]]
+        if len(bins) >= 2 * _LEAST_HALF_WINDOW - 1 and (
+            estimate := _window(spectra[bins], (bins - centre) / half)
+        ):
+            centres.append(centre)
+            found.append(estimate)
+            pairs = spectra[bins].transpose(1, 0, 2).reshape(2, 2, -1)
+            strengths.append(np.linalg.svd(pairs, compute_uv=False)[:, 1] / np.sqrt(len(bins)))
+        centre += half if half == _LEAST_HALF_WINDOW else 2 * half
+    if not found:
+        return _nothing()
+    admittance, noise = (np.array(part) for part in zip(*found, strict=True))
+    measured = Measurement(np.array(centres) * step_hz, admittance, noise)
+    return measured.take(_injected(np.array(centres), np.array(strengths)))
+
+
+def _window(spectra: Complexes, offsets: Floats) -> tuple[Complexes, Floats] | None:
+    powers = offsets[:, None] ** np.arange(_DEGREE + 1)
+    # Each injection has its own transient, which is projected out first.
+    smooth = np.linalg.qr(powers)[0]
+    columns = (spectra[:, None, :2] * powers[:, :, None, None]).reshape(len(offsets), -1, 2)
+    both = np.concatenate([columns, spectra[:, 2:]], axis=1)
+    both = both - np.tensordot(smooth, np.tensordot(smooth.T, both, 1), 1)
+    rows = both.transpose(2, 0, 1).reshape(-1, both.shape[1])
+    regressors, currents = rows[:, :-2], rows[:, -2:]
+    solver = np.linalg.pinv(regressors, 1e-12)
+    if not np.allclose((solver @ regressors)[:2], np.eye(regressors.shape[1])[:2], atol=1e-3):
+        return None
+    residual = currents - regressors @ (solver @ currents)
+    if not np.linalg.norm(residual) < _UNEXPLAINED * np.linalg.norm(currents):
+        return None
+    variance = (abs(residual) ** 2).sum(axis=0) / (len(rows) - regressors.shape[1] - 2 * (_DEGREE + 1))
+    return (solver[:2] @ currents).T, np.sqrt(np.outer(variance, (abs(solver[:2]) ** 2).sum(axis=1)))
+
+
+def _nothing() -> Measurement:
+    return Measurement(np.zeros(0), np.zeros((0, 2, 2), complex), np.zeros((0, 2, 2)))

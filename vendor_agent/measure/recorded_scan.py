@@ -1,0 +1,100 @@
+"""Two recording files as a scan, ready for conversion to a submission."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from vendor_agent.measure.channels import Terminal
+from vendor_agent.measure.comtrade_recording import configuration_of, read_comtrade
+from vendor_agent.measure.csv_recording import read_csv_recording
+from vendor_agent.measure.identification import Identified, identify
+from vendor_agent.measure.recording import Recording
+from vendor_agent.scans.facts import Facts, Spelling
+from vendor_agent.scans.scan import Floats, Scan
+from vendor_agent.scans.source import ScanSource
+
+# A steady voltage outside this range, per unit, shows a wrong unit or nominal voltage.
+_USUAL_VOLTAGE = (0.8, 1.2)
+_BY = "the identification"
+
+
+def read_recorded_scan(paths: Sequence[Path], source: ScanSource, spell: Spelling) -> Scan:
+    facts = Facts(" and ".join(map(str, paths)), source, spell)
+    read = [_read(path, facts) for path in paths]
+    is_dq = len(read[0][2].channels) == 4
+    units = facts.need("voltage_unit"), facts.need("current_unit")
+    if not is_dq:
+        facts.state("q_axis", "leading", "its three phases")
+    for key in ("current", "q_axis"):
+        facts.need(key)
+    if source.kv is None and {*units} - {"pu", None}:
+        facts.ask("kv", "the nominal voltage, which turns its values into per unit", "KV")
+    facts.settle()
+    first, second = (_recording(path, *each, units, source) for path, each in zip(paths, read, strict=True))
+    found = identify(
+        first,
+        second,
+        source.nominal_hz,
+        period_s=source.period_s,
+        low_hz=source.low_hz,
+        high_hz=source.high_hz,
+    )
+    facts.understood["method"] = found.method
+    relative = found.relative_noise()
+    facts.understood["noise"] = (
+        f"{np.median(relative):.2%} of the norm in the median, {relative.max():.2%} at most"
+    )
+    for key, value in {"quantity": "admittance", "unit": "pu", "frame": "dq", "frequency_unit": "hz"}.items():
+        facts.state(key, value, _BY)
+    # In volts and amperes, d and q depend on the scaling of the Park transformation. Their ratio does not.
+    figures = {} if is_dq and units != ("pu", "pu") else _operating_point(found, facts, source)
+    return Scan(facts, found.frequency_hz, found.blocks, figures=figures, noise=found.noise)
+
+
+def _read(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
+    both, facts.place = facts.place, str(path)
+    configuration = configuration_of(path)
+    read = read_comtrade(configuration, facts) if configuration else read_csv_recording(path, facts)
+    facts.place = both
+    return read
+
+
+def _recording(
+    path: Path,
+    time_s: Floats,
+    values: Floats,
+    terminal: Terminal,
+    units: tuple[str | None, str | None],
+    source: ScanSource,
+) -> Recording:
+    """Per unit of the peak phase voltage and current."""
+    kept = time_s >= time_s[:1].sum() + (source.skip_s or 0)
+    voltage, current = np.hsplit(values[kept], 2)
+    peak_kv = (source.kv or 1.0) * np.sqrt(2 / 3)
+    peak_ka = source.base_mva / (1.5 * peak_kv)
+    bases = {"kv": peak_kv, "v": 1e3 * peak_kv, "ka": peak_ka, "a": 1e3 * peak_ka}
+    with np.errstate(all="ignore"):
+        if terminal.line_to_line:
+            # Per-unit line voltages are on their own peak, which is √3 times a phase's.
+            voltage = (voltage - np.roll(voltage, 1, axis=1)) / (np.sqrt(3) if units[0] == "pu" else 3)
+        voltage, current = voltage / bases.get(units[0] or "", 1.0), current / bases.get(units[1] or "", 1.0)
+    return Recording(time_s[kept], voltage, current, str(path))
+
+
+def _operating_point(found: Identified, facts: Facts, source: ScanSource) -> dict[str, float]:
+    if found.steady is None:
+        return {}
+    voltage, current = found.steady
+    if not _USUAL_VOLTAGE[0] < voltage < _USUAL_VOLTAGE[1]:
+        facts.warn(
+            "suspect-unit",
+            f"The steady voltage comes to {voltage:.3g} pu. Check its unit and the nominal voltage; "
+            "a per-unit waveform peaks at 1.",
+        )
+        return {}
+    if facts.peek("q_axis") == "lagging":
+        current = current.conjugate()
+    power = voltage * current.conjugate() * (source.scan_base_mva or source.base_mva)
+    generated = -power if facts.peek("current") == "inward" else power
+    return {"p_mw": round(generated.real, 4), "q_mvar": round(generated.imag, 4), "v_pu": round(voltage, 6)}

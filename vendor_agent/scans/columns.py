@@ -1,0 +1,161 @@
+"""From headed columns, wherever they are kept, to 2×2 blocks."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from shared_schema.errors import Code
+from vendor_agent.scans.facts import Facts
+from vendor_agent.scans.headings import ELEMENTS, Heading, frequency_heading, plain
+from vendor_agent.scans.scan import ONE_CHANNEL, Complexes
+
+Key = TypeVar("Key")
+# For each of dd, dq, qd and qq: its one column of complex cells, or its two parts.
+Plan = list[list[tuple[Key, Heading]]]
+
+# In order of preference, where a file has several: the first loses nothing to rounding or to a unit.
+_FORMS = (("re", "im"), (None,), ("magnitude", "phase"))
+_PART_NAMES = {"re": "real part", "im": "imaginary part", None: "complex value"}
+
+
+def choose_frequency(names: Mapping[Key, str], facts: Facts) -> tuple[Key, float] | None:
+    """The frequency column and its factor, such as 1000 for kHz. Its unit goes into `facts`."""
+    wanted = facts.given.frequency_variable
+    if wanted is None:
+        found = [key for key, name in names.items() if frequency_heading(name)]
+    elif not (found := [key for key, name in names.items() if plain(name) == plain(wanted)]):
+        raise facts.refusal(f"has nothing named {wanted!r}; it has {listed(list(names.values()))}")
+    if not found:
+        return None
+    headings = {key: frequency_heading(names[key]) for key in found}
+    units = {key: heading and (heading.unit or heading.symbol_unit) for key, heading in headings.items()}
+    if len(found) == 2 and set(units.values()) == {"hz", "rad/s"}:
+        found = [key for key in found if units[key] == (facts.peek("frequency_unit") or "hz")]
+    if len(found) > 1:
+        choices = f"{facts.spell('frequency_variable', 'NAME')}, one of {listed([names[k] for k in found])}"
+        raise facts.refusal(f"has several sets of frequencies; give {choices}", Code.AMBIGUOUS_INPUT)
+    if (heading := headings[found[0]]) is None:
+        return found[0], 1.0
+    facts.state("frequency_unit", heading.unit)
+    facts.suggest("frequency_unit", heading.symbol_unit, f"the symbol {names[found[0]]!r}")
+    return found[0], heading.factor
+
+
+def choose_response(headings: Mapping[Key, Heading], facts: Facts, wanted: str | None) -> Plan[Key]:
+    """The columns of the one response that is meant. What their headings state goes into `facts`."""
+    groups = _groups(headings)
+    whole = {name: group for name, group in groups.items() if len({h.element for _, h in group}) == 4}
+    if not whole:
+        raise facts.refusal(_lack(headings))
+    columns = whole[_meant(whole, facts, wanted)]
+    plan = [_form(index, [c for c in columns if c[1].element == index], facts) for index in range(4)]
+    for _, heading in (column for element in plan for column in element):
+        facts.state("quantity", heading.quantity)
+        facts.state("unit", heading.unit)
+        if heading.family == "dq":
+            facts.state("frame", "dq")
+        elif heading.family == "sequence" and facts.peek("frame") == "dq":
+            facts.state("frame", "sequence")
+    return plan
+
+
+def _groups(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Heading]]]:
+    """By response: a file may hold Z beside Y, or an inverter's beside the grid's."""
+    columns = [(key, heading) for key, heading in headings.items() if heading.element is not None]
+    groups = defaultdict(list)
+    both = len({heading.quantity for _, heading in columns} - {None}) > 1
+    for key, heading in columns:
+        groups[" ".join(filter(None, (heading.label, both and heading.quantity)))].append((key, heading))
+    parts = [(heading.element, heading.part) for _, heading in columns]
+    # Words that differ from column to column, but tell no two columns apart, name no response.
+    return {"": columns} if len(groups) > 1 and len(set(parts)) == len(parts) and not both else dict(groups)
+
+
+def _meant(groups: Mapping[str, Sequence[tuple[Key, Heading]]], facts: Facts, wanted: str | None) -> str:
+    names = list(groups)
+    if wanted is not None:
+        words = set(plain(wanted).split())
+        names = [n for n in names if words == set(n.split())] or [n for n in names if words < set(n.split())]
+    if len(names) > 1 and (quantity := facts.peek("quantity")):
+        names = [name for name in names if groups[name][0][1].quantity in (None, quantity)]
+    if len(names) != 1:
+        choices = f"{facts.spell('variable', 'NAME')}, one of {listed(list(groups))}"
+        cause = f"has no response named {wanted!r}" if wanted and not names else "holds several responses"
+        raise facts.refusal(f"{cause}; give {choices}", Code.AMBIGUOUS_INPUT)
+    if len(groups) > 1:
+        facts.understood["response"] = f"{names[0]!r}, of {listed(list(groups))}"
+    return names[0]
+
+
+def _form(index: int, columns: Sequence[tuple[Key, Heading]], facts: Facts) -> list[tuple[Key, Heading]]:
+    name = ELEMENTS[columns[0][1].family or "dq"][index]
+    kinds = [(heading.part, heading.scale, heading.unit, heading.factor) for _, heading in columns]
+    if len(set(kinds)) < len(kinds):
+        raise facts.refusal(f"has two columns with the same heading for element {name}", Code.AMBIGUOUS_INPUT)
+    # A column that states its scale is preferred, and the order of the columns decides nothing.
+    ranked = sorted(columns, key=lambda c: (c[1].scale is not None, c[1].scale or "", c[1].unit or ""))
+    by_part = {heading.part: (key, heading) for key, heading in ranked}
+    for form in _FORMS:
+        if all(part in by_part for part in form):
+            return [by_part[part] for part in form]
+    present = " and ".join(_PART_NAMES.get(part, str(part)) for part in by_part)
+    raise facts.refusal(
+        f"has only the {present} of element {name}; it needs real and imaginary parts, or magnitude and phase"
+    )
+
+
+def _lack(headings: Mapping[Key, Heading]) -> str:
+    present = {
+        heading.element: heading.family for heading in headings.values() if heading.element is not None
+    }
+    if len(present) <= 1:
+        return ONE_CHANNEL
+    names = ELEMENTS[next(iter(present.values())) or "dq"]
+    if missing := [name for index, name in enumerate(names) if index not in present]:
+        return f"has no column for {' or '.join(missing)}; the analysis needs all four elements"
+    return "has no response with all four elements"
+
+
+def blocks_of(plan: Plan[Key], values: Mapping[Key, Complexes], facts: Facts) -> Complexes:
+    """Shaped (F, 2, 2), in the file's unit without its prefix."""
+    if all(len(element) == 1 and not values[element[0][0]].imag.any() for element in plan):
+        raise facts.refusal("has only real numbers, so the phase of its elements is missing")
+    forms = set()
+    elements = []
+    with np.errstate(all="ignore"):
+        for element in plan:
+            heading, first, second = element[0][1], values[element[0][0]], values[element[-1][0]]
+            if heading.part == "magnitude":
+                first, form = _polar(first, heading, second, element[1][1], facts)
+            elif heading.part == "re":
+                first = first + 1j * second * (
+                    element[1][1].factor / heading.factor if element[1][1].unit else 1
+                )
+                form = "real and imaginary parts"
+            else:
+                form = "complex numbers"
+            forms.add(form)
+            elements.append(first * heading.factor)
+    facts.understood["values"] = "; ".join(sorted(forms))
+    return np.stack(elements, axis=1).reshape(-1, 2, 2)
+
+
+def _polar(
+    size: Complexes, size_heading: Heading, angle: Complexes, angle_heading: Heading, facts: Facts
+) -> tuple[Complexes, str]:
+    for key, heading in (("magnitude", size_heading), ("phase", angle_heading)):
+        if getattr(facts.given, key):
+            facts.state(key, heading.scale)
+    scale = size_heading.scale or facts.need("magnitude")
+    unit = angle_heading.scale or facts.need("phase")
+    if scale == "linear" and (size.real < 0).any():
+        raise facts.refusal("has negative magnitudes, so they are not linear; are they in dB?")
+    linear = 10 ** (size.real / 20) if scale == "db" else size.real
+    radians = np.radians(angle.real) if unit == "deg" else angle.real
+    return np.asarray(linear * np.exp(1j * radians)), f"magnitude ({scale}) and phase ({unit})"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:most]) + (", …" if len(names) > most else "")

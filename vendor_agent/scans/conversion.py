@@ -1,0 +1,199 @@
+"""From a scan as it was read to a submission: q leading, current inward, local frame, own base."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared_schema.base import Notice
+from shared_schema.conventions import convention_warnings
+from shared_schema.errors import Code, InputError, Problem
+from shared_schema.limits import MAX_FREQUENCIES, MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MIN_FREQUENCIES
+from shared_schema.submission import Spectrum, Submission
+from shared_schema.validation import validate
+from vendor_agent.scans import frames
+from vendor_agent.scans.facts import Facts
+from vendor_agent.scans.limits import limit
+from vendor_agent.scans.scan import Complexes, Floats, Scan
+from vendor_agent.scans.source import Rating
+
+_POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}
+# A sound scan's pairs differ by a few percent. A wrong frame or nominal frequency gives tens of percent.
+_WIDE_SCATTER = 0.1
+# A title's figure and the user's are the same point when they differ by less than this, per unit.
+_SAME_POINT = 0.02
+
+
+@dataclass(frozen=True)
+class Conversion:
+    place: str
+    submission: Submission
+    understood: Mapping[str, str]
+    warnings: list[Notice]
+    sheet: str | None = None
+
+
+def convert(scan: Scan, apparatus: str, rating: Rating, point: Mapping[str, float]) -> Conversion:
+    """`point` holds those of p_mw, q_mvar and v_pu that the user gave; the file must state the others."""
+    facts = scan.facts
+    quantity, to_per_unit = _unit(scan, rating)
+    frame, frequency_unit = facts.need("frame"), facts.need("frequency_unit")
+    q_axis = None if frame in ("sequence", "stationary") else facts.need("q_axis")
+    current = facts.need("current")
+    operating_point = _operating_point(scan, rating, point)
+    facts.settle()
+    if not np.isclose(stated := scan.figures.get("nominal_hz", rating.nominal_hz), rating.nominal_hz):
+        cause = f"was scanned at {stated:g} Hz, against {facts.spell('nominal_hz', f'{rating.nominal_hz:g}')}"
+        raise facts.refusal(cause, Code.WRONG_NOMINAL_FREQUENCY)
+
+    with np.errstate(all="ignore"):
+        frequency_hz = scan.frequency / (2 * np.pi if frequency_unit == "rad/s" else 1)
+        frequency_hz = frequency_hz - (rating.nominal_hz if frame == "stationary" else 0)
+        blocks = scan.blocks * (to_per_unit if current == "inward" else -to_per_unit)
+    _check_range(scan, frequency_hz, blocks)
+    if frame != "dq":
+        blocks = frames.from_sequence(blocks)
+    elif q_axis == "lagging":
+        blocks = frames.with_q_reversed(blocks)
+    folded = _folded(scan, frequency_hz, _aligned(scan, blocks))
+    fields = {
+        "apparatus": apparatus,
+        "quantity": quantity,
+        "base_mva": rating.base_mva,
+        "nominal_hz": rating.nominal_hz,
+        "operating_point": operating_point,
+        "frequency_hz": folded.frequency_hz.tolist(),
+        "spectrum": Spectrum.of(folded.blocks),
+        "noise": None if scan.noise is None else (scan.noise * to_per_unit).reshape(-1, 4).tolist(),
+    }
+    submission = validate(Submission, fields, f"The submission from {facts.place}")
+    warnings = [*facts.warnings, *convention_warnings(submission)]
+    return Conversion(facts.place, submission, facts.understood, warnings, scan.sheet)
+
+
+def _unit(scan: Scan, rating: Rating) -> tuple[str | None, float]:
+    """The quantity, and the factor that makes the values per unit on the apparatus's base."""
+    facts = scan.facts
+    facts.state(
+        "quantity", {"ohm": "impedance", "siemens": "admittance"}.get(facts.peek("unit") or ""), "its unit"
+    )
+    quantity, unit = facts.need("quantity"), facts.need("unit")
+    ratio = 1.0
+    if unit == "pu":
+        base_mva = facts.given.scan_base_mva or scan.figures.get("base_mva") or rating.base_mva
+        ratio = rating.base_mva / base_mva
+        facts.understood["base"] = f"per unit on {base_mva:g} MVA" + (
+            f", rebased to {rating.base_mva:g} MVA" if ratio != 1 else ""
+        )
+    elif unit and rating.kv:
+        ratio = rating.base_mva / rating.kv / rating.kv
+        facts.understood["base"] = f"{rating.kv:g} kV and {rating.base_mva:g} MVA: 1 pu is {1 / ratio:.6g} Ω"
+    elif unit:
+        facts.ask("kv", "the nominal voltage, which turns its values into per unit", "KV")
+    return quantity, ratio if quantity == "impedance" else 1 / ratio
+
+
+def stated_point(scan: Scan, rating: Rating) -> dict[str, float]:
+    """What the file says of its operating point."""
+    base_mva = scan.figures.get("base_mva", rating.base_mva)
+    per_unit = {
+        key: scan.figures[pu] * base_mva
+        for key, pu in (("p_mw", "p_pu"), ("q_mvar", "q_pu"))
+        if pu in scan.figures
+    }
+    return per_unit | {key: scan.figures[key] for key in _POINT if key in scan.figures}
+
+
+def differences(stated: Mapping[str, float], given: Mapping[str, float], rating: Rating) -> list[str]:
+    return [
+        key
+        for key in _POINT
+        if key in stated and key in given
+        if abs(stated[key] - given[key]) > _SAME_POINT * (1 if key == "v_pu" else rating.base_mva)
+    ]
+
+
+def _operating_point(scan: Scan, rating: Rating, given: Mapping[str, float]) -> dict[str, float]:
+    facts, stated = scan.facts, stated_point(scan, rating)
+    for key in differences(stated, given, rating):
+        facts.warn(
+            "overridden",
+            f"The {_POINT[key]} is taken as {given[key]:g}, though the file has {stated[key]:g}.",
+        )
+    point = {**stated, **given}
+    for key in _POINT:
+        if key not in point:
+            facts.ask(key, f"the {_POINT[key]} at which it was scanned", key.split("_")[0].upper())
+    if len(point) == len(_POINT):
+        source = "as given" if len(given) == len(_POINT) else "from the file"
+        facts.understood["operating point"] = (
+            f"{point['p_mw']:g} MW and {point['q_mvar']:g} Mvar generated, at {point['v_pu']:g} pu ({source})"
+        )
+    return point
+
+
+def _check_range(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> None:
+    with np.errstate(all="ignore"):
+        faults = (
+            (~(abs(frequency_hz) <= MAX_FREQUENCY_HZ), f"its frequency is above {MAX_FREQUENCY_HZ:g} Hz"),
+            (~(abs(blocks) <= MAX_MAGNITUDE / 10).all(axis=(1, 2)), "has a value too large to be physical"),
+            (
+                ~blocks.any(axis=(1, 2)) & (frequency_hz != 0),
+                "all four elements are zero; was it left unmeasured?",
+            ),
+        )
+    place = scan.facts.place
+    problems = [
+        Problem(f"{place}, {scan.row_name(i)}", cause)
+        for bad, cause in faults
+        for i in np.flatnonzero(bad).tolist()
+    ]
+    if problems:
+        raise InputError(f"{place} has impossible values", Code.MALFORMED_FILE, problems)
+
+
+def _aligned(scan: Scan, blocks: Complexes) -> Complexes:
+    given = scan.facts.given.angle_deg
+    angle_deg = scan.figures.get("angle_deg", 0.0) if given is None else given
+    scan.facts.understood["d axis"] = (
+        f"turned by {angle_deg:g}° onto the terminal voltage"
+        if angle_deg
+        else "taken to lie on the terminal voltage"
+    )
+    return frames.to_local(blocks, angle_deg) if angle_deg else blocks
+
+
+def _folded(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> frames.Folded:
+    facts, folded = scan.facts, frames.fold(frequency_hz, blocks)
+    if folded.clashes:
+        problems = [
+            Problem(
+                f"{facts.place}, {scan.row_name(later)}",
+                f"repeats the frequency of {scan.row_name(first)} with other values",
+            )
+            for first, later in folded.clashes
+        ]
+        raise InputError(f"{facts.place} has frequencies that repeat", Code.AMBIGUOUS_INPUT, problems)
+    count = len(folded.frequency_hz)
+    if count < MIN_FREQUENCIES:
+        raise facts.refusal(f"has {count} different frequencies, and at least {MIN_FREQUENCIES} are needed")
+    limit(count, MAX_FREQUENCIES, "frequencies", facts.place)
+    band = f"{count}, from {folded.frequency_hz[0]:g} to {folded.frequency_hz[-1]:g} Hz in the dq frame"
+    facts.understood["frequencies"] = band + ("; zero is left out" if (frequency_hz == 0).any() else "")
+    if negative := np.count_nonzero(frequency_hz < 0):
+        facts.understood["negative frequencies"] = f"{negative} folded" + _scatter(folded.scatter, facts)
+    return folded
+
+
+def _scatter(scatter: Floats, facts: Facts) -> str:
+    if not len(scatter):
+        return ""
+    median = float(np.median(scatter))
+    if median > _WIDE_SCATTER:
+        facts.warn(
+            "suspect-frame",
+            f"Z(−f) and conj Z(f) should agree, but differ by {median:.0%} in the median. "
+            "Check the frame and the nominal frequency, and that the scan had settled.",
+        )
+    spread = f"{median:.1%} in the median and {scatter.max():.1%} at most"
+    return f"; {len(scatter)} pairs averaged, with a scatter of {spread}"

@@ -1,0 +1,92 @@
+"""What is known of one file's conventions, who said so, and what must still be asked."""
+
+from collections.abc import Callable
+
+from shared_schema.base import Notice
+from shared_schema.errors import Code, InputError, Problem
+from vendor_agent.scans.source import Layout
+
+_QUESTIONS = {
+    "quantity": ("whether it holds an impedance or an admittance", "impedance|admittance"),
+    "unit": ("the unit of its values", "ohm|siemens|pu"),
+    "frame": (
+        "its frame: dq, modified sequence over dq frequencies, or modified sequence over f_dq + f0",
+        "dq|sequence|stationary",
+    ),
+    "q_axis": ("whether q leads or lags d", "leading|lagging"),
+    "current": ("whether current is positive into the apparatus or out of it", "inward|outward"),
+    "frequency_unit": ("the unit of its frequencies", "hz|rad/s"),
+    "magnitude": ("the scale of its magnitudes", "linear|db"),
+    "phase": ("the unit of its phases", "deg|rad"),
+    "voltage_unit": ("the unit of its voltages", "v|kv|pu"),
+    "current_unit": ("the unit of its currents", "a|ka|pu"),
+    "time_unit": ("the unit of its times", "s|ms|us"),
+}
+
+# Turns a setting's name, and what it may be set to, into the words that tell the user how to give it.
+Spelling = Callable[[str, str], str]
+
+
+def as_flag(key: str, value: str) -> str:
+    return f"--{key.replace('_', '-')} {value}".strip()
+
+
+def as_key(key: str, value: str) -> str:
+    if key in ("p_mw", "q_mvar", "v_pu"):
+        key = f"operating_point.{key}"
+    return f"{key} = {value}" if value else key
+
+
+class Facts:
+    """Collects every open question and contradiction, so that `settle` can raise them all at once."""
+
+    def __init__(self, place: str, given: Layout, spell: Spelling = as_flag) -> None:
+        self.place, self.given, self.spell = place, given, spell
+        self.understood: dict[str, str] = {}
+        self.warnings: list[Notice] = []
+        self._known = {key: (str(getattr(given, key)), "you") for key in _QUESTIONS if getattr(given, key)}
+        self._open: dict[str, str] = {}
+
+    def state(self, key: str, value: str | None, by: str = "its headings") -> None:
+        """The file says so outright. Whoever says otherwise is refused: one of the two is wrong."""
+        if value is None:
+            return
+        known, speaker = self._known.setdefault(key, (value, by))
+        if known != value:
+            other = self.spell(key, known) if speaker == "you" else f"{known}, by {speaker}"
+            self._open[key] = f"its {_label(key)} is {value} by {by}, against {other}; correct one of them"
+
+    def suggest(self, key: str, value: str | None, by: str) -> None:
+        """A tool's custom or a title. It holds unless the user or a heading says otherwise."""
+        if value is not None and (known := self._known.setdefault(key, (value, by))[0]) != value:
+            self.warn("overridden", f"The {_label(key)} is taken as {known}, though it is {value} by {by}.")
+
+    def peek(self, key: str) -> str | None:
+        return self._known[key][0] if key in self._known else None
+
+    def need(self, key: str) -> str | None:
+        """The value, or None after noting the question."""
+        if key not in self._known:
+            self.ask(key, *_QUESTIONS[key])
+            return None
+        value, speaker = self._known[key]
+        self.understood[_label(key)] = f"{value} ({'as given' if speaker == 'you' else f'by {speaker}'})"
+        return value
+
+    def ask(self, key: str, unknown: str, choices: str) -> None:
+        self._open.setdefault(key, f"does not state {unknown}; give {self.spell(key, choices)}")
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code=code, message=message))
+
+    def settle(self) -> None:
+        if self._open:
+            problems = [Problem(self.place, cause) for cause in self._open.values()]
+            raise InputError(f"{self.place} cannot be read without a guess", Code.AMBIGUOUS_INPUT, problems)
+
+    def refusal(self, cause: str, code: Code = Code.MALFORMED_FILE) -> InputError:
+        return InputError(f"{self.place}: {cause}", code)
+
+
+def _label(key: str) -> str:
+    return "current direction" if key == "current" else key.replace("_", " ")

@@ -1,0 +1,69 @@
+"""Changes of frame, and the folding of negative frequencies. Blocks are shaped (F, 2, 2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vendor_agent.scans.scan import Complexes, Floats
+
+# (p, n) = (d + jq, d − jq) / √2, with q leading. The matrix is unitary.
+_TO_SEQUENCE = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
+# Frequencies that agree to this share are one: they differ by the rounding of f − f0 or of ω / 2π.
+_SAME_FREQUENCY = 1e-9
+
+
+def from_sequence(blocks: Complexes) -> Complexes:
+    """Z_dq = A⁻¹ Z_pn A, from the modified sequence domain of Rygg, Molinas, Zhang and Cai (2016)."""
+    return np.asarray(_TO_SEQUENCE.conj().T @ blocks @ _TO_SEQUENCE)
+
+
+def with_q_reversed(blocks: Complexes) -> Complexes:
+    return np.asarray(blocks * np.array([[1, -1], [-1, 1]]))
+
+
+def to_local(blocks: Complexes, angle_deg: float) -> Complexes:
+    """T⁻¹ Z T, from a frame whose d axis the terminal voltage leads by `angle_deg`."""
+    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    turn = np.array([[cos, -sin], [sin, cos]])
+    return np.asarray(turn.T @ blocks @ turn)
+
+
+def inverted(blocks: Complexes, noise: Floats | None) -> tuple[Complexes, Floats | None]:
+    """Z from Y or Y from Z, with each element's noise to first order."""
+    inverse = np.asarray(np.linalg.pinv(blocks), np.complex128)
+    return inverse, None if noise is None else np.sqrt(abs(inverse) ** 2 @ noise**2 @ abs(inverse) ** 2)
+
+
+@dataclass(frozen=True)
+class Folded:
+    """`scatter` is ‖Z(f) − conj Z(−f)‖ / ‖their mean‖ for each pair.
+
+    `clashes` are the indices of samples that have one frequency, of one sign, but different values.
+    """
+
+    frequency_hz: Floats
+    blocks: Complexes
+    scatter: Floats
+    clashes: list[tuple[int, int]]
+
+
+def fold(frequency_hz: Floats, blocks: Complexes) -> Folded:
+    """Rising positive frequencies, by Z(−f) = conj Z(f), with each pair averaged. Zero is left out."""
+    mirrored = np.where((frequency_hz < 0)[:, None, None], blocks.conj(), blocks)
+    sizes = np.linalg.norm(blocks, axis=(1, 2))
+    order = np.argsort(abs(frequency_hz), kind="stable")
+    order = order[frequency_hz[order] != 0]
+    rising = abs(frequency_hz[order])
+    starts = np.flatnonzero(np.diff(rising, prepend=-np.inf) > _SAME_FREQUENCY * rising)
+    folded, scatter, clashes = mirrored[order[starts]], [], []
+    for at in np.flatnonzero(np.diff(starts, append=len(order)) > 1):
+        by_sign: dict[bool, int] = {}
+        for index in order[starts[at] : starts[at + 1] if at + 1 < len(starts) else None]:
+            first = by_sign.setdefault(bool(frequency_hz[index] > 0), int(index))
+            if abs(blocks[index] - blocks[first]).max() > _SAME_FREQUENCY * sizes[first]:
+                clashes.append((first, int(index)))
+        if len(by_sign) == 2:
+            above, below = mirrored[by_sign[True]], mirrored[by_sign[False]]
+            folded[at] = (above + below) / 2
+            scatter.append(np.linalg.norm(above - below) / (np.linalg.norm(folded[at]) or 1.0))
+    return Folded(rising[starts], folded, np.array(scatter, float), clashes)

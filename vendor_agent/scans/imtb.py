@@ -1,0 +1,78 @@
+"""The CSV files of Energinet's Immittance Measurement Toolbox (IMTB), with columns such as Zdut_dq_11_re."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from shared_io.table import Table
+from shared_io.tables import read_tables
+from shared_schema.errors import InputError
+from vendor_agent.scans.facts import Facts
+from vendor_agent.scans.general_table import read_table
+from vendor_agent.scans.headings import parse_heading
+from vendor_agent.scans.scan import ONE_CHANNEL, Scan
+from vendor_agent.scans.table_header import Header
+
+_COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
+_BY = "IMTB's convention"
+_SETTINGS = {"fundamental freq": "nominal_hz", "plot timestep": "step_us"}
+_MAX_SETTINGS_BYTES = 2**20
+
+
+def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan | None:
+    """None if the table is not in this layout."""
+    columns = {i: found for i, name in enumerate(header.names) if (found := _COLUMN.fullmatch(name.lower()))}
+    if not columns:
+        return None
+    # The file may hold the network's side too, which is not the apparatus.
+    side = "net" if (facts.given.variable or "").lower() in ("net", "znet") else "dut"
+    columns = {index: found for index, found in columns.items() if found[2] == side}
+    frames = {found[3] for found in columns.values()}
+    if frames == {None}:
+        raise facts.refusal(ONE_CHANNEL)
+    if len(frames) != 1:
+        raise facts.refusal(f"must hold the columns of Z{side}_dq or those of Z{side}_ab")
+    stationary = frames == {"ab"}
+    facts.understood["layout"] = f"IMTB, Z{side}_{'ab' if stationary else 'dq'}"
+    facts.state("frame", "stationary" if stationary else "dq")
+    unit = "ohm" if next(iter(columns.values()))[1] == "z" else "siemens"
+    for key, value in {
+        "unit": unit,
+        "q_axis": "leading",
+        "current": "inward",
+        "frequency_unit": "hz",
+    }.items():
+        facts.suggest(key, value, _BY)
+    headings = {
+        index: replace(parse_heading(f"{found[1]} {found[4]} {found[5]}"), label=f"{side} z{side}")
+        for index, found in columns.items()
+    }
+    settings = _settings(folder, facts)
+    figures = {key: value for key, value in settings.items() if key == "nominal_hz"}
+    if stationary and len(settings) == len(_SETTINGS):
+        # IMTB takes the fundamental's phase one recorded sample late, which turns this file's frame.
+        figures["angle_deg"] = -360 * settings["nominal_hz"] * settings["step_us"] * 1e-6
+    elif stationary and facts.given.angle_deg is None:
+        unknown = "its frame's angle, which is −360·f0·(plot timestep in seconds) degrees"
+        facts.ask(
+            "angle_deg", unknown, "ANGLE, or put IMTB's settings.csv beside it, or convert the Zdq file"
+        )
+    return replace(read_table(table, header, facts, headings), figures=figures)
+
+
+def _settings(folder: Path, facts: Facts) -> dict[str, float]:
+    """From the settings.csv that IMTB writes beside its results, if there is one."""
+    path = next(folder.glob("[sS][eE][tT][tT][iI][nN][gG][sS].[cC][sS][vV]"), None)
+    if path is None:
+        return {}
+    try:
+        table = read_tables(path, _MAX_SETTINGS_BYTES)[0]
+        return {
+            key: table.number(below, column, row.text(column))
+            for row, below in zip(table.rows, table.rows[1:], strict=False)
+            for column in range(len(row.cells))
+            if (key := _SETTINGS.get(row.text(column).lower()))
+        }
+    except InputError as error:
+        facts.warn("settings-unread", f"IMTB's settings were not used. {error.as_problems()[0]}")
+        return {}
