@@ -4,7 +4,6 @@ A sensitivity is a tangent to the fitted model, so it is a linear fit in the coo
 that is not, because its parameter wakes poles that H hides, gets a rational model of its own.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +19,7 @@ from server.analysis.fit.modal import (
     Mask,
     Modal,
     Real,
-    combine,
-    inverse,
     norms,
-    product,
     sizes,
 )
 from server.analysis.fit.noise import correlation_length, noise_sigma, outliers
@@ -31,45 +27,27 @@ from server.analysis.fit.selection import STRUCTURED, identify_statistically
 from server.analysis.fit.tangent import change, information_root
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
-CLOSE_ENOUGH = 1e-4
+CLOSE_ENOUGH = 7e-5
+CLOSE_ENOUGH_AT_WORST = 5e-4
 QUICK_SAMPLES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Derivative:
-    """∂H/∂ρ: the nearest tangent `theta` (P,) to `model`, and its `own` model if that tangent is not enough.
-
-    `error` is its relative standard error.
-    """
+    """∂H/∂ρ as a tangent `theta` (P,) to `model`, or as `model` itself; `error` is relative and standard."""
 
     model: Modal
-    theta: Real
+    theta: Real | None
     error: float
-    own: Modal | None = None
 
     def __call__(self, s: Complex) -> Complex:
         """Shaped (2, 2, M)."""
-        return change(self.model, self.theta[None], s)[0] if self.own is None else self.own(s)
-
-
-def after_steps(derivatives: Sequence[Derivative], steps: Real, s: Complex) -> Modal:
-    """H of the same order with its parameters moved by `steps` (Q,): (I + Φ·δK)⁻¹ (H + Φ·δB + δD + s·δE)."""
-    model = derivatives[0].model
-    basis, theta = model.basis, steps @ np.array([derivative.theta for derivative in derivatives])
-    linear, injection = (part.reshape(2, -1).T for part in np.split(theta, [2 * basis.size]))
-    points = s[spread_out(s, 4 * basis.order + 40)]
-    functions = basis.functions(points)
-    denominator = np.eye(2)[:, :, None] + combine(functions[: basis.order], injection)
-    values = product(inverse(denominator), combine(functions, model.coefficients + linear))
-    a, c = basis.matrices()
-    return regress(Basis.diagonalise(a - injection @ c, c, 2), Samples.relative(points, values)).model
+        return self.model(s) if self.theta is None else change(self.model, self.theta[None], s)[0]
 
 
 def _project(model: Modal, samples: Samples, targets: Complex) -> Real:
     """θ (Q, P) of the tangents nearest to `targets` (Q, 2, 2, F)."""
-    functions = model.basis.functions(samples.s)
-    trial = Trial(model, functions, combine(functions, model.coefficients), 0.0)
-    root = information_root(trial, samples, targets)
+    root = information_root(Trial.of(model, samples.s), samples, targets)
     return np.ascontiguousarray(back_substitute(root[:, : len(root)], root[:, len(root) :]).T)
 
 
@@ -83,17 +61,21 @@ def _rms(errors: Real) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
+def _is_close(errors: Real) -> bool:
+    return _rms(errors) < CLOSE_ENOUGH and errors.max() < CLOSE_ENOUGH_AT_WORST
+
+
 def _fit_clean(model: Modal, s: Complex, target: Complex, chosen: Index) -> Derivative | None:
     """A sensitivity without noise, from its `chosen` samples: as a tangent if it is one, or else interpolated."""
     samples = Samples.relative(s[chosen], target[..., chosen])
     theta = _project(model, samples, samples.values[None])
     errors = _relative(target - change(model, theta, s)[0], target)
-    if errors.max() < CLOSE_ENOUGH:
+    if _is_close(errors):
         return Derivative(model, theta[0], _rms(errors))
     few = spread_out(s, 2 * model.basis.order + 20)
     own = regress(loewner_basis(s[few], target[..., few])[0], samples).model
     errors = _relative(target - own(s), target)
-    return Derivative(model, theta[0], _rms(errors), own) if errors.max() < CLOSE_ENOUGH else None
+    return Derivative(own, None, _rms(errors)) if _is_close(errors) else None
 
 
 def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
@@ -106,12 +88,12 @@ def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
         kept = ~outliers(Samples(s, target, np.sqrt(2) / sigma).misfit(fitted))
     error = _rms(_relative((target - fitted) * kept, target))
     length = correlation_length((target - fitted) * kept / sigma)
-    if length > STRUCTURED and error > 3 * CLOSE_ENOUGH:
+    if length > STRUCTURED and error > CLOSE_ENOUGH_AT_WORST:
         own = identify_exactly(s, target) or identify_statistically(s, target)
         own_error = _rms(_relative((target - own.estimate.model(s)) * own.kept, target))
         if own_error < error:
             own_error *= _averaging(own.estimate.model, len(s), 1)
-            return Derivative(model, theta[0], own_error, own.estimate.model)
+            return Derivative(own.estimate.model, None, own_error)
     return Derivative(model, theta[0], error * _averaging(model, len(s), length))
 
 
@@ -132,7 +114,7 @@ def fit_derivatives(estimate: Estimate, s: Complex, kept: Mask, targets: Complex
     found = []
     for theta, target, fitted in zip(thetas, targets, change(model, thetas, s), strict=True):
         errors = _relative(target - fitted, target)
-        if errors.max() < CLOSE_ENOUGH:
+        if _is_close(errors):
             found.append(Derivative(model, theta, _rms(errors)))
         else:
             found.append(_fit_clean(model, s, target, chosen) or _fit_with_care(model, s, target))

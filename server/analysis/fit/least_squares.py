@@ -49,6 +49,12 @@ class Trial:
     fitted: Complex
     cost: float
 
+    @classmethod
+    def of(cls, model: Modal, s: Complex) -> "Trial":
+        """A given model, as the exact fit to its own values at `s`."""
+        functions = model.basis.functions(s)
+        return cls(model, functions, combine(functions, model.coefficients), 0.0)
+
     @property
     def basis(self) -> Basis:
         """The model's basis."""

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from server.analysis.fit.derivatives import Derivative, after_steps
+from server.analysis.fit.derivatives import Derivative
 from server.analysis.fit.domain import invert
-from server.analysis.fit.estimate import Estimate
+from server.analysis.fit.estimate import Estimate, spread_out
 from server.analysis.fit.modal import Complex, Modal, Real, change_of_inverse, inverse
+from server.analysis.fit.relocation import displace
 from server.analysis.fit.storage import pack, unpack
 from server.grid.equations_terminal import Terminal
 from shared_schema.base import Band
@@ -96,7 +97,9 @@ class Fit:
 
     def terminal_after(self, steps: ArrayLike) -> Terminal:
         """Y of the same order with each sensitivity's parameter moved by `steps` (Q,); right to first order."""
-        return self.terminal_of(after_steps(self.derivatives, np.asarray(steps, float), self.estimate.s))
+        s = self.estimate.s[spread_out(self.estimate.s, 4 * self.order + 100)]
+        change = np.tensordot(np.asarray(steps, float), [derivative(s) for derivative in self.derivatives], 1)
+        return self.terminal_of(displace(self.estimate.model, s, change))
 
     def to_bytes(self) -> bytes:
         """A stored form that holds numbers and text only."""

@@ -23,8 +23,9 @@ WINDOWS = (32, 12, 5)
 CLEARLY_BETTER = 12.0
 # χ² with eight degrees of freedom passes this once in three million samples.
 OUTLIER_MISFIT = 45.0
-# An outlier stands alone; a missed resonance raises its neighbours' misfit too.
+# Outliers stand this far above the misfit around them, in runs of at most so many samples.
 OUTLIER_ISOLATION = 6.0
+LONGEST_BURST = 12
 # Before there is a fit, a sample is set aside when it jumps this many ordinary steps from its neighbours.
 SUSPECT_JUMP = 4.0
 LONGEST_LAG = 200
@@ -44,8 +45,9 @@ def suspects(values: Complex) -> Mask:
 
 
 def outliers(misfit: Real) -> Mask:
-    """Isolated samples (F,) whose χ² is far too large."""
-    return misfit > np.maximum(OUTLIER_MISFIT, OUTLIER_ISOLATION * running_median(misfit, 4))
+    """Samples (F,), alone or in a short burst, whose χ² is far too large."""
+    half_width = int(np.clip(len(misfit) // 16, 4, LONGEST_BURST))
+    return misfit > np.maximum(OUTLIER_MISFIT, OUTLIER_ISOLATION * running_median(misfit, half_width))
 
 
 def _components(squares: Real, parts: Real) -> Real:

@@ -109,4 +109,5 @@ def as_noise(state: State) -> list[Trial]:
     """The model without each sharp pair that a rise in the noise would explain nearly as well."""
     basis = state.trial.basis
     others = [state.rebased(basis.without(k)).reweighted() for k in _narrow_pairs(state, BURST_WIDE)[0]]
-    return [other.trial for other in others if other.score() < state.score() + 2 * STATE_PRICE]
+    limit = state.score() + 2 * STATE_PRICE * (2 * state.tariff().redundancy - 1)
+    return [other.trial for other in others if other.score() < limit]
