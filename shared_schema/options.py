@@ -29,4 +29,8 @@ class AnalysisOptions(Document):
     elements: Annotated[int, Field(strict=True, ge=0, le=MAX_ELEMENTS)] = Field(
         8, description="How many network elements each mode lists"
     )
-    tolerance: Tolerance = Tolerance()
+    tolerance: Tolerance = Tolerance.model_construct()
+
+
+# Built without validation, which would make every command pay for the schema as it starts.
+DEFAULT_OPTIONS = AnalysisOptions.model_construct()

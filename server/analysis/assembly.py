@@ -15,7 +15,7 @@ from server.analysis.progress import Progress, silent
 from server.analysis.quality import USUAL_BAND
 from server.analysis.system import SingularSystemError, System
 from server.grid.equations import network_equations
-from server.grid.equations_terminal import Terminal
+from server.grid.equations_terminal import Real, Terminal
 from server.grid.passive import passive_network
 from server.grid.power_flow import solve_power_flow
 from server.grid.stand_ins import stand_in_admittance
@@ -49,13 +49,17 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """`network` is the passive one that is analysed, and `members` follow its apparatus."""
+    """`network` is the passive one that is analysed, and `members` follow its apparatus.
+
+    In a what-if, `resized` holds the logarithms of the factors on the apparatus's and elements' impedances.
+    """
 
     network: Network
     members: Sequence[Member]
     system: System
     band: Band
     assumptions: Sequence[Notice]
+    resized: tuple[Real, Real] | None = None
 
     @property
     def fits(self) -> list[Fit | None]:

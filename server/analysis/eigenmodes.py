@@ -52,7 +52,7 @@ class Eigenmodes:
 
 
 def eigenmodes(system: System, eigenvalues: Complex) -> Eigenmodes:
-    """The modes at `eigenvalues` (M,), in that order. A repeated eigenvalue is given as often as it occurs."""
+    """The modes at `eigenvalues` (M,), in that order. A repeated one is given as often as it occurs."""
     if not len(eigenvalues):
         return _at_terminals(system, eigenvalues, *np.zeros((2, system.order, 0), complex))
     groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))

@@ -50,7 +50,7 @@ def submission_problems(
     submission: Submission,
     tolerance: Tolerance,
 ) -> list[Finding]:
-    """Why a submission is refused, each finding with its code. `points` are those wanted of each apparatus."""
+    """Why a submission is refused, each finding with its code. `points` are those wanted, by apparatus."""
     if submission.apparatus not in points:
         return [_unknown(submission)]
     findings = list(_wrong_frequency(network, submission))
@@ -60,11 +60,11 @@ def submission_problems(
     return findings
 
 
-def refusal(message: str, findings: Sequence[Finding]) -> InputError:
+def _refusal(findings: Sequence[Finding]) -> InputError:
     """One error with every finding. It takes their code if they agree on one."""
     codes = {code for code, _ in findings}
     code = codes.pop() if len(codes) == 1 else Code.INVALID_INPUT
-    return InputError(message, code, [problem for _, problem in findings])
+    return InputError("The submissions do not suit the network", code, [problem for _, problem in findings])
 
 
 def choose_submissions(
@@ -96,7 +96,7 @@ def choose_submissions(
             findings.append((Code.MISSING_SUBMISSION, Problem(f"apparatus {unit.id}", cause)))
     findings += _no_common_band([s for s in chosen if s is not None])
     if findings:
-        raise refusal("The submissions do not suit the network", findings)
+        raise _refusal(findings)
     return chosen
 
 

@@ -19,9 +19,9 @@ _ALIGNED = 0.7
 # Below this share of a mode's whole shape, an island's part in it is rounding.
 _PRESENT = 1e-6
 # The reference lies at zero but for errors in the data. It is sought within this many times their
-# first-order effect, and always within a rate in 1/s too slow for any scan to tell from zero.
+# first-order effect, and always within a rate in 1/s that a model's small inconsistencies can give it.
 _ERROR_MULTIPLE = 3.0
-_IMPERCEPTIBLE = 0.01
+_IMPERCEPTIBLE = 0.05
 
 
 def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> list[ModeKind]:
@@ -41,19 +41,28 @@ def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> list[M
 def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> Iterator[int]:
     """One mode at most for each island that nothing ties to a fixed angle."""
     values = modes.eigenvalues
-    # A spectrum from another operating point turns the wrong current, by the gap between the two.
-    gaps = np.array([math.sqrt(2) * sum(member.gaps) for member in assembly.members])
-    drift = (np.linalg.norm(modes.left_voltage, axis=2) * np.linalg.norm(modes.voltage, axis=2)) @ gaps
-    free = abs(values) <= _IMPERCEPTIBLE + _ERROR_MULTIPLE * (uncertainty + drift)
-    free &= values.imag < 2 * math.pi * assembly.band.low_hz + _IMPERCEPTIBLE
+    unexplained = np.maximum(abs(values) - _ERROR_MULTIPLE * (uncertainty + _drift(assembly, modes)), 0)
+    free = (unexplained <= _IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
     for buses in _floating_islands(assembly):
         candidates = np.flatnonzero(free)
         candidates = candidates[_turns(assembly, modes.take(candidates), buses)]
         if len(candidates):
-            # Errors can part zero and a slow neighbour to either side, and the growing one is then their work.
-            chosen = int(candidates[np.argmax(values[candidates].real)])
+            # Errors can part zero and a slow neighbour to either side. The growing one is then their work.
+            chosen = min(candidates.tolist(), key=lambda m: (unexplained[m], -values[m].real))
             free[chosen] = False
             yield chosen
+
+
+def _drift(assembly: Assembly, modes: Eigenmodes) -> Real:
+    """How far each mode can move because the currents that the spectra were taken at do not balance."""
+    gaps = np.array([math.sqrt(2) * sum(member.gaps) for member in assembly.members])
+    drift = (np.linalg.norm(modes.left_voltage, axis=2) * np.linalg.norm(modes.voltage, axis=2)) @ gaps
+    if assembly.resized:
+        layers = (modes.left_voltage * modes.current).sum(axis=2), modes.element_layer2
+        drift += sum(
+            abs(layer) @ abs(np.expm1(step)) for layer, step in zip(layers, assembly.resized, strict=True)
+        )
+    return np.asarray(drift)
 
 
 def _floating_islands(assembly: Assembly) -> Iterator[Index]:

@@ -19,19 +19,22 @@ Record = dict[str, Any]
 
 # Up to this many apparatus, every mode lists them all.
 _ALL_LISTED = 40
-# Beyond that it lists the leading ones, any with this share of the Layer 1 total, and the leader of each
-# vendor whose apparatus together have that share.
+# Beyond that it lists the leading ones, and any with this share of the Layer 1 total. A vendor whose
+# apparatus have that share together gets its own few leaders listed, since its view shows only what is here.
 _LEADING = 12
 _NOTABLE_SHARE = 0.02
+_LEADING_OF_A_VENDOR = 4
 # A Layer 1 below this share of |λ| is rounding, and gives no margin.
 _NO_PART = 1e-12
 
 
-def mode_records(assembly: Assembly, listing: Listing, options: AnalysisOptions) -> list[Mode]:
+def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions) -> list[Mode]:
     modes, members = listing.modes, assembly.members
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     numbers = {m: number for number, group in enumerate(groups, 1) for m in group.tolist()}
     layers = layers_of(members, modes, groups, options.z_at)
+    # No apparatus sees a mode that lies behind an infinite bus, and rounding must not name a leader for it.
+    layers.layer1[layers.layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
     vendors, vendor_of = np.unique([member.apparatus.vendor for member in members], return_inverse=True)
     by_vendor = layers.layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
     elements = _elements(assembly, listing, groups, options.elements)
@@ -78,12 +81,15 @@ def _headings(members: Sequence[Member], listing: Listing) -> Iterator[Record]:
 
 def _listed(layer1: Real, vendor_of: Index, by_vendor: Real) -> Index:
     order = np.argsort(-layer1, kind="stable")
+    if not layer1.any():
+        return order[:0]
     if len(order) <= _ALL_LISTED:
         return order
     notable = _NOTABLE_SHARE * layer1.sum()
     kept = layer1[order] > notable
     kept[:_LEADING] = True
-    kept[np.unique(vendor_of[order], return_index=True)[1][by_vendor > notable]] = True
+    for vendor in np.flatnonzero(by_vendor > notable):
+        kept[np.flatnonzero(vendor_of[order] == vendor)[:_LEADING_OF_A_VENDOR]] = True
     return order[kept]
 
 

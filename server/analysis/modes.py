@@ -9,6 +9,7 @@ from server.analysis.assembly import Assembly
 from server.analysis.eigenmodes import Eigenmodes, eigenmodes
 from server.analysis.establishment import doubts
 from server.analysis.kinds import kinds_of
+from server.analysis.participation import clear_of_poles
 from server.analysis.uncertainty import Uncertainty, mode_uncertainty
 from server.grid.equations_terminal import Complex, Index, Real
 from shared_schema.base import Band
@@ -53,12 +54,13 @@ def list_modes(assembly: Assembly, eigenvalues: Complex, max_damping_ratio: floa
     system, band, fits = assembly.system, assembly.band, assembly.fits
     wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
     modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
-    uncertainty = mode_uncertainty(system, modes, fits)
+    clear = clear_of_poles(assembly.members, modes)
+    uncertainty = mode_uncertainty(system, clear, fits)
     kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
     doubted = [
         _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
         for kind, growth, doubt in zip(
-            kinds, values.real, doubts(system, modes, uncertainty, fits, band), strict=True
+            kinds, values.real, doubts(system, clear, uncertainty, fits, band), strict=True
         )
     ]
     listed = (damping_ratios(values) < max_damping_ratio) | (values.real + uncertainty.radius >= 0)

@@ -11,7 +11,11 @@ from shared_schema.result import ApparatusInput
 from shared_schema.submission import Submission
 
 
-def apparatus_input(member: Member) -> ApparatusInput:
+def apparatus_inputs(members: Sequence[Member]) -> list[ApparatusInput]:
+    return [_input(member) for member in members]
+
+
+def _input(member: Member) -> ApparatusInput:
     power, voltage = member.gaps
     return ApparatusInput(
         apparatus=member.apparatus.id,
@@ -42,7 +46,7 @@ def warnings_of(
             )
             yield Notice(code="operating-point-gap", message=message, apparatus=name)
         if member.stand_in and name in submitted:
-            message = f"No submission of {name} is near the solved {describe(member.point)}, so its stand-in is used"
+            message = f"{name} has no submission near {describe(member.point)}, so its stand-in is used"
             yield Notice(code="submission-unused", message=message, apparatus=name)
         yield from record.quality.warnings if record.quality else ()
     band = assembly.band
@@ -63,8 +67,10 @@ def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Not
                 code="stand-in", message=f"{name} is assumed to be {member.stand_in}", apparatus=name
             )
         if member.apparatus.scale != 1:
-            message = f"{name} is taken as one unit of {member.apparatus.scale:g} times the size, with no modes between its parts"
+            message = (
+                f"{name} is one unit of {member.apparatus.scale:g} times the size, whose parts move as one"
+            )
             yield Notice(code="scaled", message=message, apparatus=name)
     if options.z_at == "axis":
-        message = "The layers take Z at j·Im λ rather than at λ, which serves only to compare with published figures"
+        message = "The layers take Z at j·Im λ, not at λ; that serves only to compare with published figures"
         yield Notice(code="z-on-axis", message=message)

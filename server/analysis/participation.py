@@ -7,7 +7,7 @@ the sign of Layer 2 can be wrong.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -45,11 +45,8 @@ def layers_of(
     members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Index], z_at: Literal["mode", "axis"]
 ) -> Layers:
     values = modes.eigenvalues if z_at == "mode" else 1j * modes.eigenvalues.imag
-    s = values + _OFFSET * np.maximum(abs(values), 1)
-    admittance = np.array([member.terminal(s) for member in members], complex)
-    impedance = _inverse(admittance.reshape(len(members), len(s), 2, 2).swapaxes(0, 1))
-    voltage = np.einsum("mkij,mkj->mki", impedance, modes.current)
-    left_voltage = -np.einsum("mki,mkij->mkj", modes.left_current, impedance)
+    beside, impedance = _through_impedance(members, modes, values)
+    s, voltage, left_voltage = beside.eigenvalues, beside.voltage, beside.left_voltage
     factor = summed(_factor(modes.current, modes.left_current), clusters)
     effects = [_layer3(m, s, left_voltage[:, k], voltage[:, k]) for k, m in enumerate(members)]
     return Layers(
@@ -60,6 +57,37 @@ def layers_of(
         [summed(effect, clusters) for effect, _ in effects],
         [summed(error, clusters) for _, error in effects],
     )
+
+
+def clear_of_poles(members: Sequence[Member], modes: Eigenmodes) -> Eigenmodes:
+    """The same modes, with any that lies on a pole of an admittance moved just off it.
+
+    On the pole the terminal's voltage is zero and δY infinite. Beside it, their product is the mode's shift.
+    """
+    values = modes.eigenvalues
+    gaps = np.full(len(values), np.inf)
+    for member in members:
+        gaps = np.minimum(gaps, abs(values[:, None] - member.terminal.poles).min(axis=1, initial=np.inf))
+    on_pole = np.flatnonzero(gaps < _OFFSET / 10 * np.maximum(abs(values), 1))
+    if not len(on_pole):
+        return modes
+    beside, _ = _through_impedance(members, modes.take(on_pole), values[on_pole])
+    moved = {name: getattr(modes, name).copy() for name in ("eigenvalues", "voltage", "left_voltage")}
+    for name, array in moved.items():
+        array[on_pole] = getattr(beside, name)
+    return replace(modes, **moved)
+
+
+def _through_impedance(
+    members: Sequence[Member], modes: Eigenmodes, at: Complex
+) -> tuple[Eigenmodes, Complex]:
+    """Z (M, K, 2, 2) just beside `at`, and the modes there, with the voltages that Z gives their currents."""
+    s = at - _OFFSET * np.maximum(abs(at), 1)
+    admittance = np.array([member.terminal(s) for member in members], complex)
+    impedance = _inverse(admittance.reshape(len(members), len(s), 2, 2).swapaxes(0, 1))
+    voltage = np.einsum("mkij,mkj->mki", impedance, modes.current)
+    left_voltage = -np.einsum("mki,mkij->mkj", modes.left_current, impedance)
+    return replace(modes, eigenvalues=s, voltage=voltage, left_voltage=left_voltage), impedance
 
 
 def summed(values: Values, clusters: Sequence[Index]) -> Values:
@@ -86,7 +114,7 @@ def _inverse(blocks: Complex) -> Complex:
 
 
 def _layer3(member: Member, s: Complex, left: Complex, right: Complex) -> tuple[Complex, Real]:
-    """⟨p, ∂Z/∂ρ⟩, as −leftᵀ·∂Y/∂ρ·right since ∂Z = −Z·∂Y·Z, and its standard error from the sensitivity's fit."""
+    """⟨p, ∂Z/∂ρ⟩, which is −leftᵀ·∂Y/∂ρ·right, and its standard error from the sensitivity's fit."""
     if member.fit is None or not (member.submission and member.submission.sensitivities):
         return np.zeros((len(s), 0), complex), np.zeros((len(s), 0))
     effect = -np.einsum("mi,qmij,mj->mq", left, member.fit.sensitivities(s), right)

@@ -1,26 +1,24 @@
 """The whole analysis: from a network and its spectra to the modes, who drives them, and the verdict."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from dataclasses import dataclass
 
 from server.analysis.assembly import Assembly, assemble, solving
+from server.analysis.cores import beside
 from server.analysis.fit_cache import FitCache
-from server.analysis.mode_records import mode_records
-from server.analysis.modes import list_modes
-from server.analysis.notices import apparatus_input, assumptions_of, warnings_of
+from server.analysis.mode_records import bare_records, full_records
+from server.analysis.modes import Listing, list_modes
+from server.analysis.notices import apparatus_inputs, assumptions_of, warnings_of
 from server.analysis.progress import Progress, part_of, silent
 from server.analysis.region import Region
 from server.analysis.sample_check import check_samples
-from server.analysis.spectrum import Spectrum, find_eigenvalues
+from server.analysis.spectrum import find_eigenvalues
 from server.analysis.verdict import decide
 from shared_schema.network import Network
-from shared_schema.options import AnalysisOptions
-from shared_schema.result import Result, Search
+from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.result import Mode, Result, SampleCheck, Search, Stability
 from shared_schema.submission import Submission
 from shared_schema.version import VERSION
-
-DEFAULT_OPTIONS = AnalysisOptions.model_construct()
 
 
 def analyse(
@@ -38,30 +36,23 @@ def analyse(
     power flow or a spectrum no fit.
     """
     report = progress or silent
-    with solving(), ThreadPoolExecutor(1) as beside:
+    with solving():
         report("Solving the power flow", 0.0)
-        assembly = assemble(network, submissions, options.tolerance, fits, part_of(report, 0.02, 0.4))
-        report("Finding the modes", 0.4)
-        # The eigen-solvers leave the interpreter free, so this runs on a second core.
-        assessed = beside.submit(copy_context().run, list, map(apparatus_input, assembly.members))
-        spectrum, search = search_modes(assembly, options, part_of(report, 0.4, 0.8))
-        checked = beside.submit(copy_context().run, check_samples, assembly, spectrum.eigenvalues)
-        report("Weighing the uncertainty", 0.8)
-        listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
-        report("Working out the participation", 0.9)
-        modes = mode_records(assembly, listing, options)
-        inputs, check = assessed.result(), checked.result()
-    stability, reasons = decide(modes, search, check, assembly.band)
+        assembly = assemble(network, submissions, options.tolerance, fits, part_of(report, 0.02, 0.35))
+        with beside(apparatus_inputs, assembly.members) as assessed:
+            found = judge(assembly, options, part_of(report, 0.35, 0.92))
+        report("Working out the participation", 0.92)
+        modes, inputs = full_records(assembly, found.listing, options), assessed.result()
     report("Done", 1.0)
     return Result(
-        stability=stability,
-        reasons=reasons,
+        stability=found.stability,
+        reasons=found.reasons,
         modes=modes,
         name=network.name,
         nominal_hz=network.nominal_hz,
         band=assembly.band,
-        search=search,
-        sample_check=check,
+        search=found.search,
+        sample_check=found.check,
         warnings=list(warnings_of(assembly, inputs, submissions, options)),
         assumptions=list(assumptions_of(assembly, options)),
         apparatus=inputs,
@@ -71,13 +62,32 @@ def analyse(
     )
 
 
-def search_modes(
-    assembly: Assembly, options: AnalysisOptions, progress: Progress = silent
-) -> tuple[Spectrum, Search]:
-    """The eigenvalues that the options ask for, and the record of where they were sought."""
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """The verdict and what it rests on. `modes` follow `listing`, and have no participants yet."""
+
+    stability: Stability
+    reasons: list[str]
+    listing: Listing
+    modes: list[Mode]
+    search: Search
+    check: SampleCheck
+
+
+def judge(
+    assembly: Assembly,
+    options: AnalysisOptions,
+    progress: Progress = silent,
+    check: SampleCheck | None = None,
+) -> Judgement:
+    """Finds the modes and decides on stability. A `check` that is given is not made again."""
     region = Region.of(assembly.band, options.max_damping_ratio)
-    spectrum = find_eigenvalues(assembly.system, region, options.solver, progress)
-    return spectrum, Search(
+    progress("Finding the modes", 0.0)
+    spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
+    progress("Weighing the evidence", 0.8)
+    with beside(lambda: check or check_samples(assembly, spectrum.eigenvalues)) as checked:
+        listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
+    search = Search(
         solver=spectrum.solver,
         order=assembly.system.order,
         band=assembly.band,
@@ -86,3 +96,6 @@ def search_modes(
         complete=spectrum.complete,
         evidence=spectrum.evidence,
     )
+    modes = bare_records(assembly.members, listing)
+    stability, reasons = decide(modes, search, checked.result(), assembly.band)
+    return Judgement(stability, reasons, listing, modes, search, checked.result())

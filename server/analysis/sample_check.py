@@ -14,13 +14,16 @@ import numpy as np
 from server.analysis.assembly import Assembly
 from server.analysis.kinds import DC_OFFSET_WIDTH
 from server.analysis.samples import Misfit, misfit_of, misfits_at, on_axis
-from server.analysis.winding import Winding, follow, log_determinant
-from server.grid.equations_terminal import Complex, Real
+from server.analysis.winding import Winding, follow, log_determinant, wrapped
+from server.grid.equations_terminal import Complex, Mask, Real
 from shared_schema.result import SampleCheck
 
 # The check starts from the frequencies of the best sampled apparatus, thinned to this many at most.
 _MOST_FREQUENCIES = 400
 _MOST_POINTS = 5_000
+# Between neighbouring points the ratio's logarithm may change by this much, well short of the half turn
+# that would make its phase ambiguous.
+_LARGEST_STEP = 1.0
 # Around a mode sharper than this damping ratio, points are added at these multiples of its real part.
 _SHARP = 0.05
 _AROUND = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])
@@ -63,7 +66,7 @@ def _frequencies(assembly: Assembly, misfits: Sequence[Misfit], eigenvalues: Com
     return np.unique(omega.clip(low, high))
 
 
-def _near_nominal(assembly: Assembly, omega: Real) -> Real:
+def _near_nominal(assembly: Assembly, omega: Real) -> Mask:
     return np.asarray(abs(omega / assembly.system.equations.omega - 1) < DC_OFFSET_WIDTH)
 
 
@@ -74,9 +77,14 @@ def _winding(assembly: Assembly, misfits: Sequence[Misfit], omega: Real) -> Wind
         # The path steps round the dc offsets, which lie on the axis and say nothing of stability.
         detour = np.maximum(DC_OFFSET_WIDTH * nominal - abs(points.imag - nominal), 0)
         s, change = on_axis(points.imag) + detour, misfits_at(misfits, points.imag)
-        return log_determinant(assembly.system, s, change) - log_determinant(assembly.system, s)
+        return (log_determinant(assembly.system, s, change) - log_determinant(assembly.system, s))[None]
 
-    return follow(log_ratio, 1j * omega, _MOST_POINTS)
+    return follow(log_ratio, _steps, 1j * omega, _MOST_POINTS)
+
+
+def _steps(points: Complex, values: Complex) -> tuple[Real, Mask]:
+    changes = wrapped(np.diff(values[0]))
+    return changes.imag, abs(changes) <= _LARGEST_STEP
 
 
 def _extra_pairs(winding: Winding) -> int:

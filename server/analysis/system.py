@@ -19,7 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from server.analysis.block_lu import Elimination, Factors, factorise, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
-from server.grid.equations_terminal import Complex, Terminal, Terminals, block_diagonal
+from server.grid.equations_terminal import Complex, Index, Real, Terminal, Terminals, block_diagonal
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
 _BATCH_NUMBERS = 2**18
@@ -140,6 +140,27 @@ class System:
             values += self._apparatus_stamps @ change.reshape(-1, len(s))
         return np.asarray(values.reshape(-1, 2, 2, len(s)))
 
+    @cached_property
+    def _nodal_places(self) -> tuple[Index, Index]:
+        rows, columns = 2 * np.array(list(self.wiring.plan.slots), np.intp).reshape(-1, 2).T[:, :, None]
+        return (rows + np.array([0, 0, 1, 1])).ravel(), (columns + np.array([0, 1, 0, 1])).ravel()
+
+    def nodal_matrix(self, s: complex) -> sparse.csc_array:
+        """T(s) as an ordinary sparse matrix."""
+        values, shape = self.nodal(np.array([s])).ravel(), (self.voltages, self.voltages)
+        matrix = sparse.csc_array((values, self._nodal_places), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def stored_energy(self) -> tuple[Index, Real, sparse.csr_array]:
+        """The voltages that have a capacitance, its root (D, 1), and what takes their product to C·v."""
+        capacitance = self.slope[: self.voltages, : self.voltages]
+        sizes = abs(capacitance).sum(axis=0)
+        dynamic = np.flatnonzero(sizes)
+        weights = np.sqrt(sizes[dynamic])
+        return dynamic, weights[:, None], (capacitance[:, dynamic] * (1 / weights + 0j)).tocsr()
+
     def factors(self, s: Complex, change: Complex | None = None) -> Factors:
         """The LU factors of `nodal`."""
         return factorise(self.wiring.plan, self.nodal(s, change))
@@ -158,7 +179,7 @@ class System:
         return self.wiring.ports[2 * self.first_apparatus :]
 
     def respond(self, factors: Factors, currents: Complex, transposed: bool = False) -> Complex:
-        """Ẑ·`currents`: the apparatus's voltages (K, 2, S) when these currents are fed in at their terminals."""
+        """Ẑ·`currents`: the apparatus's voltages (K, 2, S) when these currents are fed to their buses."""
         ports, count = self._apparatus_ports, currents.shape[-1]
         fed = (ports.T @ currents.reshape(ports.shape[0], count)).reshape(self.voltages // 2, 2, count)
         voltages = factors.solve(fed, transposed).reshape(self.voltages, count)

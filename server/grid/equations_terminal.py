@@ -7,7 +7,7 @@ conjugate pair are listed, and a real pole has real vectors.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -75,13 +75,6 @@ class Terminals:
             inputs[kept] / balance,
             np.concatenate([self.d, *(t.d[None] for t in more)]),
             np.concatenate([self.e, *(t.e[None] for t in more)]),
-        )
-
-    def scaled(self, factors: Real) -> "Terminals":
-        """Each admittance multiplied by its positive factor (P,)."""
-        root, blocks = np.sqrt(factors)[self.owner, None], factors[:, None, None]
-        return replace(
-            self, outputs=self.outputs * root, inputs=self.inputs * root, d=self.d * blocks, e=self.e * blocks
         )
 
     def _spread(self, rows: Complex) -> sparse.csr_array:
