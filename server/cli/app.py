@@ -7,17 +7,25 @@ import typer
 
 from shared_schema.version import VERSION
 
-# In the order that --help shows.
-_MODULES = ("demo", "analyse", "check", "probe", "network", "rules", "serve", "admin", "remote.groups")
-# Each of these commands has a module of its name, and loads no other, to start quickly.
-_ALONE = ("demo", "analyse", "check", "network", "serve")
+# Each module and its commands, in the order that --help shows. A command loads no other's module.
+_MODULES = {
+    "demo": ("demo",),
+    "analyse": ("analyse",),
+    "check": ("check",),
+    "probe": ("what-if", "admittance", "step-response"),
+    "serve": ("serve", "worker"),
+    "admin": ("backup", "restore"),
+    "network": ("network",),
+    "rules": ("rules",),
+    "remote.groups": ("study", "scenario", "submission", "analysis", "vendor", "token", "audit"),
+}
 
 
 def build(command: str | None = None) -> typer.Typer:
     """The command line, or as much of it as `command` needs."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
-    for module in [command] if command in _ALONE else _MODULES:
+    for module in [name for name, commands in _MODULES.items() if command in commands] or _MODULES:
         app.add_typer(import_module(f"server.cli.{module}").commands)
     return app
 
