@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from fastapi.routing import APIRoute
-from pydantic.json_schema import models_json_schema
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from server.api.bodies import JsonBody
 from shared_schema.messages import ProblemDocument
@@ -28,9 +29,9 @@ def complete(document: dict[str, Any], routes: Iterable[APIRoute]) -> dict[str, 
     bodies = {
         (route.path, method.lower()): _body(route) for route in routes for method in route.methods or ()
     }
-    models = {ProblemDocument, *(found.model for found in bodies.values() if found)}
-    wanted = [(model, "validation") for model in sorted(models, key=lambda model: model.__name__)]
-    references, schemas = models_json_schema(wanted, ref_template=_SCHEMAS + "{model}")  # type: ignore[arg-type]
+    models = [ProblemDocument, *(found.model for found in bodies.values() if found)]
+    wanted: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in models]
+    references, schemas = models_json_schema(wanted, ref_template=_SCHEMAS + "{model}")
     components = document["components"]
     components["schemas"] = dict(sorted((components["schemas"] | schemas["$defs"]).items()))
     for unused in ("HTTPValidationError", "ValidationError"):

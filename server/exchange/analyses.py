@@ -91,13 +91,15 @@ def inputs(
 
 
 def cancel(services: Services, caller: Caller, analysis: str) -> AnalysisInfo:
-    """It ends as `failed`, with the code `cancelled`. One that has ended already stays as it is."""
+    """It ends as `failed`, with the code `cancelled`. Cancelling it again changes nothing."""
     with services.database.write() as session:
         analysis_id = access.analysis(session, caller, analysis)
         row = queries.analysis(session, analysis_id)
         if row.status in queries.OPEN:
             record(session, caller, "analysis.cancel", study=row.study, subject=row.id)
             cancel_all(session, analysis_id)
+        elif not ((error := failure(row.error)) and error.code == Code.CANCELLED):
+            raise GreyboxError("The analysis has ended already", Code.CONFLICT)
         return describe(session, analysis_id)
 
 

@@ -35,7 +35,7 @@ def import_upload(
         raise InputError("No network file was sent", problems=[Problem("file", "is required")])
     with tempfile.TemporaryDirectory(prefix="greybox-upload-") as folder:
         paths = [_save(Path(folder, str(index)), upload) for index, upload in enumerate(files)]
-        table_path = table and _save(Path(folder, "table"), table)
+        table_path = _save(Path(folder, "table"), table) if table else None
         own_folder = re.compile(re.escape(folder) + r"[/\\]\w+[/\\]")
         try:
             imported = services.numerics.call(_import, paths, options, table_path)

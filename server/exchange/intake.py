@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
 
 from server import jobs
 from server.exchange import access, automation, submissions
 from server.exchange.callers import Caller, record
 from server.exchange.quota import require_room
 from server.exchange.request_points import Reach, wanted_points
+from server.exchange.superseding import supersede
 from server.ops.services import Services
 from server.store import queries
 from server.store.columns import new_id, now, pack
@@ -21,9 +21,6 @@ from shared_schema.errors import Code, InputError, Problem
 from shared_schema.messages import Receipt
 from shared_schema.options import Tolerance
 from shared_schema.submission import OperatingPoint, Submission
-
-# Two points within this part of the tolerance are the same one, stated with other rounding.
-_SAME_POINT = 0.1
 
 
 def submit(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
@@ -44,7 +41,9 @@ def submit(services: Services, caller: Caller, study: str, submission: Submissio
             remedy = "withdraw superseded submissions to make room"
             require_room(services, queries.stored_bytes(session, vendor) + len(document), remedy)
             row.document, row.size = document, len(document)
-        _make_current(session, row, current, tolerance)
+        warnings += supersede(row, current, terminal, tolerance)
+        row.state, row.received_at, row.error = "current", now(), None
+        session.add(row)
         record(session, caller, "submission.store", study=study, subject=row.id, owner=vendor, digest=digest)
         if row.quality is None:
             jobs.enqueue_feedback(session, row.id)
@@ -60,22 +59,11 @@ def _new_row(terminal: TerminalRow, submission: Submission, digest: str) -> Subm
         apparatus=terminal.apparatus,
         digest=digest,
         base_mva=submission.base_mva,
-        nominal_hz=terminal.nominal_hz,
+        nominal_hz=submission.nominal_hz,
         low_hz=submission.frequency_hz[0],
         high_hz=submission.frequency_hz[-1],
         **submission.operating_point.model_dump(),
     )
-
-
-def _make_current(
-    session: Session, row: SubmissionRow, current: Sequence[SubmissionRow], tolerance: Tolerance
-) -> None:
-    same = Reach.of(tolerance, _SAME_POINT)
-    for earlier in current:
-        if same.spans(earlier.operating_point, row.operating_point, row.base_mva):
-            earlier.state = "superseded"
-    row.state, row.received_at, row.error = "current", now(), None
-    session.add(row)
 
 
 def _check(

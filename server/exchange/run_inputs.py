@@ -78,6 +78,6 @@ def _refuse_withdrawn(rows: list[SubmissionRow]) -> None:
 def _submission(row: SubmissionRow) -> Submission:
     entry = _parsed.pop(row.digest, None) or (unpack(Submission, row.document or b""), row.size)
     _parsed[row.digest] = entry
-    while sum(size for _, size in _parsed.values()) > _KEPT_BYTES:
+    while sum(size for _, size in list(_parsed.values())) > _KEPT_BYTES:
         _parsed.popitem(last=False)
     return entry[0]

@@ -34,7 +34,9 @@ class Party:
 
     def send(self, method, path, body=None, params=None, **options):
         headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        return self.client.request(method, f"/api/v1{path}", json=body, params=params, headers=headers, **options)
+        return self.client.request(
+            method, f"/api/v1{path}", json=body, params=params, headers=headers, **options
+        )
 
     def call(self, method, path, body=None, **params):
         answer = self.send(method, path, body, params)
@@ -82,7 +84,9 @@ class Exchange:
 
     def run_jobs(self, analysis):
         with self.services.database.read() as session:
-            runs = session.scalars(select(RunRow.id).filter_by(analysis=analysis).order_by(RunRow.position)).all()
+            runs = session.scalars(
+                select(RunRow.id).filter_by(analysis=analysis).order_by(RunRow.position)
+            ).all()
         for run in runs:
             run_here(self.services.database, run)
         return self.operator.get(f"/analyses/{analysis}")
@@ -109,6 +113,9 @@ class SmallStudy:
         self.vendor = {key: f"vendor-{key}-{self.tag}" for key in CIRCUITS}
         self.unit = {key: f"unit-{key}-{self.tag}" for key in CIRCUITS}
         self.network = network(self._network())
+        self.vendor = dict(
+            zip(CIRCUITS, (unit["vendor"] for unit in self.network["apparatus"]), strict=False)
+        )
         body = {"id": self.id, "network": self.network, **({"settings": settings} if settings else {})}
         self.created = self.operator.post("/studies", body)
         self.party = {key: exchange.party("vendor", vendor=name) for key, name in self.vendor.items()}
@@ -127,7 +134,13 @@ class SmallStudy:
             "nominal_hz": NOMINAL_HZ,
             "buses": [{"id": self.bus(key), "type": "slack" if key == "s" else "pq"} for key in "sabc"],
             "branches": [
-                {"id": self.line(ends), "from": self.bus(ends[0]), "to": self.bus(ends[1]), "r": x / 20, "x": x}
+                {
+                    "id": self.line(ends),
+                    "from": self.bus(ends[0]),
+                    "to": self.bus(ends[1]),
+                    "r": x / 20,
+                    "x": x,
+                }
                 for ends, x in reactances.items()
             ],
             "sources": [{"id": f"source-{self.tag}", "bus": self.bus("s")}],
@@ -160,7 +173,9 @@ class SmallStudy:
         }
 
     def submit(self, key, resistance=None, point=None, **fields):
-        return self.party[key].post(f"/vendor{self.path}/submissions", self.submission(key, resistance, point, **fields))
+        return self.party[key].post(
+            f"/vendor{self.path}/submissions", self.submission(key, resistance, point, **fields)
+        )
 
     def submit_all(self):
         return {key: self.submit(key) for key in CIRCUITS}
@@ -180,7 +195,9 @@ class SmallStudy:
 
     def kept_from(self, key):
         """Names that vendor `key` must never be sent."""
-        others = [f"{kind}-{other}-" for other in CIRCUITS if other != key for kind in ("vendor", "unit", "gain")]
+        others = [
+            f"{kind}-{other}-" for other in CIRCUITS if other != key for kind in ("vendor", "unit", "gain")
+        ]
         network = [self.bus(bus) for bus in "sabc"] + [branch["id"] for branch in self.network["branches"]]
         return [*(start + self.tag for start in [*others, "grid-", "source-"]), *network]
 

@@ -50,7 +50,7 @@ def list_inputs(services: Exchange, caller: Operator, analysis: str, paging: Pag
 
 @router.post("/analyses/{analysis}/cancel")
 def cancel_analysis(services: Exchange, caller: Operator, analysis: str) -> AnalysisInfo:
-    """It ends as `failed`, with the code `cancelled`. One that has ended already stays as it is."""
+    """It ends as `failed`, with the code `cancelled`. Cancelling it again changes nothing."""
     return analyses.cancel(services, caller, analysis)
 
 
