@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from server.analysis.what_if import what_if as solve_change
-
 from server.analysis import pipeline
+from server.analysis.what_if import what_if as solve_change
 from server.case_folder import Case, read_case
 from server.compliance import sweep
 from server.compliance.packs import load_pack

@@ -30,6 +30,8 @@ def export_csv(results: Results, findings: Sequence[Finding], table: TableName =
 
 
 def _inert(value: Value) -> Value:
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, str):
         return value
     # Where the list separator is a semicolon, Excel starts a new cell at each one, quoted or not.

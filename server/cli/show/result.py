@@ -9,13 +9,19 @@ from shared_io.terminal import out, print_table
 from shared_schema.errors import InputError
 from shared_schema.result import Mode, Participant, Result
 
-SHOWN_MODES = 10
+SHOWN_MODES = 6
+SHOWN_FAST_MODES = 3
 SHOWN_PER_MODE = 3
 # Below this share of a mode's Layer 1 total, an apparatus is not worth a line.
 LEAST_SHARE = 0.05
 # Parameters are compared by the effect of changing each by this much of itself.
 STEP = 0.1
 
+_HEADER = "Mode", "Hz", "Damping", "Re λ (1/s)", "Led by", "To damp it"
+_LEGEND = (
+    "Led by: the share of Layer 1, and whether more of that apparatus helps or harms.\n"
+    f"To damp it: the change of Re λ for a {STEP:.0%} change of the parameter."
+)
 _STYLES = {"stable": "green", "pass": "green", "unstable": "red", "fail": "red", "inconclusive": "yellow"}
 
 
@@ -30,24 +36,39 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
         return
     band = f"{result.band.low_hz:g} to {result.band.high_hz:g} Hz"
     out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f", by data from {band}"))
-    for reason in result.reasons:
+    for reason in result.reasons if result.stability != "stable" else []:
         out.print(reason)
+    modes: list[Mode] = []
+    for title, group, most in _groups(result, every_mode):
+        if shown := group if every_mode else group[:most]:
+            out.print(f"\n{title}", style="bold")
+            print_table(_HEADER, map(_row, shown))
+            modes += shown
     out.print()
-    modes = result.modes if every_mode else followed_modes(result)[:SHOWN_MODES]
-    header = "Mode", "Hz", "Damping", "Re λ (1/s)", "Leaders; more of each", "To damp it (Re λ per 10%)"
-    print_table(
-        header, map(_row, modes), f"No mode has under {result.options.max_damping_ratio:.0%} damping."
-    )
-    out.print()
+    out.print(_LEGEND if modes else f"No mode has under {result.options.max_damping_ratio:.0%} damping.")
     if hidden := len(result.modes) - len(modes):
-        out.print(
-            f"{hidden} more are better damped, or harmless DC offsets: see --all, or --mode ID for one."
-        )
+        out.print(f"{hidden} more modes are not shown: see --all, or --mode ID for one in full.")
     for entry in modes:
         if not entry.established:
             out.print(f"? {entry.id} is not established: {entry.doubt}")
     for line in _notes(result, modes):
         out.print(line)
+
+
+def _groups(result: Result, every_mode: bool) -> Iterator[tuple[str, list[Mode], int]]:
+    """Lines and filters always ring lightly at high frequency. In one list they would bury the slow modes."""
+    modes, nominal = followed_modes(result), result.nominal_hz
+    growing = [m for m in modes if m.eigenvalue.re > 0 and (m.established or result.stability != "stable")]
+    others = [m for m in modes if m not in growing]
+    yield "Growing", growing, SHOWN_MODES
+    yield f"Up to {nominal:g} Hz, worst first", [m for m in others if m.frequency_hz <= nominal], SHOWN_MODES
+    yield (
+        f"Above {nominal:g} Hz, worst first",
+        [m for m in others if m.frequency_hz > nominal],
+        SHOWN_FAST_MODES,
+    )
+    if every_mode:
+        yield "DC offsets and the angle reference", [m for m in result.modes if m not in modes], 0
 
 
 def _notes(result: Result, modes: list[Mode]) -> Iterator[str]:
