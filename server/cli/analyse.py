@@ -18,6 +18,7 @@ def analyse(
     z_at: flag.ZAtOption = None,
     max_damping: flag.MaxDampingOption = None,
     solver: flag.SolverOption = None,
+    elements: flag.ElementsOption = None,
     options_file: flag.OptionsFileOption = None,
     every_mode: flag.AllModesOption = False,
     mode: flag.ModeOption = None,
@@ -36,7 +37,9 @@ def analyse(
     from server.analysis.fit_cache import MemoryFits
     from server.case_folder import read_case
 
-    options = flag.analysis_options(options_file, z_at=z_at, max_damping_ratio=max_damping, solver=solver)
+    options = flag.analysis_options(
+        options_file, z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
+    )
     files = None
     if report or export or rules:
         from server.cli.result_files import ResultFiles

@@ -17,7 +17,11 @@ _MODULES = {
     "admin": ("backup", "restore"),
     "network": ("network",),
     "rules": ("rules",),
-    "remote.groups": ("study", "scenario", "submission", "analysis", "vendor", "token", "audit"),
+    "remote.studies": ("study",),
+    "remote.scenarios": ("scenario",),
+    "remote.submissions": ("submission",),
+    "remote.results": ("analysis",),
+    "remote.access": ("vendor", "token", "audit"),
 }
 
 

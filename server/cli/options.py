@@ -21,6 +21,9 @@ SolverOption = Annotated[
     Literal["auto", "dense", "sparse"] | None,
     typer.Option(help="The eigenvalue solver.", show_default="auto"),
 ]
+ElementsOption = Annotated[
+    int | None, typer.Option(help="How many network elements each mode lists.", show_default="8")
+]
 OptionsFileOption = Annotated[
     Path | None, typer.Option("--options", help="Analysis options in a JSON file, as an exported case has.")
 ]
@@ -30,6 +33,12 @@ RulesOption = Annotated[
 AllModesOption = Annotated[bool, typer.Option("--all", help="Show every mode.")]
 ModeOption = Annotated[str | None, typer.Option(help="Show one mode in full, by its id.")]
 OutOption = Annotated[Path, typer.Option("--out", help="The file to write.")]
+
+
+def command_group(commands: typer.Typer, name: str, purpose: str) -> typer.Typer:
+    group = typer.Typer(help=purpose, no_args_is_help=True)
+    commands.add_typer(group, name=name)
+    return group
 
 
 def given(**fields: Any) -> dict[str, Any]:

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
+from server.cli.options import command_group
 from server.compliance.packs import load_pack, pack_names, pack_text
 from shared_io.terminal import print_table
 
-group = typer.Typer(help="Rule packs for compliance.", no_args_is_help=True)
 commands = typer.Typer()
-commands.add_typer(group, name="rules")
+group = command_group(commands, "rules", "Rule packs for compliance.")
 
 
 @group.command("list")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from server.cli.admin import create_token, verify_audit
+from server.cli.options import command_group
 from server.cli.remote.session import Remote, remote_command
 from shared_io.terminal import err, out
 from shared_schema.messages import (
@@ -19,9 +21,10 @@ from shared_schema.messages import (
 )
 from shared_schema.validation import validate
 
-vendors = typer.Typer(help="Vendors on a server.", no_args_is_help=True)
-tokens = typer.Typer(help="Access tokens.", no_args_is_help=True)
-audit = typer.Typer(help="The audit log.", no_args_is_help=True)
+commands = typer.Typer()
+vendors = command_group(commands, "vendor", "Vendors on a server.")
+tokens = command_group(commands, "token", "Access tokens.")
+audit = command_group(commands, "audit", "The audit log.")
 
 _DAY_SECONDS = 86_400
 
@@ -65,8 +68,6 @@ def create(
     if remote.server and remote.has_token():
         issued = remote.send(IssuedToken, "POST", "/tokens", body=wanted)
     else:
-        from server.cli.admin import create_token
-
         issued = create_token(wanted)
     remote.show(issued, _show_issued)
 
@@ -116,6 +117,9 @@ def list_entries(
         lambda e: (e.seq, e.at, e.action, e.vendor or e.role or "server", e.study, e.subject),
         "No such entries.",
     )
+
+
+audit.command("verify")(verify_audit)
 
 
 def _show_issued(issued: IssuedToken) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from server.cli import options as flag
+from server.cli.options import command_group
 from server.cli.remote.session import (
     AnalysisArgument,
     Remote,
@@ -19,7 +20,8 @@ from shared_io.terminal import err, out, print_table, progress
 from shared_schema.messages import AnalysisInfo, NewAnalysis, ReleasePreview, RunInfo
 from shared_schema.validation import validate
 
-group = typer.Typer(help="Run, read and release analyses on a server.", no_args_is_help=True)
+commands = typer.Typer()
+group = command_group(commands, "analysis", "Run, read and release analyses on a server.")
 
 
 def wait_for_analysis(remote: Remote, analysis: str, timeout: float) -> AnalysisInfo:
@@ -44,11 +46,14 @@ def start(
     z_at: flag.ZAtOption = None,
     max_damping: flag.MaxDampingOption = None,
     solver: flag.SolverOption = None,
+    elements: flag.ElementsOption = None,
     timeout: TimeoutOption = 3600,
 ) -> None:
     """Analyse a study and its scenarios. Prints the analysis's id alone on standard output."""
     fields = {
-        "options": flag.analysis_options(z_at=z_at, max_damping_ratio=max_damping, solver=solver),
+        "options": flag.analysis_options(
+            z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
+        ),
         "rules": load_pack(rules) if rules else None,
         "scenarios": [] if base_only else scenario,
     }

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from server.cli import options as flag
+from server.cli.remote.analyses import commands, group
 from server.cli.remote.session import AnalysisArgument, Remote, ScenarioOption, remote_command
 from server.cli.remote.submissions import show_submissions
 from server.cli.show.changes import show_comparison, show_tracks
@@ -15,7 +16,8 @@ from shared_schema.messages import SubmissionInfo
 from shared_schema.result import Result
 from shared_schema.tracking import Comparison, ModeTracks
 
-group = typer.Typer()
+# These commands join the group that starts and releases analyses.
+__all__ = ["commands"]
 
 _FORMATS: dict[str, Literal["csv", "xlsx", "case"]] = {".csv": "csv", ".xlsx": "xlsx", ".zip": "case"}
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from server.cli.options import command_group
 from server.cli.remote.session import Remote, StudyArgument, remote_command
 from server.cli.scenario_file import read_scenarios
 from shared_io.terminal import err
@@ -13,7 +14,8 @@ from shared_schema.errors import InputError
 from shared_schema.messages import Page
 from shared_schema.study import NewScenarios, ScenarioInfo
 
-group = typer.Typer(help="A study's outages, dispatches and other variants.", no_args_is_help=True)
+commands = typer.Typer()
+group = command_group(commands, "scenario", "A study's outages, dispatches and other variants.")
 
 
 @remote_command(group)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from server.cli import options as flag
+from server.cli.options import command_group
 from server.cli.remote.session import Remote, StudyArgument, remote_command
 from server.cli.remote.submissions import feedback
 from server.compliance.packs import load_pack
@@ -24,7 +25,8 @@ from shared_schema.study import (
 )
 from shared_schema.validation import validate
 
-group = typer.Typer(help="Studies on a server.", no_args_is_help=True)
+commands = typer.Typer()
+group = command_group(commands, "study", "Studies on a server.")
 
 NetworkArgument = Annotated[Path, typer.Argument(help="A network.json, as `greybox network import` writes.")]
 

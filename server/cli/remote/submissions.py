@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from server.cli.options import OutOption
+from server.cli.options import OutOption, command_group
 from server.cli.remote.session import Remote, StudyArgument, remote_command
 from shared_io.terminal import out
 from shared_schema.messages import SubmissionInfo, SubmissionState
 
-group = typer.Typer(help="The spectra that vendors have sent.", no_args_is_help=True)
+commands = typer.Typer()
+group = command_group(commands, "submission", "The spectra that vendors have sent.")
 
 SubmissionArgument = Annotated[str, typer.Argument(help="The submission's id.")]
 
