@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import ssl
 import subprocess
 import sys
 import time
@@ -83,6 +84,12 @@ class Process:
     def __exit__(self, *_):
         self.kill()
 
+    @property
+    def child(self):
+        """The pid of its one child process, once that exists."""
+        (pid,) = wait_for(lambda: children_of(self.process.pid), "a child process")
+        return pid
+
     def start(self):
         self._earlier_lines = len(self.log())
         with self.log_path.open("ab") as log:
@@ -118,8 +125,10 @@ class LiveServer(Process):
     ready_message = "listening"
 
     def __init__(self, folder, database_url=None, arguments=(), **settings):
-        super().__init__(folder, database_url, ["serve", *arguments, "--port", 0], **settings)
+        super().__init__(folder, database_url, ["serve", *arguments, "--port=0"], **settings)
         self._clients = []
+        # No authority at all: plain HTTP needs none, and a test of TLS adds its own.
+        self.trust = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
     def __exit__(self, *_):
         for client in self._clients:
@@ -129,7 +138,8 @@ class LiveServer(Process):
     def wait_until_ready(self):
         self.url = super().wait_until_ready()["url"]
         # A restart comes back on the same port.
-        self.arguments[-1] = self.url.rpartition(":")[2]
+        if self.arguments[-1] == "--port=0":
+            self.arguments[-1] = f"--port={self.url.rpartition(':')[2]}"
 
     @cached_property
     def operator_token(self):
@@ -143,8 +153,7 @@ class LiveServer(Process):
     def client(self, token=None, **options):
         """An httpx client on the server's root; paths start with /api/v1."""
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        # Loading the system's authorities takes longer than most tests, and plain HTTP needs none.
-        options = {"verify": self.url.startswith("https"), "timeout": PATIENCE_SECONDS, **options}
+        options = {"verify": self.trust, "timeout": PATIENCE_SECONDS, **options}
         self._clients.append(httpx.Client(base_url=self.url, headers=headers, trust_env=False, **options))
         return self._clients[-1]
 

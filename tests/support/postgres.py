@@ -44,7 +44,7 @@ class Cluster:
             self._account = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             for path in (folder, folder / "password"):
                 os.chown(path, nobody.pw_uid, nobody.pw_gid)
-        options = "-D data -U greybox -A scram-sha-256 --pwfile password -E UTF8 --no-locale --no-sync"
+        options = "-D data -U postgres -A scram-sha-256 --pwfile password -E UTF8 --no-locale --no-sync"
         subprocess.run(
             [programs / "initdb", *options.split()],
             cwd=folder,
@@ -75,7 +75,7 @@ class Cluster:
             self._process.wait(_START_SECONDS)
 
     def url(self, database):
-        return f"postgresql://greybox:{self._password}@127.0.0.1:{self._port}/{database}"
+        return f"postgresql://postgres:{self._password}@127.0.0.1:{self._port}/{database}"
 
     def new_database(self):
         import psycopg

@@ -1,0 +1,89 @@
+"""The Compose file is checked against its specification, and its commands are run as plain processes."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import trustme
+import yaml
+from sqlalchemy import make_url
+
+from tests.support.live import LiveServer, Process, greybox
+from tests.support.postgres import find_programs
+from tests.support.workload import Study
+
+ROOT = Path(__file__).parents[3]
+COMPOSE = ROOT / "docker-compose.yml"
+SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
+
+
+def test_it_meets_the_compose_specification():
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE]
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_no_secret_has_a_default_and_only_the_api_is_published(name):
+    service = SERVICES[name]
+    secrets = [value for key, value in service["environment"].items() if "PASSWORD" in key]
+    assert secrets and all(re.fullmatch(r"\$\{\w+:\?[^}]+\}", value) for value in secrets)
+    assert ("ports" in service) == (name == "api")
+
+
+def test_the_image_is_not_root_and_its_context_holds_every_package():
+    assert re.findall(r"^USER (\S+)", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == [
+        SERVICES["api"]["user"]
+    ]
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
+    assert {f"!{package}" for package in packages} <= set((ROOT / ".dockerignore").read_text().split())
+
+
+def test_its_commands_serve_an_analysis_over_tls(postgres, tmp_path):
+    password = "a p@ss/word'%"
+    setup = [find_programs() / "psql", "-v", "ON_ERROR_STOP=1", "-f", ROOT / "deploy/create-database.sql"]
+    subprocess.run(
+        [*setup, postgres.url("postgres")], env={**os.environ, "DATABASE_PASSWORD": password}, check=True
+    )
+    authority = trustme.CA()
+    certificate = authority.issue_cert("127.0.0.1")
+    certificate.cert_chain_pems[0].write_to_path(tmp_path / "tls_cert")
+    certificate.private_key_pem.write_to_path(tmp_path / "tls_key")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    outside_a_container = {
+        "@db/": f"@127.0.0.1:{make_url(postgres.url('')).port}/",
+        "/run/secrets": str(tmp_path),
+        "0.0.0.0": "127.0.0.1",
+        "8443": str(port),
+    }
+
+    def local(text):
+        return re.sub(
+            "|".join(map(re.escape, outside_a_container)), lambda m: outside_a_container[m[0]], text
+        )
+
+    url = local(SERVICES["api"]["environment"]["GREYBOX_DATABASE_URL"])
+    api = LiveServer(tmp_path, url, PGPASSWORD=password)
+    api.arguments = [local(word) for word in SERVICES["api"]["command"][1:]]
+    worker = Process(tmp_path, url, SERVICES["worker"]["command"][1:], PGPASSWORD=password)
+    with ExitStack() as stack:
+        for process in (api, worker):
+            stack.push(process.start())
+        made = greybox(url, "token", "create", "--role", "operator", PGPASSWORD=password)
+        for process, name in ((api, "api"), (worker, "worker")):
+            process.wait_until_ready()
+            check = [local(word) for word in SERVICES[name]["healthcheck"]["test"][2:]]
+            subprocess.run([sys.executable, *check], env=process.env, check=True)
+        api.operator_token = made.stdout.strip()
+        authority.configure_trust(api.trust)
+        study = Study.of_a_coil(api)
+        assert study.result(study.start())["stability"] == "stable"
+        assert "max-age" in study.operator.get("/healthz").headers["Strict-Transport-Security"]
+        assert (api.stop(), worker.stop()) == (0, 0)
