@@ -1,0 +1,1 @@
+"""Plotly figures as plain data: pure functions of documents, drawn in the browser by `static/figures.js`."""

@@ -1,0 +1,140 @@
+"""The operator's pages of an analysis as a whole: progress, scenarios, findings, comparison and release."""
+
+from functools import partial
+
+from fastapi import Response
+
+from server.exchange import analyses, releases, results, verdicts
+from server.web.addresses import address, mode_address
+from server.web.figures import sweep
+from server.web.figures.poles import pole_shifts
+from server.web.pages import fields
+from server.web.pages.answers import FORM_CHECK, page, router_for, see
+from server.web.pages.compliance import findings_page
+from server.web.pages.fields import Paged
+from server.web.pages.modes import result_sheet
+from server.web.pages.visits import SignedIn
+from server.web.ranking import concern
+from server.web.sheets import ViewSheet, damping_limits
+from server.web.wording import progress, troubles
+from shared_schema.compliance import Finding
+from shared_schema.errors import GreyboxError
+from shared_schema.tracking import ModePoint
+
+router = router_for("operator", prefix="/console/analyses/{analysis}")
+
+
+@router.get("/progress")
+def live_progress(visit: SignedIn, analysis: str) -> dict[str, object]:
+    return progress(analyses.get(visit.services, visit.caller, analysis))
+
+
+@router.post("/cancel", dependencies=FORM_CHECK)
+def cancel(visit: SignedIn, analysis: str) -> Response:
+    analyses.cancel(visit.services, visit.caller, analysis)
+    return see(address("/console/analyses/{}", analysis))
+
+
+@router.get("/scenarios")
+def scenarios(visit: SignedIn, analysis: str) -> Response:
+    def point_address(point: ModePoint) -> str:
+        return mode_address(analysis, point.mode, point.scenario)
+
+    found = results.tracks(visit.services, visit.caller, analysis)
+    nominal_hz = results.network(visit.services, visit.caller, analysis).nominal_hz
+    tracks = found.model_copy(
+        update={"tracks": sorted(found.tracks, key=lambda t: concern(t.worst, nominal_hz))}
+    )
+    limits = damping_limits(verdicts.report(visit.services, visit.caller, analysis).findings)
+    runs = fields.everything(partial(analyses.runs, visit.services, visit.caller, analysis))
+    return page(
+        visit,
+        "console/sweep.html",
+        analysis=analyses.get(visit.services, visit.caller, analysis),
+        runs=runs,
+        troubled=troubles(runs),
+        tracks=tracks,
+        heat_map=sweep.damping_heat_map(tracks, max(limits, default=None), point_address),
+        most_modes=sweep.MAX_MODES,
+        most_scenarios=sweep.MAX_SCENARIOS,
+        point_address=point_address,
+    )
+
+
+@router.get("/compliance")
+def findings(visit: SignedIn, analysis: str, paging: Paged, scenario: str | None = None) -> Response:
+    def finding_address(finding: Finding) -> str | None:
+        return finding.mode and mode_address(analysis, finding.mode, finding.scenario)
+
+    report = verdicts.report(visit.services, visit.caller, analysis)
+    return page(
+        visit,
+        "console/findings.html",
+        analysis=analyses.get(visit.services, visit.caller, analysis),
+        scenario=scenario,
+        report=report,
+        listed=findings_page([f for f in report.findings if scenario in (None, f.scenario)], paging),
+        paging=paging,
+        finding_address=finding_address,
+    )
+
+
+@router.get("/evidence")
+def evidence(visit: SignedIn, analysis: str, scenario: str | None = None) -> Response:
+    info = analyses.get(visit.services, visit.caller, analysis)
+    result = results.result(visit.services, visit.caller, analysis, scenario)
+    return page(visit, "console/evidence.html", analysis=info, scenario=scenario, result=result)
+
+
+@router.get("/comparison")
+def comparison(
+    visit: SignedIn, analysis: str, before: str | None = None, scenario: str | None = None
+) -> Response:
+    """With the one before it, unless another is named."""
+    services, caller = visit.services, visit.caller
+    info = analyses.get(services, caller, analysis)
+    others = [
+        a for a in analyses.listing(services, caller, info.study).items if a.status == "done" and a != info
+    ]
+    earlier = next((other for other in others if other.created_at < info.created_at), None)
+    chosen = analyses.get(services, caller, before) if before else earlier
+    show = partial(
+        page, visit, "console/comparison.html", analysis=info, scenario=scenario, others=others, before=chosen
+    )
+    if chosen is None:
+        return show(comparison=None)
+    try:
+        old, new = (result_sheet(visit, side.id, scenario) for side in (chosen, info))
+    except GreyboxError as error:
+        return show(error, comparison=None)
+    changes = results.comparison(services, caller, analysis, chosen.id, scenario, scenario)
+    moves = [(c.before.eigenvalue, c.after.eigenvalue) for c in changes.modes if c.before and c.after]
+    nominal_hz = new.result.nominal_hz
+    return show(
+        comparison=changes,
+        changes=sorted(
+            changes.modes, key=lambda c: min(concern(p, nominal_hz) for p in (c.before, c.after) if p)
+        ),
+        sheets=[old, new],
+        shifts=pole_shifts(old.modes, new.modes, moves, nominal_hz),
+    )
+
+
+@router.get("/release")
+def preview(visit: SignedIn, analysis: str, vendor: str | None = None, mode: str | None = None) -> Response:
+    info = analyses.get(visit.services, visit.caller, analysis)
+    vendors = sorted(
+        {unit.vendor for unit in results.network(visit.services, visit.caller, analysis).apparatus}
+    )
+    show = partial(page, visit, "console/release.html", analysis=info, vendors=vendors)
+    if not vendors:
+        return show(preview=None)
+    shown = releases.preview(visit.services, visit.caller, analysis, vendor or vendors[0])
+    sheet = ViewSheet(shown.view, lambda one: address("", vendor=shown.vendor, mode=one.id) + "#mode", mode)
+    return show(preview=shown, sheet=sheet)
+
+
+@router.post("/release", dependencies=FORM_CHECK)
+def release(visit: SignedIn, analysis: str) -> Response:
+    releases.release(visit.services, visit.caller, analysis)
+    return see(address("/console/analyses/{}/release", analysis))

@@ -1,0 +1,32 @@
+"""Adds every page to the application."""
+
+from fastapi import FastAPI, Request, Response
+
+from server.ops import handlers
+from server.web.pages import (
+    administration,
+    analyses,
+    compliance,
+    downloads,
+    entrance,
+    modes,
+    networks,
+    portal,
+    studies,
+)
+from server.web.pages.answers import error_page
+
+
+def mount(app: FastAPI) -> None:
+    for module in (entrance, studies, networks, analyses, modes, administration, portal, compliance):
+        app.include_router(module.router)
+    for router in (downloads.console, downloads.portal, downloads.api):
+        app.include_router(router)
+    app.add_exception_handler(404, _not_found)
+
+
+async def _not_found(request: Request, error: Exception) -> Response:
+    """A person who mistypes an address gets a page; a program still gets a problem document."""
+    if "text/html" in request.headers.get("accept", "") and not request.url.path.startswith("/api/"):
+        return error_page(request, handlers.explain(error))
+    return await handlers.answer(request, error)

@@ -1,0 +1,81 @@
+"""The vendor's pages. They are given its view and its own data, and never a result or a network."""
+
+from functools import partial
+
+from fastapi import Response
+
+from server.exchange import audit_log, intake, requests, submissions, views, withdrawal
+from server.web.addresses import address
+from server.web.pages import fields
+from server.web.pages.answers import FORM_CHECK, page, router_for, see
+from server.web.pages.fields import Paged
+from server.web.pages.submissions import submission_page
+from server.web.pages.visits import Form, SignedIn, Visit
+from server.web.sheets import ViewSheet
+from shared_io.documents import parse_json
+from shared_schema.errors import GreyboxError
+from shared_schema.messages import Receipt
+from shared_schema.submission import Submission
+from shared_schema.validation import validate
+
+router = router_for("vendor", prefix="/portal")
+
+
+@router.get("")
+def own_requests(visit: SignedIn) -> Response:
+    return _requests_page(visit)
+
+
+@router.post("/submissions")
+def submit(visit: SignedIn, form: Form) -> Response:
+    study = fields.text(form, "study") or ""
+    try:
+        sent = fields.upload(form, "submission")
+        submission = validate(Submission, parse_json(sent.data, sent.name), sent.name)
+        receipt = intake.submit(visit.services, visit.caller, study, submission)
+    except GreyboxError as error:
+        return _requests_page(visit, study, error=error)
+    return _requests_page(visit, study, receipt)
+
+
+@router.get("/submissions")
+def own_submissions(visit: SignedIn, paging: Paged) -> Response:
+    listing = submissions.listing(visit.services, visit.caller, paging)
+    return page(visit, "portal/submissions.html", submissions=listing, paging=paging)
+
+
+@router.get("/submissions/{submission}")
+def own_submission(visit: SignedIn, submission: str) -> Response:
+    return submission_page(visit, submission)
+
+
+@router.post("/submissions/{submission}/withdraw", dependencies=FORM_CHECK)
+def withdraw(visit: SignedIn, submission: str) -> Response:
+    withdrawal.withdraw(visit.services, visit.caller, submission)
+    return see(address("/portal/submissions/{}", submission))
+
+
+@router.get("/analyses")
+def released(visit: SignedIn, paging: Paged) -> Response:
+    listing = views.listing(visit.services, visit.caller, paging)
+    return page(visit, "portal/analyses.html", releases=listing, paging=paging)
+
+
+@router.get("/analyses/{analysis}")
+def own_view(visit: SignedIn, analysis: str, mode: str | None = None) -> Response:
+    view = views.view(visit.services, visit.caller, analysis)
+    sheet = ViewSheet(view, lambda one: address("", mode=one.id) + "#mode", mode)
+    return page(visit, "portal/analysis.html", sheet=sheet)
+
+
+@router.get("/reads")
+def reads(visit: SignedIn, paging: Paged) -> Response:
+    listing = audit_log.spectra_reads(visit.services, visit.caller, paging)
+    return page(visit, "portal/reads.html", reads=listing, paging=paging)
+
+
+def _requests_page(
+    visit: Visit, study: str | None = None, receipt: Receipt | None = None, error: GreyboxError | None = None
+) -> Response:
+    asked = fields.everything(partial(requests.listing, visit.services, visit.caller))
+    return page(visit, "portal/requests.html", error, requests=asked, study=study, receipt=receipt)

@@ -1,0 +1,141 @@
+"""Figures and verdicts in the words that the pages and reports use."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable
+from datetime import UTC, datetime
+from itertools import islice
+
+from shared_schema.base import Band, Complex
+from shared_schema.messages import AnalysisInfo, RunInfo
+from shared_schema.result import Mode
+from shared_schema.scenario import Scenario
+from shared_schema.view import ViewMode
+
+AnyMode = Mode | ViewMode
+
+MISSING = "–"
+# Outside this range a plain decimal is mostly zeros.
+_PLAIN_RANGE = (1e-3, 1e6)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant figures, with a true minus sign."""
+    if value is None:
+        return MISSING
+    if value == 0:
+        return "0"
+    if _PLAIN_RANGE[0] <= abs(value) < _PLAIN_RANGE[1]:
+        magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+        text = f"{value:.{max(0, digits - 1 - magnitude)}f}"
+    else:
+        text = f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+    return text.replace("-", "−")
+
+
+def signed(value: float, digits: int = 3) -> str:
+    return ("+" if value > 0 else "") + number(value, digits)
+
+
+def percent(fraction: float | None, digits: int = 3) -> str:
+    return MISSING if fraction is None else number(100 * fraction, digits) + "%"
+
+
+def complex_number(value: Complex) -> str:
+    return f"{number(value.re)} {'−' if value.im < 0 else '+'} j{number(abs(value.im))}"
+
+
+def band(span: Band) -> str:
+    return f"{span.low_hz:.4g} to {span.high_hz:.5g} Hz"
+
+
+def moment(time: datetime | None) -> str:
+    if time is None:
+        return MISSING
+    return f"{time.astimezone(UTC) if time.tzinfo else time:%Y-%m-%d %H:%M} UTC"
+
+
+def counted(amount: int, one: str, many: str | None = None) -> str:
+    return f"{amount:,} {one if amount == 1 else many or one + 's'}"
+
+
+def mode_name(mode: AnyMode) -> str:
+    if mode.kind == "aperiodic":
+        return f"Aperiodic mode at {signed(mode.eigenvalue.re)} 1/s"
+    return f"{number(mode.frequency_hz, 4)} Hz mode"
+
+
+def whereabouts(mode: AnyMode) -> str:
+    return "an aperiodic one" if mode.kind == "aperiodic" else f"at {number(mode.frequency_hz, 4)} Hz"
+
+
+def behaviour(mode: AnyMode) -> str:
+    """What a disturbance does to the mode, as the end of a sentence."""
+    rate = mode.eigenvalue.re
+    if abs(rate) <= mode.uncertainty:
+        return "is too near the stability limit to tell whether it grows or decays"
+    time = f"{number(math.log(2) / abs(rate), 2)} s"
+    if rate > 0:
+        return f"grows, doubling every {time}"
+    if mode.kind == "aperiodic":
+        return f"decays, halving every {time}"
+    return f"has {percent(mode.damping_ratio, 2)} damping and halves every {time}"
+
+
+def share(mode: Mode, layer1: float) -> float:
+    """Of the mode's Layer 1 total."""
+    return layer1 / mode.layer1_total if mode.layer1_total else 0.0
+
+
+def leader_sentence(mode: Mode) -> str:
+    if not mode.participants:
+        return ""
+    leader = mode.participants[0]
+    return f"{leader.apparatus} leads it, with {percent(share(mode, leader.layer1), 2)} of the participation."
+
+
+def effect_of_more(layer2: Complex, uncertainty: float = 0.0) -> str:
+    """More of an apparatus lowers its impedance, which moves the mode by −Layer 2."""
+    if abs(layer2.re) <= uncertainty:
+        return "unclear"
+    return "helps" if layer2.re > 0 else "harms"
+
+
+def scenario_name(scenario: str | None) -> str:
+    return "Base case" if scenario is None else scenario
+
+
+def scenario_changes(scenario: Scenario) -> str:
+    named: dict[str, Collection[str]] = {
+        "outage of": scenario.outages,
+        "dispatch of": scenario.dispatch,
+        "power of": scenario.loads,
+        "compensation of": scenario.compensation,
+        "size of": scenario.scale,
+        "without": scenario.remove,
+    }
+    changes = [f"{what} {some(names)}" for what, names in named.items() if names]
+    if scenario.load_scale != 1:
+        changes.append(f"every load × {scenario.load_scale:g}")
+    return "; ".join(changes) or "none"
+
+
+def some(names: Collection[str], most: int = 12) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(islice(names, most)) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def progress(analysis: AnalysisInfo) -> dict[str, object]:
+    """What the progress bar shows."""
+    stage = "Waiting for a worker" if analysis.status == "queued" else analysis.stage or "Starting"
+    stage = stage[0].upper() + stage[1:]
+    if analysis.runs > 1:
+        stage += f" ({analysis.runs_done + analysis.runs_failed} of {analysis.runs} cases ended)"
+    return {"finished": analysis.status in ("done", "failed"), "fraction": analysis.fraction, "stage": stage}
+
+
+def troubles(runs: Iterable[RunInfo]) -> str:
+    """How the scenarios that are not plainly stable ended; empty if there is none."""
+    ended = Counter(run.stability for run in runs if run.scenario is not None)
+    parts = [f"{ended[state]} {state}" for state in ("unstable", "inconclusive") if ended[state]]
+    return ", ".join([*parts, f"{ended[None]} not analysed"] if ended[None] else parts)

@@ -1,0 +1,42 @@
+"""Who may open each page, for the test of every route against every role."""
+
+_PAGES = {
+    ("anyone",): "GET /, POST /sign-in, GET /reference, GET /static/{asset}",
+    # The metrics role cannot sign in, but a session may always be ended.
+    ("operator", "vendor", "compliance", "metrics"): "POST /sign-out",
+    ("operator", "compliance"): "GET /compliance, GET /compliance/analyses/{analysis}",
+    ("operator",): """
+        GET /console, GET /console/audit, GET /console/submissions/{submission},
+        GET /console/tokens, POST /console/tokens, POST /console/tokens/{token}/revoke,
+        POST /console/studies, GET /console/studies/{study}, POST /console/studies/{study}/analyses,
+        GET /console/studies/{study}/network, POST /console/studies/{study}/network,
+        GET /console/studies/{study}/scenarios, POST /console/studies/{study}/scenarios,
+        POST /console/studies/{study}/scenarios/{scenario}/remove,
+        GET /console/analyses/{analysis}, GET /console/analyses/{analysis}/modes/{mode},
+        GET /console/analyses/{analysis}/progress, POST /console/analyses/{analysis}/cancel,
+        GET /console/analyses/{analysis}/admittance, GET /console/analyses/{analysis}/step-response,
+        GET /console/analyses/{analysis}/scenarios, GET /console/analyses/{analysis}/comparison,
+        GET /console/analyses/{analysis}/compliance, GET /console/analyses/{analysis}/evidence,
+        GET /console/analyses/{analysis}/release, POST /console/analyses/{analysis}/release,
+        GET /console/analyses/{analysis}/export, GET /console/analyses/{analysis}/report,
+        GET /api/v1/analyses/{analysis}/report
+    """,
+    ("vendor",): """
+        GET /portal, GET /portal/reads, GET /portal/submissions, POST /portal/submissions,
+        GET /portal/submissions/{submission}, POST /portal/submissions/{submission}/withdraw,
+        GET /portal/analyses, GET /portal/analyses/{analysis}, GET /portal/analyses/{analysis}/report,
+        GET /api/v1/vendor/analyses/{analysis}/report
+    """,
+}
+
+PAGE_RULES = {
+    (method, path): set(roles)
+    for roles, routes in _PAGES.items()
+    for method, path in map(str.split, routes.split(","))
+}
+PAGE_VALUES = {"asset": "style.css"}
+PAGE_QUERIES = {
+    "/console/analyses/{analysis}/admittance": {"apparatus": "{apparatus}"},
+    "/console/analyses/{analysis}/step-response": {"apparatus": "{apparatus}"},
+    "/console/analyses/{analysis}/comparison": {"before": "{analysis}"},
+}
