@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from shared_schema.submission import OperatingPoint, Submission
     from vendor_agent.api import make_submission
     from vendor_agent.models.linearisation import linearise
-    from vendor_agent.models.model import Model, Parameter
+    from vendor_agent.models.model import Model, Parameter, Vector
     from vendor_agent.models.reference.grid_following import GridFollowingInverter
     from vendor_agent.models.reference.grid_forming import GridFormingInverter
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
@@ -26,6 +26,7 @@ __all__ = [
     "Parameter",
     "Submission",
     "SynchronousMachine",
+    "Vector",
     "linearise",
     "make_submission",
 ]
@@ -40,6 +41,7 @@ _HOMES = {
     "Parameter": "vendor_agent.models.model",
     "Submission": "shared_schema.submission",
     "SynchronousMachine": "vendor_agent.models.reference.machine",
+    "Vector": "vendor_agent.models.model",
     "linearise": "vendor_agent.models.linearisation",
     "make_submission": "vendor_agent.api",
 }

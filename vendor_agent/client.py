@@ -9,10 +9,8 @@ from shared_io.http import Connection, route
 from shared_schema.errors import Code, ServerError
 from shared_schema.messages import (
     IssuedToken,
-    Page,
     Receipt,
     ReleaseInfo,
-    Rotation,
     SpectraRead,
     SubmissionInfo,
     SubmissionState,
@@ -27,8 +25,11 @@ def token_source(settings: Settings, token_file: Path | None) -> Path | None:
     """The file that holds the token, or None for GREYBOX_TOKEN: the flag, the environment, the settings."""
     if token_file or os.environ.get("GREYBOX_TOKEN", "").strip():
         return token_file
-    named = os.environ.get("GREYBOX_TOKEN_FILE")
-    return Path(named) if named else settings.locate(settings.file.token_file)
+    return _path_in("GREYBOX_TOKEN_FILE") or settings.locate(settings.file.token_file)
+
+
+def _path_in(variable: str) -> Path | None:
+    return Path(named) if (named := os.environ.get(variable)) else None
 
 
 class Client:
@@ -42,9 +43,9 @@ class Client:
         connection = Connection(
             server or os.environ.get("GREYBOX_SERVER") or file.server or DEFAULT_SERVER,
             find_token(token_source(settings, token_file)),
-            ca_file=settings.locate(file.ca_file),
-            certificate_file=settings.locate(file.certificate_file),
-            key_file=settings.locate(file.key_file),
+            ca_file=_path_in("GREYBOX_CA_FILE") or settings.locate(file.ca_file),
+            certificate_file=_path_in("GREYBOX_CLIENT_CERTIFICATE") or settings.locate(file.certificate_file),
+            key_file=_path_in("GREYBOX_CLIENT_KEY") or settings.locate(file.key_file),
         )
         return cls(connection)
 
@@ -77,20 +78,18 @@ class Client:
     def withdraw(self, submission: str) -> Withdrawal:
         return self._connection.call(Withdrawal, "DELETE", route("/vendor/submissions/{}", submission))
 
-    def withdraw_study(self, study: str) -> Withdrawal:
-        return self._connection.call(Withdrawal, "DELETE", route("/vendor/studies/{}/submissions", study))
+    def withdraw_study(self, study: str, state: SubmissionState | None = None) -> Withdrawal:
+        path = route("/vendor/studies/{}/submissions", study)
+        return self._connection.call(Withdrawal, "DELETE", path, params={"state": state})
 
     def releases(self, study: str | None = None) -> list[ReleaseInfo]:
         """Newest first."""
         return list(self._connection.pages(ReleaseInfo, "/vendor/analyses", study=study))
 
     def latest_analysis(self, study: str | None = None) -> str:
-        page = self._connection.call(
-            Page[ReleaseInfo], "GET", "/vendor/analyses", params={"study": study, "limit": 1}
-        )
-        if not page.items:
-            raise ServerError("The operator has not yet released an analysis to you", Code.NOT_READY)
-        return page.items[0].id
+        for release in self._connection.pages(ReleaseInfo, "/vendor/analyses", study=study):
+            return release.id
+        raise ServerError("The operator has not yet released an analysis to you", Code.NOT_READY)
 
     def view(self, analysis: str) -> VendorView:
         return self._connection.call(VendorView, "GET", route("/vendor/analyses/{}", analysis))
@@ -101,5 +100,5 @@ class Client:
     def reads(self, study: str | None = None) -> list[SpectraRead]:
         return list(self._connection.pages(SpectraRead, "/vendor/reads", study=study))
 
-    def rotate_token(self, rotation: Rotation) -> IssuedToken:
-        return self._connection.call(IssuedToken, "POST", "/token/rotate", rotation)
+    def rotate_token(self) -> IssuedToken:
+        return self._connection.call(IssuedToken, "POST", "/token/rotate")

@@ -40,7 +40,7 @@ class Entry(Document):
     fingerprint: list[list[float]] = Field([], description="Never sent. Of the linear model, if any")
 
     def followed_by(self, event: Literal["received", "refused"], receipt: str | None = None) -> "Entry":
-        private = {"settings": None, "values": {}, "fingerprint": []}
+        private: dict[str, object] = {"settings": None, "values": {}, "fingerprint": []}
         return self.model_copy(
             update={"at": datetime.now(UTC), "event": event, "receipt": receipt, **private}
         )

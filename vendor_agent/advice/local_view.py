@@ -14,6 +14,7 @@ from shared_schema.errors import GreyboxError
 from shared_schema.view import VendorView, ViewMode, ViewParameter, ViewParticipant
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.chain_rule import parameter_factors, state_factors
+from vendor_agent.advice.concern import worst_first
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.state_space import StateSpace
 
@@ -55,8 +56,8 @@ def local_view(
     notes: Sequence[str] = (),
     wanted: Mapping[str, Collection[str]] | None = None,
 ) -> LocalView:
-    """Modes come least damped first. `wanted` limits the local work to some parameters of each apparatus."""
-    modes = sorted(view.modes, key=lambda mode: mode.damping_ratio)
+    """Modes come worst first. `wanted` limits the local work to some parameters of each apparatus."""
+    modes = worst_first(view)
     computed = _from_models(modes, analysed, wanted)
     local = [
         LocalMode(

@@ -1,6 +1,5 @@
 """Proposes one limited step of retuning, from the vendor's view and its own models alone."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -10,11 +9,13 @@ from numpy.typing import NDArray
 
 from shared_schema.base import Complex
 from vendor_agent.advice.analysed import Analysed
+from vendor_agent.advice.concern import breaks_rule
 from vendor_agent.advice.document import Advice, Change, Prediction
 from vendor_agent.advice.levers import Lever, Tunable, find_levers
 from vendor_agent.advice.local_view import LocalMode, LocalView
+from vendor_agent.advice.remarks import left_out, why_stuck
 from vendor_agent.advice.step import smallest_step
-from vendor_agent.advice.trust import second_order
+from vendor_agent.advice.trust import curvature, interaction
 from vendor_agent.models.model import Vector
 from vendor_agent.models.state_space import Blocks
 
@@ -46,7 +47,7 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
     relevant = [mode for mode in view.modes if mode.kind in ("oscillatory", "aperiodic")]
     modes = [mode for mode in relevant if mode.established]
     is_goal = np.array([_is_goal(mode, view, aim) for mode in modes], bool)
-    notes = [*view.notes, *_left_out(relevant, modes, is_goal, aim)]
+    notes = [*view.notes, *left_out(relevant, modes, is_goal, aim.target, aim.up_to_hz)]
     header = {"analysis": view.analysis, "study": view.study, "target_damping_ratio": aim.target}
     if not is_goal.any():
         return Advice.model_validate({**header, "outcome": "met", "notes": notes})
@@ -56,7 +57,7 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
     reached = all(p.predicted_damping_ratio >= aim.target for p in predictions if p.role == "goal")
     outcome = "stuck" if not changes.any() else "reaches" if reached else "approaches"
     if outcome == "stuck":
-        unusable += _why_stuck(
+        unusable += why_stuck(
             [mode for mode, goal in zip(modes, is_goal, strict=True) if goal], tunable, levers
         )
     moved = [_change(lever, change, limit) for lever, change in zip(levers, changes, strict=True) if change]
@@ -73,14 +74,7 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
 
 def _is_goal(mode: LocalMode, view: LocalView, aim: Aim) -> bool:
     """Above `up_to_hz` lie the network's resonances, which count only if they grow or break a rule."""
-    breaks_rule = any(
-        finding.verdict == "fail"
-        and finding.kind in ("damping", "decay-time")
-        and finding.scenario == mode.scenario
-        and math.isclose(finding.frequency_hz or 0.0, mode.frequency_hz, rel_tol=1e-3)
-        for finding in view.findings
-    )
-    counts = mode.frequency_hz <= aim.up_to_hz or mode.damping_ratio < 0 or breaks_rule
+    counts = mode.frequency_hz <= aim.up_to_hz or mode.damping_ratio < 0 or breaks_rule(mode, view)
     return counts and mode.damping_ratio < aim.target
 
 
@@ -99,13 +93,14 @@ def _trusted_step(
     for halvings in range(_MAX_HALVINGS + 1):
         limit = aim.max_step / 2**halvings
         changes = _step(modes, is_goal, levers, aim.target, limit)
-        shifts, errors = effects @ changes, second_order(modes, levers, changes, analysed)
+        shifts, errors = effects @ changes, curvature(modes, levers, changes, analysed)
         helped = is_goal & (_gain(eigenvalues, shifts, aim.target) > _NEGLIGIBLE_GAIN)
         if (errors <= _TRUSTED_SHARE * (abs(effects) @ abs(changes)))[helped].all():
             break
     if not helped.any():
         return 0 * changes, 0 * shifts, 0 * errors, limit
-    return changes, shifts, errors, limit
+    # Close modes add to the error, but do not shorten the step: they share the gain between them.
+    return changes, shifts, np.maximum(errors, interaction(modes, shifts)), limit
 
 
 def _step(
@@ -181,39 +176,5 @@ def _prediction(mode: LocalMode, is_goal: bool, shift: complex, error: float) ->
         damping_ratio=mode.damping_ratio,
         predicted=Complex.of(predicted),
         predicted_damping_ratio=-predicted.real / (abs(predicted) or 1.0),
-        # Only the mean shift of a cluster is known; any one member may take all of it or none.
-        trust_radius=mode.uncertainty + max(error, abs(shift) * mode.clustered),
+        trust_radius=mode.uncertainty + error,
     )
-
-
-def _left_out(
-    relevant: Sequence[LocalMode], modes: Sequence[LocalMode], is_goal: NDArray[np.bool_], aim: Aim
-) -> list[str]:
-    notes = []
-    if doubtful := len(relevant) - len(modes):
-        notes.append(f"Modes that the data do not establish are left out: {doubtful}.")
-    if above := sum(
-        m.damping_ratio < aim.target and not goal for m, goal in zip(modes, is_goal, strict=True)
-    ):
-        notes.append(
-            f"Modes above {aim.up_to_hz:g} Hz that are under the target but break no rule: {above}. "
-            "They are kept from harm; raise --up-to-hz to aim at them too."
-        )
-    return notes
-
-
-def _why_stuck(goals: Sequence[LocalMode], tunable: Tunable, levers: Sequence[Lever]) -> list[str]:
-    if levers:
-        notes = ["No change within the bounds helps without harming another mode."]
-    elif any(tunable.get(p.apparatus) for mode in goals for p in mode.participants):
-        notes = []
-    else:
-        notes = ["No parameter of these modes' apparatus is marked `tunable`; `results` shows which matter."]
-    if goals[0].participants:
-        lead = goals[0].participants[0]
-        amount = "more" if lead.layer2.re > 0 else "less"
-        notes.append(
-            f"By Layer 2, {amount} of {lead.apparatus} (units in service, or rating) would damp the "
-            f"{goals[0].frequency_hz:.4g} Hz mode, by {abs(lead.layer2.re) / 100:.3g} 1/s for each 1%."
-        )
-    return notes

@@ -6,16 +6,15 @@ from shared_schema.errors import InputError, Problem
 from shared_schema.view import VendorView
 from vendor_agent.advice.analysed import rebuild
 from vendor_agent.advice.applying import write_advised
+from vendor_agent.advice.concern import HIGHEST_NOMINAL_HZ
 from vendor_agent.advice.document import Advice
 from vendor_agent.advice.local_view import local_view
 from vendor_agent.advice.proposal import Aim, propose
 from vendor_agent.client import Client
 from vendor_agent.sent_log import SentLog
 from vendor_agent.settings import Settings
-from vendor_agent.sync import carry_out, plan
-
-# Where neither a request nor the user says which of 50 and 60 Hz applies, the wider is safe.
-_HIGHEST_NOMINAL_HZ = 60.0
+from vendor_agent.sync.planning import plan
+from vendor_agent.sync.sending import carry_out
 
 
 def advise_round(
@@ -31,7 +30,7 @@ def advise_round(
 ) -> Advice:
     _check_options(target, up_to_hz, max_step)
     if up_to_hz is None:
-        up_to_hz = next((r.nominal_hz for r in client.requests(view.study)), _HIGHEST_NOMINAL_HZ)
+        up_to_hz = next((r.nominal_hz for r in client.requests(view.study)), HIGHEST_NOMINAL_HZ)
     tunable = {name: table.tunable for name, table in settings.file.apparatus.items() if table.tunable}
     analysed, notes = rebuild(view, settings)
     advice = propose(

@@ -14,26 +14,29 @@ from vendor_agent.models.model import Vector
 from vendor_agent.models.state_space import Blocks
 
 
-def second_order(
+def curvature(
     modes: Sequence[LocalMode], levers: Sequence[Lever], changes: Vector, analysed: Mapping[str, Analysed]
 ) -> Vector:
-    """For each mode, in 1/s, the largest of three estimates of the terms that Layer 3 leaves out.
+    """For each mode, in 1/s, the larger of two estimates of the terms that Layer 3 leaves out.
 
     - Σ|Δλ_j|·|Δρ_j/ρ_j|, the error for a parameter that acts as 1/ρ, as gains and time constants often do.
-    - |Δλ|²/gap, by which two modes a gap apart repel each other; never more than |Δλ| itself.
     - Where the vendor has the equations, the gap to ⟨p, ΔZ(λ)⟩ with ΔZ worked out exactly.
     """
     moves = np.array([lever.effects * change for lever, change in zip(levers, changes, strict=True)])
-    shift = moves.sum(axis=0)
-    curvature = abs(changes / [lever.scale for lever in levers]) @ abs(moves)
-    repulsion = abs(shift) ** 2 / np.maximum(_gaps(modes), np.maximum(abs(shift), np.finfo(float).tiny))
+    reciprocal = abs(changes / [lever.scale for lever in levers]) @ abs(moves)
     own = np.zeros(len(modes))
     for apparatus in {lever.apparatus for lever, change in zip(levers, changes, strict=True) if change}:
         mine = [k for k, lever in enumerate(levers) if lever.apparatus == apparatus]
         values = {levers[k].parameter: levers[k].value + changes[k] for k in mine}
         exact = _exact_shifts(modes, apparatus, values, analysed)
         own += np.nan_to_num(abs(exact - moves[mine].sum(axis=0)))
-    return np.asarray(np.maximum.reduce([curvature, repulsion, own]), float)
+    return np.asarray(np.maximum(reciprocal, own), float)
+
+
+def interaction(modes: Sequence[LocalMode], shifts: Blocks) -> Vector:
+    """|Δλ|²/gap, by which two modes a gap apart trade their shifts; at most |Δλ|, as within a cluster."""
+    gaps = np.where([mode.clustered for mode in modes], 0.0, _gaps(modes))
+    return np.asarray(abs(shifts) ** 2 / np.maximum(gaps, abs(shifts) + np.finfo(float).tiny), float)
 
 
 def _gaps(modes: Sequence[LocalMode]) -> Vector:
@@ -55,11 +58,11 @@ def _exact_shifts(
     uses = defaultdict(list)
     for index, mode in enumerate(modes):
         for p in mode.participants:
-            if p.apparatus == apparatus and p.factor and p.submission in analysed and not mode.clustered:
+            if p.apparatus == apparatus and p.factor and p.submission and not mode.clustered:
                 uses[p.submission].append((index, complex(mode.eigenvalue), p.factor.rows()))
     shifts = np.full(len(modes), np.nan, np.complex128)
     for digest, rows in uses.items():
-        if (linear := analysed[digest].linear) and linear.model:
+        if digest in analysed and (linear := analysed[digest].linear) and linear.model:
             indices, s, factors = (np.array(column) for column in zip(*rows, strict=True))
             changed = linearise(linear.model.with_values(values), linear.operating_point)
             before, after = (np.linalg.pinv(space.admittance(s)) for space in (linear.space, changed))

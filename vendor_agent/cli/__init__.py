@@ -36,8 +36,7 @@ def create_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in _MODULES:
-        if find_spec(f"{__name__}.{name}"):
-            app.add_typer(import_module(f"{__name__}.{name}").commands)
+        app.add_typer(import_module(f"{__name__}.{name}").commands)
     return app
 
 

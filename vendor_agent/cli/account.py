@@ -1,7 +1,5 @@
 """`greybox-vendor reads` and `rotate-token`."""
 
-from typing import Annotated
-
 import typer
 
 from shared_io.credentials import ServerOption, TokenFileOption
@@ -37,21 +35,17 @@ def reads(
 
 @commands.command()
 def rotate_token(
-    grace_seconds: Annotated[int, typer.Option(help="How long the old token still works.")] = 0,
     config: ConfigOption = None,
     server: ServerOption = None,
     token_file: TokenFileOption = None,
 ) -> None:
     """Replace your token. A token file is rewritten; otherwise the new token is printed, alone."""
     from shared_io.documents import write_atomic
-    from shared_schema.messages import Rotation
-    from shared_schema.validation import validate
     from vendor_agent.client import Client, token_source
 
-    rotation = validate(Rotation, {"grace_seconds": grace_seconds}, "The rotation")
     settings = load_settings(config, required=False)
     with Client.of(settings, server, token_file) as client:
-        issued = client.rotate_token(rotation)
+        issued = client.rotate_token()
     path = token_source(settings, token_file)
     if path is None or not path.is_file():
         say(issued.token)

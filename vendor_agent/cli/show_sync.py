@@ -5,7 +5,7 @@ from typing import Any
 from shared_io.terminal import err, print_table
 from shared_schema.submission import Submission
 from vendor_agent.cli.text import counted, print_notes, say
-from vendor_agent.sync import Sync, point_text
+from vendor_agent.sync.outgoing import Sync, point_text
 
 
 def sync_document(sync: Sync, dry_run: bool) -> dict[str, Any]:

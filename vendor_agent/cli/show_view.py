@@ -3,17 +3,17 @@
 from shared_io.terminal import print_table
 from shared_schema.errors import Code, InputError
 from shared_schema.view import VendorView, ViewFinding, ViewMode
+from vendor_agent.advice.concern import worst_first
 from vendor_agent.advice.local_view import LocalMode, LocalParameter, LocalParticipant, LocalView
 from vendor_agent.cli.text import complex_text, counted, say
 
-# This many of the least damped are listed, and as many again of those below any grid's nominal frequency,
-# which the network's many lightly damped resonances would otherwise crowd out.
-_LISTED_MODES = 8
-_SLOW_HZ = 60.0
+_LISTED_MODES = 10
 _LISTED_PARAMETERS = 3
 _LISTED_STATES = 8
 # Apparatus with less than this share of the vendor's leading Layer 1 are left out of a mode's detail.
 _MINOR_SHARE = 0.05
+# A parameter's effect under this share of its apparatus's Layer 1 is the rounding of the differences.
+_NO_EFFECT = 1e-7
 
 
 def chosen_modes(view: VendorView, mode_id: str | None, every: bool) -> list[ViewMode]:
@@ -21,11 +21,7 @@ def chosen_modes(view: VendorView, mode_id: str | None, every: bool) -> list[Vie
         if named := [mode for mode in view.modes if mode.id == mode_id]:
             return named
         raise InputError(f"Your view has no mode {mode_id!r}; `results --all` lists them", Code.NOT_FOUND)
-    worst = sorted(view.modes, key=lambda mode: mode.damping_ratio)
-    if every:
-        return worst
-    slow = [mode for mode in worst[_LISTED_MODES:] if mode.frequency_hz <= _SLOW_HZ]
-    return worst[:_LISTED_MODES] + slow[:_LISTED_MODES]
+    return worst_first(view)[: None if every else _LISTED_MODES]
 
 
 def show_view(view: LocalView, total: int) -> None:
@@ -75,7 +71,7 @@ def _show_inside(participant: LocalParticipant) -> None:
                 "Raising it",
                 "Known from",
             ],
-            map(_parameter_row, participant.layer3),
+            (_parameter_row(p, participant.layer1) for p in participant.layer3),
         )
     if participant.states:
         say()
@@ -98,15 +94,15 @@ def _mode_row(mode: LocalMode) -> list[str]:
     return [*row, lead.apparatus, _effect(lead), effects]
 
 
-def _parameter_row(p: LocalParameter) -> list[str]:
-    slope = complex(p.sensitivity).real
-    origin = "your model" if p.origin == "local" else "the operator"
+def _parameter_row(p: LocalParameter, layer1: float) -> list[str]:
+    shift, slope = p.relative() / 10, complex(p.sensitivity)
+    negligible = abs(p.relative() or slope) <= _NO_EFFECT * layer1
     return [
         p.parameter + (f" (sent as {p.alias})" if p.alias else ""),
         "" if p.value is None else f"{p.value:g}",
-        complex_text(p.relative() / 10),
-        "damps" if slope < 0 else "harms" if slope > 0 else "",
-        origin,
+        "0" if negligible else complex_text(shift),
+        "no effect" if negligible else "damps" if slope.real < 0 else "harms",
+        "your model" if p.origin == "local" else "the operator",
     ]
 
 

@@ -30,7 +30,7 @@ def receipts(
     as_json: JsonOption = False,
 ) -> None:
     """List the submissions that the server holds, each with its digest."""
-    from vendor_agent.sync import point_text
+    from vendor_agent.sync.outgoing import point_text
 
     with connect(config, server, token_file) as client:
         found = client.submissions(study, apparatus, None if every else "current")
@@ -86,20 +86,26 @@ def quality(
 def withdraw(
     submission: Annotated[str | None, typer.Argument(help="Its id, from `receipts`.")] = None,
     study: Annotated[str | None, typer.Option(help="Withdraw all your submissions to this study.")] = None,
+    superseded: Annotated[
+        bool, typer.Option("--superseded", help="With --study: only superseded ones.")
+    ] = False,
     config: ConfigOption = None,
     server: ServerOption = None,
     token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Erase submissions from the server. Finished analyses and the audit log remain."""
-    if bool(submission) == bool(study):
+    if bool(submission) == bool(study) or (superseded and not study):
         raise InputError("Name one submission, or give --study for all in a study")
     with connect(config, server, token_file) as client:
-        answer = client.withdraw(submission) if submission else client.withdraw_study(study or "")
+        if study:
+            answer = client.withdraw_study(study, "superseded" if superseded else None)
+        else:
+            answer = client.withdraw(submission or "")
     if as_json:
         print_json(answer)
     else:
-        say(f"Withdrew {counted(len(answer.withdrawn), 'submission')}. A later `sync` sends them again.")
+        say(f"Withdrew {counted(len(answer.withdrawn), 'submission')}.")
 
 
 @commands.command()
@@ -133,7 +139,7 @@ def log(config: ConfigOption = None, as_json: JsonOption = False) -> None:
 
 
 def _feedback_lines(info: "SubmissionInfo") -> list[str]:
-    from vendor_agent.sync import point_text
+    from vendor_agent.sync.outgoing import point_text
 
     lines = [f"{info.apparatus} at {point_text(info.operating_point)} ({info.study}, submission {info.id})"]
     if (found := info.quality) is None:
@@ -141,8 +147,8 @@ def _feedback_lines(info: "SubmissionInfo") -> list[str]:
         failure = info.error and f"Could not be fitted: {info.error.as_error()}"
         return [*lines, failure or states.get(info.feedback, "")]
     lines.append(
-        f"{found.samples} samples from {found.band.low_hz:g} to {found.band.high_hz:g} Hz; order {found.order}; "
-        f"fit error {found.fit_error * 100:.2g}%; noise {found.noise_level * 100:.2g}%"
+        f"{found.samples} samples from {found.band.low_hz:g} to {found.band.high_hz:g} Hz; "
+        f"order {found.order}; fit error {found.fit_error * 100:.2g}%; noise {found.noise_level * 100:.2g}%"
     )
     bands = {"Missing": found.missing_bands, "Thin": found.thin_bands, "Not passive": found.non_passive_bands}
     lists = {label: [f"{b.low_hz:.4g} to {b.high_hz:.4g}" for b in each] for label, each in bands.items()}

@@ -11,9 +11,7 @@ from vendor_agent.cli.options import ApparatusOption, ConfigOption, StudyOption,
 from vendor_agent.cli.text import counted, say
 
 if TYPE_CHECKING:
-    from vendor_agent.client import Client
-    from vendor_agent.settings import Settings
-    from vendor_agent.sync import Sync
+    from vendor_agent.sync.outgoing import Sync
 
 commands = typer.Typer()
 
@@ -79,15 +77,15 @@ def sync(
     """Answer the operator's requests, and resubmit whatever has changed since it was sent."""
     from vendor_agent.client import Client
     from vendor_agent.export import write_submissions
-    from vendor_agent.sync import plan
+    from vendor_agent.sync.planning import plan
+    from vendor_agent.sync.sending import synchronise
 
     settings = load_settings(config)
-    with Client.of(settings, server, token_file) as client:
-        with progress("Sampling") as report:
-            planned = plan(settings, client, study, apparatus or (), report)
-        if out:
-            write_submissions((answer.submission for answer in planned.outgoing), out)
-        _finish(planned, client, settings, dry_run, as_json)
+    with Client.of(settings, server, token_file) as client, progress("Sampling") as report:
+        outcome = (plan if dry_run else synchronise)(settings, client, study, apparatus or (), report)
+    if out:
+        write_submissions((answer.submission for answer in outcome.outgoing), out)
+    _finish(outcome, client.url, dry_run, as_json)
 
 
 @commands.command()
@@ -104,11 +102,16 @@ def submit(
 ) -> None:
     """Send ready submission files as they are."""
     from vendor_agent.client import Client
-    from vendor_agent.sync import plan_files
+    from vendor_agent.sent_log import SentLog
+    from vendor_agent.sync.planning import plan_files
+    from vendor_agent.sync.sending import carry_out
 
     settings = load_settings(config, required=False)
     with Client.of(settings, server, token_file) as client:
-        _finish(plan_files(files, client, study), client, settings, dry_run, as_json)
+        outcome = plan_files(files, client, study)
+        if not dry_run:
+            carry_out(outcome, client, SentLog(settings))
+    _finish(outcome, client.url, dry_run, as_json)
 
 
 @commands.command()
@@ -134,16 +137,11 @@ def export(
         say(f"Wrote {counted(len(paths), 'submission')} to {out}.")
 
 
-def _finish(planned: "Sync", client: "Client", settings: "Settings", dry_run: bool, as_json: bool) -> None:
+def _finish(outcome: "Sync", server: str, dry_run: bool, as_json: bool) -> None:
     from vendor_agent.cli.show_sync import show_sync, sync_document
-    from vendor_agent.sent_log import SentLog
-    from vendor_agent.sync import carry_out
 
-    if not dry_run:
-        with progress("Sending") as report:
-            carry_out(planned, client, SentLog(settings), report)
     if as_json:
-        print_json(sync_document(planned, dry_run))
+        print_json(sync_document(outcome, dry_run))
     else:
-        show_sync(planned, client.url, dry_run)
-    planned.raise_problems()
+        show_sync(outcome, server, dry_run)
+    outcome.raise_problems()

@@ -1,7 +1,10 @@
 """The arrays of a .mat or .npz file, as nested dictionaries. Nothing in the file is ever executed."""
 
 import io
+import struct
 import warnings
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,12 @@ import numpy as np
 from shared_io.archives import check_archive
 from shared_io.text import read_bytes
 from shared_schema.errors import Code, GreyboxError, InputError
+from shared_schema.limits import MAX_FILE_BYTES
+from vendor_agent.scans.array_files import matlab_arrays
+
+_HEADER_BYTES = 128
+_VERSION_5 = (b"\x00\x01IM", b"\x01\x00MI")
+_COMPRESSED = 15
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
@@ -25,29 +34,51 @@ def read_arrays(path: Path) -> dict[str, Any]:
 
 def _from_npz(data: bytes, path: Path) -> dict[str, Any]:
     check_archive(data, str(path))
-    tree: dict[str, Any] = {}
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        for key in archive.files:
-            *parents, leaf = key.split(".")
-            branch = tree
-            for parent in parents:
-                branch = branch.setdefault(parent, {})
-            try:
-                branch[leaf] = archive[key]
-            except ValueError:
-                raise InputError(
-                    f"{path}, {key}: is damaged or holds Python objects; save plain arrays under dotted "
-                    "names, such as parameters.KP.up.A",
-                    Code.MALFORMED_FILE,
-                ) from None
-    return tree
+        try:
+            return _nested(dict(archive))
+        except ValueError:
+            raise InputError(
+                f"{path}: is damaged, or holds Python objects; save plain arrays under dotted names, "
+                "such as parameters.KP.up.A",
+                Code.MALFORMED_FILE,
+            ) from None
 
 
 def _from_mat(data: bytes, path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path}: is a MATLAB v7.3 file; save it with -v7", Code.MALFORMED_FILE)
+    if not _is_intact(data):
+        # Damage can crash the parser, so a file with no checksums is first read in another process.
+        numeric = matlab_arrays(data, str(path))
+        if data[124:128] not in _VERSION_5:
+            return _nested(numeric)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         return dict(loadmat(io.BytesIO(data), simplify_cells=True))
+
+
+def _is_intact(data: bytes) -> bool:
+    """Whether every variable is compressed, as MATLAB saves them, passes its checksum, and is not huge."""
+    at, room = _HEADER_BYTES, MAX_FILE_BYTES
+    while data[124:128] == _VERSION_5[0] and at + 8 <= len(data) and room > 0:
+        kind, length = struct.unpack_from("<II", data, at)
+        if kind != _COMPRESSED:
+            return False
+        stream = zlib.decompressobj()
+        room -= len(stream.decompress(data[at + 8 : at + 8 + length], room))
+        if not stream.eof:
+            return False
+        at += 8 + length
+    return at == len(data)
+
+
+def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for key, array in flat.items():
+        *parents, leaf = key.split(".")
+        branch = tree
+        for parent in parents:
+            branch = branch.setdefault(parent, {})
+        branch[leaf] = array
+    return tree

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,8 +91,8 @@ def find_equilibrium(model: Model, point: OperatingPoint) -> Equilibrium:
 
 
 def _check_shapes(model: Model, x: Vector, v: Vector, u: Vector) -> None:
-    def check(what: str, values: object, count: int) -> None:
-        if np.shape(values) != (count,):  # type: ignore[arg-type]
+    def check(what: str, values: Any, count: int) -> None:
+        if np.shape(values) != (count,):
             cause = f"{type(model).__name__}.{what} must give a list of {count} numbers"
             raise AnalysisError(cause, Code.MODEL_FAILED)
 
