@@ -23,19 +23,22 @@ _ALIKE = 1e-5
 _CAUTION = 0.95
 # The basis grows while this many of the next estimates out include one that is wanted.
 _LOOK_AHEAD = 6
-# A square this small beside its distance from the origin is a seam between discs, and no gap.
-_SEAM = 1e-9
-# A square whose middle is outside the region gets a shift once it is this small on the same scale.
+_LEAD_RANK = 12
+# A square whose middle is outside the region gets a shift once it is this small beside its distance from zero.
 _EDGE = 0.03
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 
 
 @dataclass(frozen=True)
 class Effort:
-    """The Arnoldi block's width, and the sizes of basis at which to look at the estimates."""
+    """The Arnoldi block's width, and the sizes of basis at which to look at the estimates.
+
+    A gap smaller than the share `sliver` of the discs beside it gets no disc unless they point to one.
+    """
 
     block: int
     sizes: tuple[int, ...]
+    sliver: float
 
 
 @dataclass(eq=False)
@@ -51,25 +54,30 @@ class Cover:
     radii: Real = field(default_factory=lambda: np.zeros(0))
     found: list[complex] = field(default_factory=list)
 
-    def complete(self, most_discs: int) -> bool:
-        """Adds discs until the strip is covered, or says that `most_discs` were too few."""
+    def complete(self, most_discs: int) -> None:
+        """Adds discs until the strip is covered, or there are `most_discs`."""
         reach = self.region.reach
         # Off-centre, so that no shift falls on an axis or at the nominal frequency.
         squares = deque([(complex(0.0123 * reach, 0.5077 * reach), 1.1 * reach)])
-        while squares:
+        while squares and len(self.radii) < most_discs:
             centre, half = square = squares.popleft()
-            room = (self.radii - abs(self.centres - centre)).max(initial=-1.0)
-            scale = abs(centre) + self.region.clearance
-            if room > np.sqrt(2) * half or half < _SEAM * scale or not self._meets(centre, half):
+            if not self._meets(centre, half) or self._is_done(centre, half):
                 continue
-            if room <= 0 and (half < _EDGE * scale or self._wanted(np.array([centre]))[0]):
-                if len(self.radii) >= most_discs:
-                    return False
-                self._add_disc(centre)
+            at, small = np.array([centre]), half < _EDGE * (abs(centre) + self.region.clearance)
+            if self._is_new(at)[0] and (small or self._wanted(at)[0]):
+                leads = [centre]
+                while leads and len(self.radii) < most_discs:
+                    if self._is_new(np.array([lead := leads.pop()]))[0]:
+                        leads += self._add_disc(lead)
                 squares.appendleft(square)
             else:
                 squares.extend((centre + corner * half / 2, half / 2) for corner in _CORNERS.tolist())
-        return True
+
+    def _is_done(self, centre: complex, half: float) -> bool:
+        """Whether a square lies in one disc, or is a sliver beside the discs that it touches."""
+        room, diagonal = self.radii - abs(self.centres - centre), np.sqrt(2) * half
+        touched = self.radii[room > -diagonal]
+        return bool(len(touched) and (room.max() > diagonal or half < self.effort.sliver * touched.min()))
 
     def own(self) -> Complex:
         """The eigenvalues found in this strip, whether in the region or just beside it."""
@@ -87,7 +95,8 @@ class Cover:
     def _is_new(self, values: Complex) -> Mask:
         return np.asarray((abs(values[:, None] - self.centres) >= self.radii).all(axis=1))
 
-    def _add_disc(self, shift: complex) -> None:
+    def _add_disc(self, shift: complex) -> list[complex]:
+        """Returns leads: estimates of wanted eigenvalues beyond the disc, the most promising last."""
         arnoldi = Arnoldi(Inverter(self.system, shift), self.effort.block, self.effort.sizes[-1])
         for size in self.effort.sizes:
             ritz = arnoldi.grow(size)
@@ -103,6 +112,8 @@ class Cover:
                 centre = complex(values[group].mean())
                 self._add_repeated(centre, float((abs(values[group] - centre) + errors[group]).max()))
         self._record(shift, radius, values, errors)
+        beyond = ritz.values[self._wanted(ritz.values) & self._is_new(ritz.values)][:_LEAD_RANK]
+        return [complex(value + 1e-3j * abs(value - shift)) for value in beyond]
 
     def _add_repeated(self, centre: complex, radius: float) -> None:
         """A small disc round a repeated eigenvalue. So close to it, a few wide steps find every copy."""

@@ -5,11 +5,21 @@ admittance T(σ), which is several times smaller than P.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from server.analysis.system import System, sparse_lu
 from server.grid.equations_terminal import Complex, Real
+
+# With this many rows for each vector of the basis, and entries in each column, a sketch changes no length in
+# the space by more than about a half.
+_SKETCH_ROWS = 4
+_SKETCH_ENTRIES = 3
+# Cancellation to this share of a vector leaves an error that could show in a converged estimate.
+_LITTLE_LEFT = 1e-4
+_MOST_PASSES = 3
 
 
 class Inverter:
@@ -26,16 +36,18 @@ class Inverter:
             system.nodal_matrix(shift), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1
         )
         self._dynamic, self._weights, self._charge = system.stored_energy
+        self._lagged_inputs = system.inputs.copy()
+        self._lagged_inputs.data *= self._lag.repeat(np.diff(system.inputs.indptr))
         self.size = len(self._dynamic) + len(self._lag)
 
-    def __call__(self, rows: Complex) -> Complex:
-        """The image of each row of `rows` (b, size)."""
-        columns, split = np.ascontiguousarray(rows.T), len(self._dynamic)
-        driven = self._lag * columns[split:]
+    def __call__(self, columns: Complex) -> Complex:
+        """The image of each of `columns` (size, b)."""
+        split, image = len(self._dynamic), np.empty(columns.shape, complex)
+        driven = np.multiply(self._lag, columns[split:], out=image[split:])
         v = self._factors.solve(self._charge @ columns[:split] - self._system.outputs @ driven)
-        columns[:split] = self._weights * v[self._dynamic]
-        columns[split:] = self._lag * (self._system.inputs @ v) + driven
-        return columns.T
+        image[:split] = self._weights * v[self._dynamic]
+        driven += self._lagged_inputs @ v
+        return image
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +60,23 @@ class Ritz:
 
 
 class Arnoldi:
-    """An orthonormal basis of a block Krylov space, which can be grown up to `capacity` vectors."""
+    """A basis of a block Krylov space, which can be grown up to `capacity` vectors.
+
+    It is the basis's image under a random sketch that is kept orthonormal (Balabanov and Grigori, "Randomized
+    Gram-Schmidt process with application to GMRES", 2022). The sketch nearly keeps lengths and angles within
+    the space, and the long vectors are then read once for each step instead of four times.
+    """
 
     def __init__(self, operator: Inverter, block: int, capacity: int) -> None:
         self._operator, self._block, self._size = operator, block, 0
-        self._basis = np.empty((capacity + 2 * block, operator.size), complex)
-        self._projection = np.zeros((len(self._basis), len(self._basis)), complex)
-        self.exhaustive = len(self._basis) >= operator.size
+        capacity += 2 * block
+        self.exhaustive = capacity >= operator.size
         if not self.exhaustive:
-            start = np.random.default_rng(0).uniform(-1, 1, (block, 2 * operator.size)).view(complex)
-            self._basis[:block] = _orthonormal(start)[0]
+            self._sketch = _sketch(_SKETCH_ROWS * capacity, operator.size)
+            self._basis = np.empty((capacity, operator.size), complex)
+            self._sketched = np.empty((capacity, self._sketch.shape[0]), complex)
+            self._projection = np.zeros((capacity, capacity), complex)
+            self._append(0, _start(operator.size, block))
 
     def grow(self, size: int) -> Ritz:
         """The estimates from at least `size` vectors. A system no larger than the basis is solved whole."""
@@ -73,16 +92,31 @@ class Arnoldi:
 
     def _step(self) -> None:
         last = slice(self._size, self._size + self._block)
-        known, new = self._basis[: last.stop], slice(last.stop, last.stop + self._block)
-        rows = np.ascontiguousarray(self._operator(self._basis[last]))
-        # Gram-Schmidt twice over, normalising in between, stays orthogonal even where the block loses rank.
-        first = (rows.conj() @ known.T).conj()
-        rows, outer = _orthonormal(rows - first @ known)
-        second = (rows.conj() @ known.T).conj()
-        self._basis[new], inner = _orthonormal(rows - second @ known)
-        self._projection[: last.stop, last] = first.T + second.T @ outer
-        self._projection[new, last] = inner @ outer
+        columns = self._operator(self._basis[last].T)
+        self._projection[: last.stop + self._block, last] = self._append(last.stop, columns)
         self._size = last.stop
+
+    def _append(self, known: int, columns: Complex) -> Complex:
+        """Adds the new directions of `columns` (size, b) to the first `known` vectors; gives their coordinates."""
+        basis, sketched, new = self._basis[:known], self._sketched[:known], slice(known, known + self._block)
+        coordinates, triangle = np.zeros((known, self._block), complex), np.eye(self._block)
+        for _ in range(_MOST_PASSES):
+            image = (self._sketch @ columns.view(float)).view(complex)
+            along = (sketched @ image.conj()).conj()
+            image -= sketched.T @ along
+            # Gram-Schmidt needs a second go, but only on the short vectors.
+            again = (sketched @ image.conj()).conj()
+            along += again
+            q, r = np.linalg.qr(image - sketched.T @ again)
+            coordinates, triangle = coordinates + along @ triangle, r @ triangle
+            r[np.diag_indices(self._block)] += r.diagonal() == 0
+            self._basis[new] = np.linalg.inv(r).T @ (columns.T - along.T @ basis)
+            self._sketched[new] = q.T
+            # Where little was left, the long vectors are mostly rounding, and no longer match their sketch.
+            if abs(r.diagonal()).min() > _LITTLE_LEFT * max(abs(along).max(initial=0), abs(r).max()):
+                break
+            columns = self._basis[new].T.copy()
+        return np.vstack([coordinates, triangle])
 
     def _ritz(self, inverses: Complex, residuals: Real) -> Ritz:
         order = np.argsort(-abs(inverses))[: np.count_nonzero(inverses)]
@@ -90,7 +124,17 @@ class Arnoldi:
         return Ritz(self._operator.shift - 1 / inverses[order], distances, residuals[order] * distances)
 
 
-def _orthonormal(rows: Complex) -> tuple[Complex, Complex]:
-    """Orthonormal rows Q and a triangle R, with rowsᵀ = Qᵀ·R."""
-    q, r = np.linalg.qr(rows.T)
-    return q.T, r
+@lru_cache(maxsize=8)
+def _sketch(rows: int, size: int) -> sparse.csr_array:
+    """A sparse random sign matrix, or the identity where that would be no shorter."""
+    if rows >= size:
+        return sparse.eye_array(size, format="csr")
+    random = np.random.default_rng(0)
+    places = random.integers(rows, size=size * _SKETCH_ENTRIES), np.arange(size).repeat(_SKETCH_ENTRIES)
+    signs = random.choice([-1.0, 1.0], size * _SKETCH_ENTRIES) / np.sqrt(_SKETCH_ENTRIES)
+    return sparse.csr_array((signs, places), shape=(rows, size))
+
+
+@lru_cache(maxsize=8)
+def _start(size: int, block: int) -> Complex:
+    return np.random.default_rng(1).uniform(-1, 1, (size, 2 * block)).view(complex)

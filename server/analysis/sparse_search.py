@@ -18,7 +18,7 @@ from server.analysis.region import Region
 from server.analysis.system import System
 from server.grid.equations_terminal import Complex
 
-_EFFORTS = (Effort(4, (32, 72, 128)), Effort(6, (120, 240)))
+_EFFORTS = (Effort(2, (20, 60, 128), 0.25), Effort(6, (60, 120, 240), 1e-6))
 # Strips part at these multiples of the nominal frequency, which eigenvalues have no reason to lie on.
 _PARTINGS = (0.6123, 1.4142, 8.317, 15.73, 24.19)
 # A search needs far fewer discs than this for each state; more means that it is not converging.
