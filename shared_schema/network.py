@@ -1,7 +1,7 @@
 """The operator's network. Impedances and admittances are per unit on `base_mva`."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -22,6 +22,10 @@ from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
 # Owns each apparatus that the operator has not yet assigned to a vendor.
 PLACEHOLDER_VENDOR = "unassigned"
 
+PartOf = Annotated[
+    Name | None, Field(description="The line or transformer that this goes out of service with")
+]
+
 
 class Bus(Part):
     id: Name
@@ -29,7 +33,7 @@ class Bus(Part):
     v_pu: Positive = Field(1.0, description="Held at a slack or PV bus; a starting value elsewhere")
     angle_deg: Number = Field(0.0, description="Held at a slack bus; a starting value elsewhere")
     kv: Positive | None = None
-    section_of: Name | None = Field(None, description="The line that this bus lies within, and goes out with")
+    part_of: PartOf = None
 
 
 class Branch(Part):
@@ -44,7 +48,7 @@ class Branch(Part):
     tap: Positive = 1.0
     shift_deg: Number = 0.0
     xc: NonNegative = Field(0.0, description="Reactance of a series capacitor")
-    section_of: Name | None = Field(None, description="The line that this is a part of, as scenarios name it")
+    part_of: PartOf = None
 
 
 class Load(Part):
@@ -61,6 +65,7 @@ class Shunt(Part):
     bus: Name
     g: Number = 0.0
     b: Number = Field(0.0, description="Negative for an inductor")
+    part_of: PartOf = None
 
 
 class Source(Part):

@@ -9,7 +9,7 @@ from collections.abc import Container
 
 from server.grid.topology import some_of
 from shared_schema.base import Notice
-from shared_schema.limits import MAX_NAME_LENGTH
+from shared_schema.limits import MAX_NAME_LENGTH, MAX_PROBLEMS
 from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Network, Shunt, StandIn
 
 # A branch needs some impedance, so one with nothing but a negative resistance keeps this.
@@ -56,8 +56,8 @@ def restate_negative_loads(network: Network) -> tuple[Network, list[Notice]]:
         )
     loads = [load for load in network.loads if load.p_mw >= 0]
     what = "Loads of negative power are taken as apparatus with a constant-power stand-in"
-    notice = _notice("negative-load", what, [load.id for load in generating])
-    return network.model_copy(update={"loads": loads, "apparatus": units}), notice
+    notices = _notice("negative-load", what, [load.id for load in generating])
+    return network.model_copy(update={"loads": loads, "apparatus": units}), notices
 
 
 def restate_negative_reactances(network: Network) -> tuple[Network, list[Notice]]:
@@ -145,4 +145,4 @@ def _without_negative_losses(network: Network) -> tuple[Network, list[Notice]]:
 
 
 def _notice(code: str, what: str, names: list[str]) -> list[Notice]:
-    return [Notice(code=code, message=f"{what}: {some_of(names)}")] if names else []
+    return [Notice(code=code, message=f"{what}: {some_of(names, MAX_PROBLEMS)}")] if names else []

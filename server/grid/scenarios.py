@@ -23,11 +23,12 @@ def apply_scenario(network: Network, scenario: Scenario) -> Network:
     if problems := list(_problems(network, scenario)):
         raise InputError(f"Scenario {scenario.name!r} does not fit the network", problems=problems)
     out, removed = set(scenario.outages), set(scenario.remove)
-    kept = [branch for branch in network.branches if out.isdisjoint((branch.id, branch.section_of))]
+    kept = [branch for branch in network.branches if out.isdisjoint((branch.id, branch.part_of))]
     changed = {
         **dict(network),
-        "buses": [bus for bus in network.buses if bus.section_of not in out],
+        "buses": [bus for bus in network.buses if bus.part_of not in out],
         "branches": [_branch(branch, scenario) for branch in kept],
+        "shunts": [shunt for shunt in network.shunts if shunt.part_of not in out],
         "loads": [_load(load, scenario) for load in network.loads],
         "apparatus": [_apparatus(unit, scenario) for unit in network.apparatus if unit.id not in removed],
     }
@@ -36,8 +37,8 @@ def apply_scenario(network: Network, scenario: Scenario) -> Network:
 
 
 def branch_outages(network: Network) -> list[Scenario]:
-    """One scenario for each branch, named `outage-ID`. The sections of one line go out together."""
-    lines = dict.fromkeys(branch.section_of or branch.id for branch in network.branches)
+    """One scenario for each branch, named `outage-ID`. The parts of one line go out together."""
+    lines = dict.fromkeys(branch.part_of or branch.id for branch in network.branches)
     seen: Counter[str] = Counter()
     scenarios = []
     for line in lines:
@@ -52,7 +53,7 @@ def branch_outages(network: Network) -> list[Scenario]:
 
 def _problems(network: Network, scenario: Scenario) -> Iterator[Problem]:
     branches = {branch.id for branch in network.branches}
-    lines = {branch.section_of for branch in network.branches if branch.section_of}
+    lines = {branch.part_of for branch in network.branches if branch.part_of}
     apparatus = {unit.id for unit in network.apparatus}
     named: list[tuple[str, Iterable[str], set[str], str]] = [
         ("outages", scenario.outages, branches | lines, "branch"),
@@ -72,7 +73,7 @@ def _problems(network: Network, scenario: Scenario) -> Iterator[Problem]:
 
 
 def _compensation(branch: Branch, scenario: Scenario) -> float | None:
-    return scenario.compensation.get(branch.id, scenario.compensation.get(branch.section_of or branch.id))
+    return scenario.compensation.get(branch.id, scenario.compensation.get(branch.part_of or branch.id))
 
 
 def _branch(branch: Branch, scenario: Scenario) -> Branch | dict[str, Any]:
