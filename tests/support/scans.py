@@ -135,7 +135,7 @@ def respond(signal, axis):
     answer = np.zeros((len(lines), 2), complex)
     answer[used] = admittance(frequency_hz[used])[:, :, axis] * lines[used, None]
     steady = np.array([-POINT["p_mw"], POINT["q_mvar"]]) / (250 * POINT["v_pu"])
-    voltage = [POINT["v_pu"], 0] + np.outer(signal.values - signal.values.mean(), np.eye(2)[axis])
+    voltage = np.array([POINT["v_pu"], 0]) + np.outer(signal.values - signal.values.mean(), np.eye(2)[axis])
     return voltage, steady + np.fft.irfft(answer, len(signal.values), axis=0)
 
 

@@ -50,7 +50,8 @@ def signal(
         f"Wrote {out}: {content}{periods} × {made.period_s:.9g} s, {len(made.values)} samples, "
         f"peak {amplitude:g}, rms {rms:.3g}."
     )
-    say(f"Inject it on d, then on q, and give both recordings to `identify --period-s {made.period_s:.9g}`.")
+    hint = f"identify --period-s {made.period_s:.9g} --high-hz {high_hz:g}"
+    say(f"Inject it on d, then on q, and give both recordings to `{hint}`.")
 
 
 @commands.command()
@@ -95,7 +96,7 @@ def scan(
     nominal_hz: Annotated[float | None, typer.Option(help="If the settings do not state it.")] = None,
     low_hz: options.LowHz = 0.05,
     high_hz: options.HighHz = 2000.0,
-    amplitude: Annotated[float | None, typer.Option(help="Per unit.", show_default="0.001")] = None,
+    amplitude: Annotated[float | None, typer.Option(help="Per unit.", show_default="0.0001")] = None,
     config: ConfigOption = None,
 ) -> None:
     """Scan a Python model in the time domain, and write a submission with the disclosed parameters."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from shared_schema.errors import AnalysisError, Code, InputError
 from shared_schema.submission import OperatingPoint
-from vendor_agent.measure.periodic_response import STAGE_TIMES, Stepper
+from vendor_agent.measure.periodic_response import STAGE_TIMES, WEIGHTS, Stepper
 from vendor_agent.measure.recording import Measurement
 from vendor_agent.measure.settings import TimeDomainScan
 from vendor_agent.models.equilibrium import find_equilibrium, vendor_code
@@ -19,8 +19,8 @@ from vendor_agent.models.model import Model
 from vendor_agent.scans.scan import Complexes, Floats
 
 # A first, weak run finds how strongly the current answers. Its gap from the second estimates the error.
-_TRIAL_STEPS, _STEPS = 10, 16
-_TRIAL_SHARE = 0.01
+_TRIAL_STEPS, _STEPS = 5, 7
+_TRIAL_SHARE = 0.1
 # An element's error is never put below this share of the whole block's, nor below this share of its norm.
 _OF_BLOCK_ERROR, _LEAST_NOISE = 0.25, 1e-7
 # Large beside the scan's own error, and small enough that the central difference errs by about 1e-5.
@@ -92,5 +92,6 @@ def _admittance(stepper: Stepper, frequency_hz: float, swings: Floats, steps: in
             "within the swing: lower the amplitude, or move the operating point off the limit",
             Code.MODEL_FAILED,
         )
-    fundamental = 2 / steps * np.exp(-1j * angles[:, 2]) @ (current - stepper.rest.current)
+    weights = 2 / steps * WEIGHTS[-1] * np.exp(-1j * angles)
+    fundamental = np.einsum("ks,rksi->ri", weights, current - stepper.rest.current)
     return np.asarray(fundamental.T / swings, np.complex128)

@@ -1,7 +1,7 @@
 """The admittance and its noise from the spectra of two injections.
 
-Both estimators follow the local polynomial method (Pintelon and Schoukens, "System Identification: A
-Frequency Domain Approach", 2012): over a few bins, I(k) = Y·V(k) + T(k), where the transient T is smooth.
+`at_lines` and `in_windows` follow the local polynomial method of Pintelon and Schoukens:
+over a few bins, I(k) = Y·V(k) + T(k), where the transient T is smooth.
 `spectra` is shaped (bins, 4, 2): vd, vq, id and iq, for each of the two injections.
 """
 
@@ -20,10 +20,14 @@ _OVER_NOISE = 5
 # Distortion is weaker than this share of the strongest injected line, and of its neighbours within an octave.
 _OF_STRONGEST, _OF_NEIGHBOURS = 0.02, 0.1
 _MOST_LINES = 1000
+# A windowed tone has fallen to under this share of its peak at this many bins from it.
+_BESIDE_A_TONE, _LOBE = 0.05, 4
 # Windows span this share of their frequency on each side, and at least so many bins.
 _HALF_WINDOW, _LEAST_HALF_WINDOW = 0.015, 5
 # A window is used when the model explains all but this share of the current.
 _UNEXPLAINED = 0.3
+# Past this, Y·Z is too far from the identity for either to be trusted.
+_INCONSISTENT = 0.1
 
 
 def at_lines(spectra: Complexes, periods: int, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
@@ -98,6 +102,30 @@ def _nearest(quiet: Bins, lines: Bins) -> Bins:
     return quiet[first[:, None] + np.arange(_QUIET_BINS)]
 
 
+def at_peaks(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
+    """For separate tones with no common period. A Hann window, applied twice, keeps each to a few bins."""
+    for _ in range(2):
+        spectra = spectra / 2 - (np.roll(spectra, 1, axis=0) + np.roll(spectra, -1, axis=0)) / 4
+    weakest = _strengths(spectra)[0]
+    size = (weakest / np.maximum(weakest[_LOBE:].max(axis=0), 1e-300)).sum(axis=1)
+    inner = np.arange(_LOBE, len(size) - _LOBE)
+    peaks = inner[(size[inner] > size[inner - 1]) & (size[inner] >= size[inner + 1]) & ~barred[inner]]
+    peaks = peaks[_injected(peaks, weakest[peaks])]
+    quiet = np.ones(len(size), bool)
+    quiet[:_LOBE] = quiet[(peaks[:, None] + np.arange(1 - _LOBE, _LOBE)).ravel()] = False
+    # A sweep's ripples are peaks too, but nothing falls away beside them.
+    peaks = peaks[np.maximum(size[peaks - _LOBE], size[peaks + _LOBE]) < _BESIDE_A_TONE * size[peaks]]
+    if not len(peaks) or np.count_nonzero(quiet) < _QUIET_BINS:
+        return _nothing()
+    below, at, above = size[peaks - 1], size[peaks], size[peaks + 1]
+    offsets = 3 * (above - below) / (below + 2 * at + above)
+    inverse = np.linalg.pinv(spectra[peaks, :2])
+    admittance = spectra[peaks, 2:] @ inverse
+    around = spectra[_nearest(np.flatnonzero(quiet), peaks)]
+    errors = (abs(around[:, :, 2:] - admittance[:, None] @ around[:, :, :2]) ** 2).mean(axis=1)
+    return Measurement((peaks + offsets) * step_hz, admittance, np.sqrt(errors @ abs(inverse) ** 2))
+
+
 def in_windows(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
     """For a sweep or a noise that does not repeat. Y is a polynomial too, over each window of bins."""
     centres, found, strengths = [], [], []
@@ -121,6 +149,18 @@ def in_windows(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) ->
 
 
 def _window(spectra: Complexes, offsets: Floats) -> tuple[Complexes, Floats] | None:
+    """Noise on the voltage shrinks a fitted Y, and noise on the current a fitted Z. Their product shows how
+    much, and is far from the identity when the injections were not independent."""
+    forward, backward = _regression(spectra, offsets), _regression(spectra[:, [2, 3, 0, 1]], offsets)
+    if forward is None or backward is None:
+        return None
+    admittance, noise = forward
+    if not np.linalg.norm(admittance @ backward[0] - np.eye(2)) < _INCONSISTENT:
+        return None
+    return admittance, np.maximum(noise, abs(admittance - np.linalg.inv(backward[0])) / 2)
+
+
+def _regression(spectra: Complexes, offsets: Floats) -> tuple[Complexes, Floats] | None:
     powers = offsets[:, None] ** np.arange(_DEGREE + 1)
     # Each injection has its own transient, which is projected out first.
     smooth = np.linalg.qr(powers)[0]

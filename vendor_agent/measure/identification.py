@@ -13,12 +13,14 @@ from vendor_agent.scans.scan import Complexes, Floats
 
 # A sample noisier than this share of its norm says more about the rig than about the apparatus.
 _NOISIEST = 0.2
+# Of two estimates, the one with more samples under this share is taken.
+_SOUND = 0.03
 # Rounding and a simulator's tolerance leave at least this, relative to a sample's norm.
 _LEAST_NOISE = 1e-7
 # Above this share of the sample rate, a recorder's filter and aliasing spoil the data.
 _HIGHEST = 0.4
-# Two injections are at one operating point when their steady currents differ by less than this many swings.
-_SAME_POINT = 5
+# Two injections are at one point when their steady currents differ by less than this share and a swing.
+_SAME_POINT = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,18 +57,20 @@ def identify(
         if period_s
         else periods.find_period(both, 1 / (nominal_hz * step)) or periods.whole_record_period(both)
     )
-    repeats, method = 0, "no period found, so fitted over windows of frequencies"
+    repeats, method = 0, "the whole recordings, in which no period was found"
     if found:
         both, step, repeats = _whole_periods(timed, found, step, count, three_phase)
         method = f"{repeats} settled period{'s' * (repeats > 1)} of {len(both[0]) * step / repeats:.6g} s"
+        if repeats == 1 and not periods.has_gaps(both):
+            repeats = 0
     both = [waveforms.aligned(waves) for waves in both]
     measured = _estimate(both, step, repeats, nominal_hz, (low_hz or 0, high_hz or np.inf))
     if len(measured.frequency_hz) < MIN_FREQUENCIES:
         raise InputError(
             f"{first.name} and {second.name}: {len(measured.frequency_hz)} frequencies stand clear of "
-            f"the noise in both axes ({method}), and {MIN_FREQUENCIES} are needed. The two injections must be "
-            "independent, such as one on d and one on q, and at the same frequencies. If they are, state the "
-            "signal's period, record two or more periods, or inject more strongly"
+            f"the noise in both axes ({method}), and {MIN_FREQUENCIES} are needed. The injections must be "
+            "independent, such as one on d and one on q, and at the same frequencies. If they are, state "
+            "the signal's period, record two or more periods, or inject more strongly"
         )
     floor = _LEAST_NOISE * np.linalg.norm(measured.blocks, axis=(1, 2), keepdims=True)
     return Identified(
@@ -110,14 +114,11 @@ def _estimate(
     cycles = np.arange(len(spectra)) * step_hz / nominal_hz
     barred = abs(cycles - np.round(cycles)) * nominal_hz < 0.51 * step_hz
     with np.errstate(all="ignore"):
-        measured = (
-            estimators.at_lines(spectra, repeats, step_hz, barred)
-            if repeats
-            else estimators.in_windows(spectra, step_hz, barred)
-        )
-        if repeats == 1 and len(measured.frequency_hz) < MIN_FREQUENCIES:
-            # One period of a sweep fills every bin, and leaves none to show the noise.
-            measured = estimators.in_windows(spectra, step_hz, barred)
+        if repeats:
+            measured = estimators.at_lines(spectra, repeats, step_hz, barred)
+        else:
+            tried = (each(spectra, step_hz, barred) for each in (estimators.at_peaks, estimators.in_windows))
+            measured = max(tried, key=lambda each: np.count_nonzero(each.relative_noise() < _SOUND))
         frequency_hz = np.array([float(f"{f:.9g}") for f in measured.frequency_hz])
         kept = (measured.relative_noise() < _NOISIEST) & (frequency_hz >= band[0]) & (frequency_hz <= band[1])
     return Measurement(frequency_hz, measured.blocks, measured.noise).take(kept)
@@ -128,7 +129,7 @@ def _steady(both: list[Floats], recordings: tuple[Recording, Recording]) -> tupl
     if first is None or second is None:
         return None
     swing = max(waves[:, 2:].std(axis=0).max() for waves in both)
-    if abs(first[1] - second[1]) > _SAME_POINT * swing + 0.05 * abs(first[1]):
+    if abs(first[1] - second[1]) > swing + _SAME_POINT * abs(first[1]):
         raise InputError(
             f"{recordings[0].name} and {recordings[1].name} are at different operating points: their steady "
             f"currents are {first[1]:.3g} and {second[1]:.3g}"

@@ -15,6 +15,12 @@ _UNSETTLED = 1.5
 _NEGLIGIBLE = 1e-6
 # In a spectrum of separate tones, the typical bin between them is under this share of the tones.
 _BETWEEN_TONES = 0.02
+# Where the period is known, a transient may raise those bins to this share.
+_GAPS = 0.15
+# The supply's harmonics, which lie within this share of their nominal frequencies, mislead the search once
+# they hold this share of a waveform's variance.
+_HARMONIC_WIDTH, _STRONG_HARMONICS = 0.004, 0.1
+_MOST_HARMONICS = 12
 
 
 def find_period(both: list[Floats], nominal_samples: float) -> float | None:
@@ -23,7 +29,8 @@ def find_period(both: list[Floats], nominal_samples: float) -> float | None:
     tail, lags = count // 3, np.arange(count // 2 + 2)
     if len(lags) < 2 * _SHORTEST:
         return None
-    misfit = sum(_misfit(waves[-count:], tail, len(lags)) for waves in both) / np.float64(len(both))
+    cleaned = (_without_harmonics(waves[-count:], nominal_samples) for waves in both)
+    misfit = np.mean([_misfit(waves, tail, len(lags)) for waves in cleaned], axis=0)
     # Short shifts fit any smooth waveform, so the search starts once the misfit has first risen.
     risen = int(np.argmax(misfit > 0.5 * np.median(misfit)))
     inner = lags[max(risen, _SHORTEST) : -1]
@@ -33,7 +40,7 @@ def find_period(both: list[Floats], nominal_samples: float) -> float | None:
         (misfit[dips + 1] - misfit[dips - 1]) / 2,
         misfit[dips + 1] + misfit[dips - 1] - 2 * misfit[dips],
     )
-    offset = -slope / np.maximum(curve, 1e-300)
+    offset = np.clip(-slope / np.maximum(curve, 1e-15), -0.5, 0.5)
     depth = np.maximum(misfit[dips] + slope * offset / 2, 0)
     if not len(dips) or not depth.min() < _REPEATS * np.median(misfit):
         return None
@@ -42,6 +49,27 @@ def find_period(both: list[Floats], nominal_samples: float) -> float | None:
     period = float(dips[best] + (offset[best] if abs(offset[best]) > 0.05 else 0))
     # The supply's own harmonics repeat every cycle, and are no injection.
     return period if period > 1.5 * nominal_samples else None
+
+
+def _without_harmonics(waves: Floats, nominal_samples: float) -> Floats:
+    """Each strong harmonic is taken off as one sinusoid, which leaves its neighbours as they were."""
+    count = len(waves)
+    window = np.hanning(count)[:, None]
+    waves = waves - waves.mean(axis=0)
+    power = (abs(np.fft.rfft(waves * window, axis=0)) ** 2 / np.maximum(waves.var(axis=0), 1e-300)).sum(
+        axis=1
+    )
+    for order in range(1, min(_MOST_HARMONICS, int(0.45 * nominal_samples)) + 1):
+        centre = order * count / nominal_samples
+        bins = np.arange(round(centre * (1 - _HARMONIC_WIDTH)), round(centre * (1 + _HARMONIC_WIDTH)) + 1)
+        peak = int(bins[power[bins].argmax()])
+        if peak > 1 and power[peak] > _STRONG_HARMONICS * power.sum() / 4:
+            below, at, above = np.sqrt(power[peak - 1 : peak + 2])
+            # Under a Hann window, the three bins' heights give a tone's frequency exactly.
+            cycles = peak + 2 * (above - below) / (below + 2 * at + above)
+            tone = np.exp(2j * np.pi * cycles * np.arange(count) / count)[:, None]
+            waves = waves - 2 * (tone * (waves * window * tone.conj()).sum(axis=0) / window.sum()).real
+    return waves
 
 
 def _misfit(waves: Floats, tail: int, lags: int) -> Floats:
@@ -62,17 +90,23 @@ def _misfit(waves: Floats, tail: int, lags: int) -> Floats:
 def whole_record_period(both: list[Floats]) -> int | None:
     """The length of the recordings if they are one period of separate tones. It may have both its ends."""
     count = min(map(len, both))
-
-    def leakage(length: int) -> float:
-        spectra = np.hstack([abs(np.fft.rfft(waves[-length:], axis=0))[1:] ** 2 for waves in both])
-        voltage, current = (spectra[:, columns].sum(axis=1) for columns in ([0, 1, 4, 5], [2, 3, 6, 7]))
-        size = np.sqrt(voltage / (voltage.sum() or 1.0) + current / (current.sum() or 1.0))
-        tones = np.argsort(size)[-8:]
-        around = size[np.clip(tones[:, None] + np.arange(-6, 7), 0, len(size) - 1)]
-        return float(np.median(np.quantile(around, 0.25, axis=1) / np.maximum(size[tones], 1e-300)))
-
-    least, length = min((leakage(length), length) for length in (count, count - 1))
+    least, length = min((_leakage([waves[-n:] for waves in both]), n) for n in (count, count - 1))
     return length if least < _BETWEEN_TONES else None
+
+
+def has_gaps(both: list[Floats]) -> bool:
+    """Whether one period leaves bins free to show the noise, as a multisine does and a sweep does not."""
+    return _leakage(both) < _GAPS
+
+
+def _leakage(both: list[Floats]) -> float:
+    """How high the spectrum stays beside its strong bins, relative to them."""
+    spectra = np.hstack([abs(np.fft.rfft(waves, axis=0))[1:] ** 2 for waves in both])
+    voltage, current = (spectra[:, columns].sum(axis=1) for columns in ([0, 1, 4, 5], [2, 3, 6, 7]))
+    size = np.sqrt(voltage / (voltage.sum() or 1.0) + current / (current.sum() or 1.0))
+    tones = np.argsort(size)[-max(8, np.count_nonzero(size > 0.3 * size.max())) :]
+    around = size[np.clip(tones[:, None] + np.arange(-6, 7), 0, len(size) - 1)]
+    return float(np.median(np.quantile(around, 0.25, axis=1) / np.maximum(size[tones], 1e-300)))
 
 
 def settled_periods(waves: Floats, period: int) -> int:

@@ -97,10 +97,10 @@ def frequency_heading(text: str) -> FrequencyHeading | None:
         if not words or words[0] not in (*_HERTZ, "radpers"):
             return None
         symbol = "frequency"
-    elif parse_heading(text.replace("ω", "").replace("Ω", "")).part or _names_response(words, symbol):
+    elif _names_response(words, symbol):
         return None
     for word in words:
-        if "rad" in word or word == "radpers":
+        if "rad" in word:
             return FrequencyHeading("rad/s", 1.0, None)
         if (hertz := re.sub(r"^f(?:req(?:uency)?)?", "", word)) in _HERTZ:
             return FrequencyHeading("hz", _HERTZ[hertz], None)
@@ -111,10 +111,11 @@ def frequency_heading(text: str) -> FrequencyHeading | None:
 
 
 def _names_response(words: list[str], symbol: str) -> bool:
-    """As in "Zdd(f)" or "Ydq (Ω)", but not "f (dq)"."""
-    before = " ".join(words[: words.index(symbol)])
-    heading = parse_heading(before)
-    return heading.quantity is not None or (heading.element is not None and before != "dq")
+    """As in "Zdd(f)", "dq (Ω)" or "F_dd_re", but not "f_dq (Hz)" or "dq frequency"."""
+    before, whole = (parse_heading(" ".join(some)) for some in (words[: words.index(symbol)], words))
+    if before.quantity or before.part or (before.element is not None and symbol == "omega"):
+        return True
+    return whole.element is not None and (whole.element != 1 or whole.part is not None)
 
 
 def parse_heading(text: str) -> Heading:
@@ -148,7 +149,7 @@ def _split(text: str) -> tuple[list[str], list[str]]:
     """The words that mean something here, and the others."""
     # An argument, as in Y(s) or Z(jω), is not a unit.
     text = plain(re.sub(r"(?<=[dqpnDQPN12])\(s\)|\((?i:j ?[ωw]|f)\)", " ", text[:MAX_NAME_LENGTH]))
-    text = re.sub(r"\bp\. ?u\b|per.?unit", "pu", text).replace("ω", "ohm").replace("∠", " phase ")
+    text = re.sub(r"(?<![a-z])p\. ?u\b|per.?unit", "pu", text).replace("ω", "ohm").replace("∠", " phase ")
     text = re.sub(r"\bre 1\b", " ", re.sub(r"\|(.*)\|", r" mag \1 ", text))
     text = re.sub(r"(?<![a-z0-9])([zy]?[dq12])[_, ] ?([dq12])(?![a-z0-9])", r"\1\2", text)
     words, label = [], []

@@ -1,0 +1,228 @@
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from shared_schema.errors import Code, InputError
+from tests.support.scans import (
+    FLAGS,
+    POINT,
+    RATING,
+    admittance,
+    convert,
+    errors,
+    phases,
+    read_submission,
+    respond,
+    run,
+    write_csv,
+)
+from vendor_agent.measure.channels import parse_channel
+from vendor_agent.measure.signals import perturbation
+from vendor_agent.scans import ScanSource, load_scan_source
+from vendor_agent.scans.limits import MAX_RECORDING_SAMPLES
+
+SIGNAL = perturbation("multisine", 4, 100, amplitude=0.02, periods=2, tones=10, sample_hz=1600, nominal_hz=60)
+TIME = SIGNAL.time_s
+PEAKS = np.repeat([33 * np.sqrt(2 / 3), 250 / 33 * np.sqrt(2 / 3)], 3)
+HEADER = ["Time (s)", "Va (kV)", "Vb (kV)", "Vc (kV)", "Ia (kA)", "Ib (kA)", "Ic (kA)"]
+
+
+def primary(axis, late_s=0.0):
+    """Phase voltages in kV and currents in kA, sampled `late_s` after their times."""
+    delay = np.exp(2j * np.pi * np.fft.rfftfreq(len(TIME), TIME[1]) * late_s)[:, None]
+    waves = (np.fft.irfft(np.fft.rfft(wave, axis=0) * delay, axis=0) for wave in respond(SIGNAL, axis))
+    return np.hstack([phases(TIME + late_s, wave) for wave in waves]) * PEAKS
+
+
+def csv_rows(axis):
+    return [HEADER, *np.column_stack([TIME, primary(axis)]).tolist()]
+
+
+def comtrade_parts(axis, form):
+    """The currents are secondary amperes of a 2000:5 transformer, and are sampled 100 µs late."""
+    values = np.hstack([primary(axis)[:, :3], primary(axis, 1e-4)[:, 3:] * 1e3 / 400])
+    steps = abs(values).max(axis=0) / (32000 if form in ("ASCII", "BINARY") else 2e9)
+    raw = (values / steps).round()
+    channels = [
+        f"{k + 1},Feeder {k},{'ABC'[k % 3]},,{'kV' if k < 3 else 'A'},{steps[k]:.17g},0,{100 * (k >= 3)},"
+        f"-32767,32767,{'1,1,P' if k < 3 else '2000,5,S'}"
+        for k in range(6)
+    ]
+    stamp = "01/02/2024,10:00:00.000000"
+    lines = ["rig,1,1999", "6,6A,0D", *channels, "60", "1", f"1600,{len(TIME)}", stamp, stamp, form, "1", ""]
+    counters = np.column_stack([np.arange(len(TIME)) + 1, (TIME * 1e6).round()])
+    if form == "ASCII":
+        data = "".join(
+            ",".join(map(str, row)) + "\r\n" for row in np.hstack([counters, raw]).astype(int)
+        ).encode()
+    else:
+        kind = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}[form]
+        records = np.zeros(len(TIME), [("counters", "<u4", 2), ("values", kind, 6)])
+        records["counters"], records["values"] = counters, raw
+        data = records.tobytes()
+    return "\r\n".join(lines).encode(), data
+
+
+def write_comtrade(path, configuration, data):
+    if path.suffix == ".cff":
+        path.write_bytes(
+            b"--- file type: CFG ---\r\n" + configuration + b"--- file type: DAT BINARY: 1 ---\r\n" + data
+        )
+    else:
+        path.write_bytes(configuration)
+        path.with_suffix(".DAT").write_bytes(data)
+    return path
+
+
+def identified(paths, point=None, **keys):
+    keys = {"file": None, "recordings": [str(path) for path in paths], "current": "inward", **keys}
+    return convert(None, point or {}, **keys)
+
+
+def check(submission, tolerance):
+    assert len(submission.frequency_hz) == len(SIGNAL.frequency_hz)
+    assert errors(submission.admittance(), admittance(submission.frequency_hz)).max() < tolerance
+    assert submission.operating_point.model_dump() == pytest.approx(POINT, rel=1e-3)
+    assert np.shape(submission.noise) == (len(submission.frequency_hz), 4)
+
+
+def test_the_command_measures_the_operating_point_and_asks_for_the_currents_direction(tmp_path):
+    paths = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)) for axis in (0, 1)]
+    command = ["identify", *paths, *FLAGS[:-6], "--out", tmp_path / "out.json"]
+    with pytest.raises(InputError, match="--current inward"):
+        run(*command)
+    assert "2 settled periods of 0.25 s" in run(*command, "--current", "inward").stdout
+    check(read_submission(tmp_path / "out.json"), 1e-8)
+
+
+def test_recordings_as_a_source(tmp_path):
+    names = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)).name for axis in (0, 1)]
+    (submission,) = load_scan_source(
+        ScanSource(**RATING, recordings=names, current="inward"), "A29", tmp_path
+    )
+    check(submission, 1e-8)
+
+
+def test_a_wrong_current_direction_shows_in_the_measured_power(tmp_path):
+    paths = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)) for axis in (0, 1)]
+    assert "though the file has -200" in identified(paths, POINT, current="outward").warnings[0].message
+
+
+@settings(max_examples=10)
+@given(
+    st.randoms(), st.sampled_from(",;\t"), st.booleans(), st.booleans(), st.sampled_from(["utf-8", "utf-16"])
+)
+def test_csv_round_trip(tmp_path_factory, random, delimiter, line_to_line, outward, encoding):
+    folder, order = tmp_path_factory.mktemp("csv"), random.sample(range(7), 7)
+    names = ["t", *(["Uab", "Ubc", "Uca"] if line_to_line else ["UL1", "UL2", "UL3"]), "i_a", "i_b", "i_c"]
+    for axis in (0, 1):
+        volts, amperes = np.hsplit(1e3 * primary(axis), 2)
+        volts = volts - np.roll(volts, -1, axis=1) if line_to_line else volts
+        body = np.column_stack([1e3 * TIME, volts, -amperes if outward else amperes]).tolist()
+        rows = [[row[k] for k in order] for row in (names, ["ms", *"VVVAAA"], *body[::-1])]
+        text = write_csv(folder / f"{axis}.csv", [["Run 7"], [], *rows], delimiter).read_text()
+        (folder / f"{axis}.csv").write_text(text.replace(".", ",") if delimiter == ";" else text, encoding)
+    check(
+        identified(
+            [folder / "0.csv", folder / "1.csv"], current="outward" if outward else "inward"
+        ).submission,
+        1e-8,
+    )
+
+
+def test_dq_recordings_with_a_lagging_q_axis(tmp_path):
+    for axis in (0, 1):
+        table = np.column_stack([TIME, *respond(SIGNAL, axis)]) * [1, 1, -1, 1, -1]
+        write_csv(tmp_path / f"{axis}.csv", [["time", "vd", "vq", "id", "iq"], *table.tolist()])
+    paths = [tmp_path / "0.csv", tmp_path / "1.csv"]
+    with pytest.raises(InputError) as caught:
+        identified(paths)
+    assert [p.cause.split("give ")[1].split()[0] for p in caught.value.problems] == [
+        "--voltage-unit",
+        "--current-unit",
+        "--q-axis",
+    ]
+    check(identified(paths, voltage_unit="pu", current_unit="pu", q_axis="lagging").submission, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("form", "suffix"), [("ASCII", ".cfg"), ("BINARY", ".cfg"), ("BINARY32", ".cff"), ("FLOAT32", ".cfg")]
+)
+def test_comtrade_round_trip(tmp_path, form, suffix):
+    paths = [write_comtrade(tmp_path / f"{axis}{suffix}", *comtrade_parts(axis, form)) for axis in (0, 1)]
+    check(identified(paths).submission, 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("Vpcc_a", None),
+        ("PCC voltage phase B [kV]", ("v", "b", "kv")),
+        ("I_a_A", ("i", "a", "a")),
+        ("id (p.u.)", ("i", "d", "pu")),
+        ("t/ms", ("t", None, "ms")),
+    ],
+)
+def test_channel_names(name, expected):
+    channel = parse_channel(name)
+    assert (channel.kind, channel.axis, channel.unit) == (expected or (None, None, None))
+
+
+def test_other_names_are_given_as_channels(tmp_path):
+    names = [f"CH{k}" for k in range(6)]
+    paths = [write_csv(tmp_path / f"{a}.csv", [["time", *names], *csv_rows(a)[1:]]) for a in (0, 1)]
+    with pytest.raises(InputError, match="--channels"):
+        identified(paths)
+    check(identified(paths, channels=names, voltage_unit="kv", current_unit="ka").submission, 1e-8)
+
+
+def test_a_bad_cell_deep_in_a_recording_is_named(tmp_path):
+    rows = csv_rows(0)
+    rows[700][4] = "OVL"
+    with pytest.raises(InputError, match=r"a\.csv, row 701, column 5: Ia \(kA\) 'OVL' is not a number"):
+        identified([write_csv(tmp_path / "a.csv", rows)] * 2)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code"),
+    [
+        (lambda c, d: (c.replace(b"1600,800", b"1600,99999999999"), d), Code.TOO_LARGE),
+        (lambda c, d: (c.replace(b"6,6A,0D", b"6,6A,99999999999D"), d), Code.TOO_LARGE),
+        (lambda c, d: (c, d[:-2000]), Code.MALFORMED_FILE),
+        (lambda c, d: (c[:100], d), Code.MALFORMED_FILE),
+        (lambda c, d: (c, d[:8] + b"\x00\x80" + d[10:]), Code.MALFORMED_FILE),
+    ],
+)
+def test_faulty_comtrade_is_refused(tmp_path, spoil, code):
+    with pytest.raises(InputError) as caught:
+        identified([write_comtrade(tmp_path / "a.cfg", *spoil(*comtrade_parts(0, "BINARY")))] * 2)
+    assert caught.value.code == code
+
+
+def test_too_many_samples(tmp_path):
+    (tmp_path / "a.csv").write_text(",".join(HEADER) + "\n0" * (MAX_RECORDING_SAMPLES + 1000))
+    with pytest.raises(InputError) as caught:
+        identified([tmp_path / "a.csv"] * 2)
+    assert caught.value.code == Code.TOO_LARGE
+
+
+@pytest.mark.filterwarnings("ignore::shared_io.text.InputWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("suffix", [".csv", ".cff"])
+@given(
+    st.integers(0, 700),
+    st.integers(0, 9),
+    st.binary(max_size=3) | st.sampled_from([b"\n", b",", b"e99", b"-"]),
+)
+def test_a_damaged_recording_is_read_or_refused(tmp_path_factory, suffix, at, length, replacement):
+    paths = [tmp_path_factory.getbasetemp() / f"damaged-{axis}{suffix}" for axis in (0, 1)]
+    for axis, path in enumerate(paths):
+        write_csv(path, csv_rows(axis)) if suffix == ".csv" else write_comtrade(
+            path, *comtrade_parts(axis, "BINARY")
+        )
+    data = paths[0].read_bytes()
+    paths[0].write_bytes(data[:at] + replacement + data[at + length :])
+    with contextlib.suppress(InputError):
+        assert np.isfinite(identified(paths).submission.spectrum.blocks()).all()
