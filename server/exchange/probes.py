@@ -82,7 +82,7 @@ def _ask(
 def _admittance(inputs: RunInputs, fits: StoredFits, apparatus: str) -> AdmittanceCurves:
     from server.analysis.admittance import whole_system_admittance
 
-    return whole_system_admittance(inputs.network, inputs.submissions, apparatus, fits=fits)
+    return whole_system_admittance(inputs.network, inputs.submissions, apparatus, inputs.options, fits=fits)
 
 
 def _step(
@@ -91,7 +91,13 @@ def _step(
     from server.analysis.step_response import step_response
 
     return step_response(
-        inputs.network, inputs.submissions, apparatus, axis=axis, duration_s=duration_s, fits=fits
+        inputs.network,
+        inputs.submissions,
+        apparatus,
+        inputs.options,
+        axis=axis,
+        duration_s=duration_s,
+        fits=fits,
     )
 
 

@@ -148,8 +148,11 @@ def test_admittance_step_response_and_what_if(operator, study):
     curves = operator.get(f"{address}/admittance", apparatus=unit)
     size = np.hypot(curves["model"]["re"], curves["model"]["im"]).sum(axis=1)
     below_nominal = np.array(curves["model_frequency_hz"]) < 50
-    own = [m["frequency_hz"] for m in operator.get(f"{address}/result")["modes"][:2]]
-    assert curves["model_frequency_hz"][np.argmax(size * below_nominal)] == pytest.approx(min(own), rel=0.02)
+    modes = operator.get(f"{address}/result")["modes"]
+    least_damped = next(mode["frequency_hz"] for mode in modes if mode["frequency_hz"] < 50)
+    assert curves["model_frequency_hz"][np.argmax(size * below_nominal)] == pytest.approx(
+        least_damped, rel=0.02
+    )
 
     step = operator.get(f"{address}/step-response", apparatus=unit, axis="q", duration_s=0.5)
     assert (step["axis"], step["time_s"][-1]) == ("q", pytest.approx(0.5, rel=0.02))

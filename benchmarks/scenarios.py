@@ -1,0 +1,82 @@
+"""The cost of a scenario beside that of a first analysis: the demonstration grid, a real server, one worker.
+
+python benchmarks/scenarios.py
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from tests.support import demonstration
+from tests.support.exchange import Party
+from tests.support.live import live_server
+from tests.support.sweep import answer_requests
+from tests.support.workload import Study, demonstration_submissions
+
+
+def timed(action):
+    started = time.perf_counter()
+    value = action()
+    return time.perf_counter() - started, value
+
+
+def analyse(study, **body):
+    address = f"/analyses/{study.start(**body)}"
+    while not (info := study.get(address))["finished_at"]:
+        # Asking more often would take time from the worker.
+        time.sleep(0.05 if info["runs"] == 1 else 0.5)
+    if info["status"] != "done":
+        raise SystemExit(f"The analysis failed: {info['error']}")
+    return info
+
+
+def first_analysis(study):
+    for submission in demonstration_submissions():
+        study.upload(submission).raise_for_status()
+    return analyse(study)
+
+
+def measure(server):
+    """Rows of (step, seconds), the first analysis first."""
+    # The worker's imports are not the first analysis's cost.
+    analyse(Study.of_a_coil(server))
+    study = Study(server, demonstration.network().model_dump(mode="json"))
+    rows = [
+        (
+            f"First analysis: {len(demonstration_submissions())} uploads, fits, modes",
+            timed(lambda: first_analysis(study))[0],
+        )
+    ]
+    study.wait_for_feedback()
+    rows.append(("The same again, with the fits kept", timed(lambda: analyse(study))[0]))
+
+    vendors = [Party(server.client(), token) for token in study.tokens.values()]
+    seconds, added = timed(lambda: study.post(f"/studies/{study.name}/scenarios", {"branch_outages": True}))
+    rows.append((f"Adding {added['total']} outages, with their power flows", seconds))
+    seconds, answered = timed(lambda: answer_requests(study.name, vendors))
+    more, _ = timed(study.wait_for_feedback)
+    rows.append((f"Making, uploading and fitting the {answered} spectra that they request", seconds + more))
+    seconds, sweep = timed(lambda: analyse(study))
+    rows.append(
+        (f"The sweep: {sweep['runs_done']} cases solved, {sweep['runs_failed']} with no power flow", seconds)
+    )
+    rows.append(("**One solved case of the sweep**", seconds / sweep["runs_done"]))
+    analysis = f"/analyses/{sweep['id']}"
+    rows.append(("Tracking its modes", timed(lambda: study.get(f"{analysis}/tracks"))[0]))
+    rows.append(("Releasing it", timed(lambda: study.post(f"{analysis}/release"))[0]))
+    return rows
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, live_server(folder, requests_per_minute=10**6) as server:
+        rows = measure(server)
+    print("| Step | Seconds | Against a first analysis |\n|---|---:|---:|")
+    for step, seconds in rows:
+        print(f"| {step} | {seconds:.2f} | {seconds / rows[0][1]:.2f} |")
+
+
+if __name__ == "__main__":
+    main()
