@@ -12,7 +12,7 @@ from server.web.figures import layers
 from shared_schema.version import VERSION
 
 _FILTERS = (
-    *(wording.number, wording.signed, wording.percent, wording.complex_number),
+    *(wording.number, wording.signed, wording.percent, wording.error_percent, wording.complex_number),
     *(wording.band, wording.moment, wording.counted, wording.mode_name, wording.some),
 )
 

@@ -50,12 +50,19 @@ class ResultSheet:
         return [mode for mode in self.confirmed if mode.participants][:DETAILED_MODES]
 
     @property
+    def tone(self) -> str:
+        """A stable grid that breaks a rule does not get the look of one that is well."""
+        broken = any(finding.verdict == "fail" for finding in self.findings)
+        return "open" if broken and self.result.stability == "stable" else self.result.stability
+
+    @property
     def headline(self) -> str:
         return {
+            "open": "The grid is stable, but breaks a rule.",
             "stable": "The grid is stable.",
             "unstable": "The grid is unstable.",
             "inconclusive": "The data cannot decide whether the grid is stable.",
-        }[self.result.stability]
+        }[self.tone]
 
     @property
     def worst_mode_sentence(self) -> str:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from itertools import islice
+from typing import SupportsComplex
 
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
@@ -41,8 +42,16 @@ def percent(fraction: float | None, digits: int = 3) -> str:
     return MISSING if fraction is None else number(100 * fraction, digits) + "%"
 
 
-def complex_number(value: Complex) -> str:
-    return f"{number(value.re)} {'−' if value.im < 0 else '+'} j{number(abs(value.im))}"
+def error_percent(fraction: float | None) -> str:
+    """A relative error in per cent, without its sign of unit. One that is only rounding gets no digits."""
+    if fraction is None:
+        return MISSING
+    return "< 0.001" if fraction < 1e-5 else number(100 * fraction, 2)
+
+
+def complex_number(given: SupportsComplex) -> str:
+    value = complex(given)
+    return f"{number(value.real)} {'−' if value.imag < 0 else '+'} j{number(abs(value.imag))}"
 
 
 def band(span: Band) -> str:
@@ -127,10 +136,13 @@ def some(names: Collection[str], most: int = 12) -> str:
 
 def progress(analysis: AnalysisInfo) -> dict[str, object]:
     """What the progress bar shows."""
-    stage = "Waiting for a worker" if analysis.status == "queued" else analysis.stage or "Starting"
+    if analysis.status == "queued":
+        stage = "Waiting for a worker"
+    elif analysis.runs > 1:
+        stage = f"{analysis.runs_done + analysis.runs_failed} of {analysis.runs} cases have ended"
+    else:
+        stage = analysis.stage or "starting"
     stage = stage[0].upper() + stage[1:]
-    if analysis.runs > 1:
-        stage += f" ({analysis.runs_done + analysis.runs_failed} of {analysis.runs} cases ended)"
     return {"finished": analysis.status in ("done", "failed"), "fraction": analysis.fraction, "stage": stage}
 
 

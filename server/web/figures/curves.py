@@ -99,10 +99,11 @@ def _bode_traces(
 
 
 def _bode(traces: list[Spec], symbol: str, **layout: list[Spec]) -> Figure:
+    decades = np.log10([min(trace["x"][0] for trace in traces), max(trace["x"][-1] for trace in traces)])
     drawn = figure(
         traces,
         400,
-        xaxis=frequency_axis(anchor="y2"),
+        xaxis=frequency_axis(anchor="y2", range=[decades[0] - 0.03, decades[1] + 0.03]),
         yaxis=axis(f"|{symbol}| (dB re 1 pu)", domain=[0.42, 1], zeroline=False),
         yaxis2=axis("Phase (°)", domain=[0, 0.36], range=[-195, 195], dtick=90, zeroline=False),
         showlegend=True,

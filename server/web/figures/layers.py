@@ -1,7 +1,5 @@
 """The three layers of the grey box for one mode, after Zhu, Gu, Li and Green (2022)."""
 
-import cmath
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,6 +16,7 @@ from server.web.figures.style import (
     hover,
     label,
     name_axis,
+    side_towards,
 )
 from server.web.wording import AnyMode, complex_number, number, percent, share
 from shared_schema.base import Complex
@@ -34,10 +33,6 @@ _NEGLIGIBLE = 1e-3
 PARAMETER_STEP = 0.01
 # Labels of arrows whose tips are nearer than this, as a fraction of the longest arrow, would collide.
 _LABEL_CLEARANCE = 0.22
-_LABEL_SIDES = (
-    *("middle right", "top right", "top center", "top left"),
-    *("middle left", "bottom left", "bottom center", "bottom right"),
-)
 
 
 @dataclass(frozen=True)
@@ -142,7 +137,6 @@ def _bar_count(mode: AnyMode) -> int:
 
 def _arrow(lever: Lever, owner: int, labelled: bool) -> Spec:
     colour = SERIES[owner % len(SERIES)]
-    octant = round(cmath.phase(complex(lever.shift)) / (math.pi / 4))
     description = hover(
         f"{lever.parameter} of {lever.apparatus}",
         f"Now {number(lever.value, 4)}" if lever.value is not None else "",
@@ -157,7 +151,7 @@ def _arrow(lever: Lever, owner: int, labelled: bool) -> Spec:
         "line": {"color": colour, "width": 2},
         "marker": {"symbol": "arrow", "angleref": "previous", "size": [0, 12], "opacity": 1, "color": colour},
         "text": ["", label(lever.parameter) if labelled else ""],
-        "textposition": _LABEL_SIDES[octant % len(_LABEL_SIDES)],
+        "textposition": side_towards(complex(lever.shift)),
         "cliponaxis": False,
         "hoverinfo": "text",
         "hovertext": ["The mode", description],

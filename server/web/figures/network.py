@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from server.web.figures.placement import Edges, Floats, nearest_buses, place
 from server.web.figures.style import (
     FAINT,
@@ -14,6 +16,7 @@ from server.web.figures.style import (
     hover,
     label,
     rounded,
+    side_towards,
 )
 from server.web.wording import percent, share
 from shared_schema.network import Apparatus, Network
@@ -94,7 +97,7 @@ def _hosts(positions: Floats, units: list[list[Apparatus]], shares: dict[str, fl
     return _at(positions) | {
         "mode": "markers+text",
         "marker": {
-            "size": rounded(size + 20 * (total / top) ** 0.5 for total in totals),
+            "size": rounded(size + 15 * (total / top) ** 0.5 for total in totals),
             "color": rounded(100 * total for total in totals),
             "cmin": 0,
             "cmax": 100 * top,
@@ -104,13 +107,20 @@ def _hosts(positions: Floats, units: list[list[Apparatus]], shares: dict[str, fl
             "colorbar": colour_bar("Share of Layer 1 (%)"),
         },
         "text": [label(g[0].id) if t >= named_from else "" for g, t in zip(units, totals, strict=True)],
-        "textposition": "top center",
+        "textposition": _label_sides(positions),
         "cliponaxis": False,
         "hovertext": [
             hover(f"Bus {group[0].bus}", *(_unit(a, shares.get(a.id)) for a in group[:_NAMED_BUSES]))
             for group in units
         ],
     }
+
+
+def _label_sides(positions: Floats) -> list[str]:
+    """Each label goes where the other markers push it, the nearest hardest."""
+    points = positions[:, 0] + 1j * positions[:, 1]
+    away = points[:, None] - points
+    return [side_towards(push) for push in (away / np.maximum(abs(away), 1e-6) ** 3).sum(axis=1)]
 
 
 def _unit(apparatus: Apparatus, part: float | None) -> str:

@@ -1,5 +1,7 @@
 """What every figure shares: its type, the colours, the axes, and the escaping of names."""
 
+import cmath
+import math
 from collections.abc import Iterable
 from typing import Any, NotRequired, TypedDict
 
@@ -26,6 +28,10 @@ PLOTTED_DIGITS = 6
 
 # Plotly reads tags and entities in any text, `%{…}` in templates, and `$…$` as TeX.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
+_SIDES = (
+    *("middle right", "top right", "top center", "top left"),
+    *("middle left", "bottom left", "bottom center", "bottom right"),
+)
 
 
 class View(TypedDict):
@@ -56,6 +62,11 @@ def hover(*lines: str) -> str:
     return "<br>".join(plain(line) for line in lines if line)
 
 
+def side_towards(direction: complex) -> str:
+    """The side of a marker on which to put its label."""
+    return _SIDES[round(cmath.phase(direction) / (math.pi / 4)) % len(_SIDES)]
+
+
 def rounded(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.{PLOTTED_DIGITS}g}") for value in values]
 
@@ -73,7 +84,9 @@ def axis(title: str, **settings: Any) -> Spec:
 
 
 def frequency_axis(**settings: Any) -> Spec:
-    return axis("Frequency in the dq frame (Hz)", type="log", minorloglabels="complete", **settings)
+    return axis(
+        "Frequency in the dq frame (Hz)", type="log", minorloglabels="complete", tickformat="~r", **settings
+    )
 
 
 def name_axis(names: list[str], **settings: Any) -> Spec:
