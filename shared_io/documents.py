@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from shared_io.text import decode, read_bytes
 from shared_schema.errors import Code, InputError
-from shared_schema.limits import MAX_CONTAINERS, MAX_NESTING, MAX_TOML_BYTES
+from shared_schema.limits import MAX_CONTAINERS, MAX_NESTING, MAX_STRINGS, MAX_TOML_BYTES
 from shared_schema.validation import Model, validate
 
 # The closing quote is optional, so that an unclosed string is scanned once and not once for each quote.
@@ -61,6 +61,8 @@ def _json_cause(text: str, error: json.JSONDecodeError) -> str:
 
 def _check_shape(data: bytes, source: str) -> None:
     """Refuse deep or countless containers before the parser spends stack or memory on them."""
+    if data.count(b'"') > 2 * MAX_STRINGS:
+        raise InputError(f"{source}: holds more than {MAX_STRINGS} names and texts", Code.TOO_LARGE)
     steps = np.frombuffer(_STRING.sub(b"", data).translate(_DEPTH_STEPS, _NOT_BRACKETS), np.int8)
     if len(steps) > 2 * MAX_CONTAINERS:
         raise InputError(f"{source}: holds more than {MAX_CONTAINERS} lists and objects", Code.TOO_LARGE)

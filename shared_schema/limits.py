@@ -21,5 +21,6 @@ MAX_TOML_BYTES = 2**20
 MAX_TABLE_CELLS = 5_000_000
 MAX_NESTING = 32
 MAX_CONTAINERS = 2_000_000
+MAX_STRINGS = 3_000_000
 # An error lists every finding up to this many, then says how many more there are.
 MAX_PROBLEMS = 100
