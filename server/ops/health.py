@@ -1,8 +1,10 @@
 """The routes for those who run the service: liveness, readiness and metrics."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import PlainTextResponse
+from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from server.api.access import authenticate
@@ -10,7 +12,11 @@ from server.ops.services import services_of
 from server.store import audit
 from shared_schema.base import Part
 
-router = APIRouter(tags=["Operation"])
+router = APIRouter(tags=["Operation"], generate_unique_id_function=lambda route: route.name)
+
+
+def _problems(*statuses: str) -> dict[str, Any]:
+    return {"responses": {s: {"$ref": f"#/components/responses/Problem{s}"} for s in statuses}}
 
 
 class Health(Part):
@@ -23,7 +29,7 @@ async def liveness() -> Health:
     return Health()
 
 
-@router.get("/readyz")
+@router.get("/readyz", openapi_extra=_problems("5XX"))
 def readiness(request: Request) -> Health:
     """The store can be read; otherwise 503. It needs no token."""
     with services_of(request).database.read() as session:
@@ -31,7 +37,12 @@ def readiness(request: Request) -> Health:
     return Health()
 
 
-@router.get("/metrics", response_class=Response)
+@router.get(
+    "/metrics",
+    response_class=PlainTextResponse,
+    dependencies=[Depends(HTTPBearer(auto_error=False))],
+    openapi_extra=_problems("401", "403", "429", "5XX"),
+)
 def metrics(request: Request) -> Response:
     """Prometheus metrics, for an operator's token or one of role `metrics`."""
     authenticate(request).require("operator", "metrics")

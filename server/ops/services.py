@@ -10,7 +10,6 @@ from server import jobs
 from server.ops.throttle import Throttle
 from server.settings import Settings
 from server.store.engine import Database
-from server.store.engine_setup import open_database, setting_up
 from server.store.throttle import Counters
 from server.worker.numerics import Numerics
 
@@ -26,6 +25,9 @@ class Services:
 @contextmanager
 def open_services(settings: Settings) -> Iterator[Services]:
     """Open the store, and migrate it if need be."""
+    # Every child process imports this module, and none of them needs Alembic.
+    from server.store.engine_setup import open_database, setting_up
+
     with (
         closing(open_database(settings.database_url)) as database,
         closing(Numerics(settings)) as numerics,

@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 class Runner:
     def __init__(self, database: Database, settings: Settings):
         self._database = database
-        self._seconds = settings.job_seconds
+        self._settings = settings
         self._stopping = threading.Event()
         self._shown: tuple[str, float] | None = None
         self.child = Child(settings.job_memory_mb)
@@ -55,7 +55,7 @@ class Runner:
         self.child.close()
 
     def _run(self, run_id: str) -> str:
-        ending = "done"
+        ending, seconds = "done", self._settings.job_seconds
         try:
             starts = self._write(lambda session: runs.start(session, run_id))
             if starts is None:
@@ -63,41 +63,46 @@ class Runner:
             elif starts > MAX_STARTS:
                 raise AnalysisError(f"Its worker died {MAX_STARTS} times while running it", Code.CRASHED)
             else:
-                outcome = self._compute(
-                    partial(compute_run, self._database, run_id), partial(self._watch, run_id)
-                )
+                outcome = self._compute(compute_run, run_id, seconds, partial(self._watch, run_id))
                 self._write(partial(runs.finish, run_id=run_id, outcome=outcome))
         except Exception as error:
             failure = _clear(error)
             ending = failure.code
             self._write(lambda session: runs.fail(session, run_id, failure))
         try:
-            self._compute(partial(automation.settle, self._database, run_id))
+            self._compute(automation.settle, run_id, seconds)
         except GreyboxError as error:
             _log.error("follow-up failed", extra={"fields": {"id": run_id, "code": error.code}})
         return ending
 
     def _feedback(self, submission_id: str) -> str:
         try:
-            self._compute(partial(feedback.assess, self._database, submission_id))
+            # A vendor can queue these at will, so they get the shorter limit.
+            self._compute(feedback.assess, submission_id, self._settings.request_seconds)
         except Exception as error:
             failure = _clear(error)
             self._write(lambda session: feedback.fail(session, submission_id, failure))
             return failure.code
         return "done"
 
-    def _compute(self, function: Callable[[], Answer], watch: Callable[[], None] = lambda: None) -> Answer:
+    def _compute(
+        self,
+        task: Callable[[Database, str], Answer],
+        row_id: str,
+        seconds: float,
+        watch: Callable[[], None] = lambda: None,
+    ) -> Answer:
+        call = partial(self.child.call, partial(task, self._database, row_id), seconds, watch)
         crashes, self._shown = 0, None
         while True:
             try:
-                return self._patiently(lambda: self.child.call(function, self._seconds, watch))
+                return self._patiently(call)
             except CrashError as crash:
                 crashes += 1
                 _log.warning("computation crashed", extra={"fields": {"cause": crash.message}})
                 if crashes == MAX_CRASHES:
-                    raise AnalysisError(
-                        f"{crash.message}, on the last of {crashes} tries", Code.CRASHED
-                    ) from None
+                    reason = f"{crash.message}, on the last of {crashes} tries"
+                    raise AnalysisError(reason, Code.CRASHED) from None
 
     def _watch(self, run_id: str) -> None:
         # The computation carries on while the database is away.

@@ -59,6 +59,17 @@ def test_huge_compressed_and_nested_bodies_are_refused_under_a_memory_cap(server
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, limits)
 
 
+@linux_only
+def test_a_submission_of_countless_faults_is_refused_under_a_memory_cap(tmp_path):
+    table = {"parameter": "gain", "re": [[True] * 4] * 20_000}
+    bodies = [{"sensitivities": [table] * 20}, {"spectrum": {f"{n:x}": 1 for n in range(1_000_000)}}]
+    with live_server(tmp_path, worker=False) as server:
+        study = Study(server)
+        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (data_bytes(server) + 500 * MB,) * 2)
+        for body in bodies:
+            assert study.upload({**coil(), **body}).status_code == 422
+
+
 def test_fifty_vendors_at_once_get_no_failure_and_no_duplicate(server):
     units = [{"id": f"unit{n}", "bus": "plant", "vendor": f"maker{n}"} for n in range(50)]
     study = Study(server, {**network_data(), "apparatus": units})

@@ -1,0 +1,61 @@
+"""Each folder in stored/ is a store and a backup as one release wrote them. Every later one must open both."""
+
+import json
+import lzma
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+
+from server.exchange import tokens
+from server.ops.restore import restore
+from server.store import audit
+from tests.server.ops.stored.make import read
+from tests.support.exchange import Party, open_exchange
+
+RELEASES = sorted(path.parent for path in (Path(__file__).parent / "stored").glob("*/backup.zip"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def as_known_then(now, then):
+    """An answer without the fields that were added since."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {key: as_known_then(now[key], then[key]) for key in then if key in now}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return list(map(as_known_then, now, then))
+    return now
+
+
+def check(url, release, monkeypatch):
+    expected = json.loads(lzma.decompress((release / "expected.json.xz").read_bytes()))
+    # Its tokens have expired since.
+    monkeypatch.setattr(tokens, "now", lambda: datetime.fromisoformat(expected["made_at"]))
+    with open_exchange(url) as exchange:
+        for token, answers in expected["answers"].items():
+            for path, then in answers.items():
+                assert as_known_then(read(Party(exchange.client, token), path), then) == then, path
+        token, path, submission = expected["resent"]
+        assert Party(exchange.client, token).post(path, submission)["outcome"] == "unchanged"
+        assert exchange.run_jobs(expected["queued"])["status"] == "done"
+        old, new = (exchange.operator.get(f"/analyses/{expected[a]}/result") for a in ("released", "queued"))
+        assert new["stability"] == old["stability"]
+        assert new["modes"][0]["eigenvalue"] == pytest.approx(old["modes"][0]["eigenvalue"], rel=1e-6)
+        seq, digest = expected["audit_head"].split(":")
+        with exchange.services.database.read() as session:
+            assert audit.verify(session, audit.Head(int(seq), digest)).seq > int(seq)
+
+
+def test_there_is_a_fixture():
+    assert RELEASES
+
+
+@each_release
+def test_its_store_opens(release, tmp_path, monkeypatch):
+    (tmp_path / "greybox.db").write_bytes(lzma.decompress((release / "greybox.db.xz").read_bytes()))
+    check(f"sqlite:///{tmp_path}/greybox.db", release, monkeypatch)
+
+
+@each_release
+def test_its_backup_restores(release, database_url, monkeypatch):
+    restore(database_url, release / "backup.zip")
+    check(database_url, release, monkeypatch)
