@@ -62,7 +62,7 @@ def _errors(modes: Eigenmodes, k: int, fit: Fit) -> tuple[Complex, Complex]:
     noise = fit.loadings(modes.eigenvalues, modes.left_voltage[:, k], modes.voltage[:, k])
     rivals = fit.estimate.rivals
     shifts = [bilinear(modes, k, fit.departure(rival, modes.eigenvalues)[0]) for rival in rivals]
-    order = np.array(shifts, complex).reshape(len(rivals), len(noise)).T / np.sqrt(max(len(rivals), 1))
+    order = np.array(shifts, complex).reshape(len(rivals), len(noise)).T
     return noise, order
 
 

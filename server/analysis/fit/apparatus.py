@@ -22,8 +22,8 @@ def fit_apparatus(submission: Submission) -> Fit:
             fit = _fit(submission)
         if all(np.isfinite(matrix).all() for matrix in (fit.a, fit.b, fit.c, fit.d, fit.e, fit.fit_error)):
             return fit
-    except np.linalg.LinAlgError:
-        pass
+    except ValueError:
+        pass  # LinAlgError, or a solver refusing numbers that have overflowed
     raise AnalysisError(
         f"{submission.apparatus}: no rational model could be fitted to its spectrum; "
         "look for samples that are singular or many orders of magnitude from their neighbours",

@@ -29,13 +29,19 @@ def _strength(part: Complex, trial: Trial) -> float:
     return float((norms(part) / sizes(trial.fitted)).max())
 
 
-def barred_poles(trial: Trial, s: Complex, noise: float) -> Index:
-    """The unstable poles too faint to be in a model at all. `noise` is relative to the spectrum's norm."""
-    unstable, broad = _unstable(trial.basis, s)
-    states = map(trial.basis.states, unstable[broad])
-    parts = [combine(trial.functions[own], trial.model.coefficients[own]) for own in states]
+def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> Index:
+    """The poles that would alarm, yet are too faint to be in a model at all.
+
+    They are the broad unstable ones, and also the sharp ones if the residual is `structured` and so shows that
+    there are smooth errors. `noise` is relative to the spectrum's norm.
+    """
+    basis = trial.basis
+    unstable, broad = _unstable(basis, s)
+    sharp = np.flatnonzero(structured & basis.paired & (abs(basis.poles.real) <= BROAD * abs(basis.poles)))
+    alarming = np.union1d(unstable[broad], sharp)
+    parts = [combine(trial.functions[k], trial.model.coefficients[k]) for k in map(basis.states, alarming)]
     strengths = np.array([_strength(part, trial) for part in parts])
-    return unstable[broad][strengths < min(ABOVE_NOISE * noise, SCAN_ERROR)]
+    return alarming[strengths < min(ABOVE_NOISE * noise, SCAN_ERROR)]
 
 
 def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]:

@@ -22,8 +22,8 @@ from server.analysis.fit.modal import (
     norms,
     sizes,
 )
-from server.analysis.fit.noise import correlation_length, noise_sigma, outliers
-from server.analysis.fit.selection import STRUCTURED, identify_statistically
+from server.analysis.fit.noise import STRUCTURED, correlation_length, noise_sigma, outliers
+from server.analysis.fit.selection import identify_statistically
 from server.analysis.fit.tangent import change, information_root
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.

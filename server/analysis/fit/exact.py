@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from server.analysis.fit.credibility import barred_poles
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
-from server.analysis.fit.least_squares import Samples, regress
+from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
 from server.analysis.fit.modal import Basis, Complex, norms, sizes
 from server.analysis.fit.noise import LEAST_NOISE, running_median
-from server.analysis.fit.pruning import STATE_PRICE, removal_costs
+from server.analysis.fit.pruning import MOST_ATTEMPTS, STATE_PRICE, removal_costs
 from server.analysis.fit.relocation import refine
 
 # N samples reveal up to 1.5·N states. Most apparatus need only the first, cheap, pencil.
@@ -21,6 +22,20 @@ SAMPLES_PER_STATE = 4
 LEAST_POLISH_SAMPLES = 64
 # Rounding is neither white nor of known size, so it is taken as this many times the typical residual.
 ROUNDING_MARGIN = 4.0
+
+
+def _drop_idle_poles(trial: Trial, samples: Samples, noise: float) -> Trial:
+    """Without the poles that only fit rounding: all of them at once if that works, or else one at a time."""
+    while True:
+        idle = np.flatnonzero(removal_costs(trial, samples)[:-1] < STATE_PRICE)
+        barred = barred_poles(trial, samples.s, noise, structured=True)
+        for group in filter(len, (barred, idle, *idle[:, None][: MOST_ATTEMPTS * (len(idle) > 1)])):
+            smaller = refine(regress(trial.basis.without(group), samples), samples, 2)
+            if group is barred or smaller.cost < trial.cost + 4 * STATE_PRICE * len(group):
+                trial = smaller
+                break
+        else:
+            return trial
 
 
 def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identified | None:
@@ -42,11 +57,7 @@ def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identifi
         ):
             trial = smaller
             break
-    while len(idle := np.flatnonzero(removal_costs(trial, samples)[:-1] < STATE_PRICE)):
-        smaller = refine(regress(trial.basis.without(idle), samples), samples, 2)
-        if smaller.cost > trial.cost + 4 * STATE_PRICE * len(idle):
-            break
-        trial = smaller
+    trial = _drop_idle_poles(trial, samples, float(np.median(local)))
     misfit = norms(values - trial.model(s)) / size
     if not misfit.max() < EXACT:
         return None

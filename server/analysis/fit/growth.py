@@ -22,7 +22,7 @@ class MatchedFilter:
         stride = -(-len(s) // MOST_TRIAL_FREQUENCIES)
         middle, spacing = (omega[1:] + omega[:-1])[::stride] / 2, np.diff(omega)[::stride] * stride
         pairs = [(1j * middle - width * spacing)[:: max(1, int(width))] for width in WIDTHS]
-        reals = -np.geomspace(omega[omega > 0][0] / 2, omega[-1], TRIAL_REAL_POLES)
+        reals = -np.geomspace(omega[0] / 2, omega[-1], TRIAL_REAL_POLES)
         self.poles = np.concatenate([*pairs, reals])
         self.responses = 1 / (s - self.poles[:, None])
         self.powers = abs(self.responses) ** 2

@@ -28,6 +28,8 @@ OUTLIER_ISOLATION = 6.0
 LONGEST_BURST = 12
 # Before there is a fit, a sample is set aside when it jumps this many ordinary steps from its neighbours.
 SUSPECT_JUMP = 4.0
+# Residuals that are correlated over more samples than this hold a shape, and not noise alone.
+STRUCTURED = 2.0
 LONGEST_LAG = 200
 
 

@@ -84,7 +84,7 @@ def dissolve_bursts(state: State) -> State:
     return state
 
 
-def propose_peaks(state: State, bank: MatchedFilter) -> State:
+def propose_peaks(state: State) -> State:
     """Adds any resonance that the noise model or the list of outliers has swallowed."""
     tried = np.zeros(len(state.kept), bool)
     for _ in range(MOST_PROPOSALS):
@@ -96,8 +96,8 @@ def propose_peaks(state: State, bank: MatchedFilter) -> State:
         tried |= near
         quiet = running_median(state.relative_noise, BACKGROUND) / state.relative_noise
         other = state.keeping(state.kept | near, state.sigma * np.where(near, np.minimum(quiet, 1), 1))
-        local = other.samples.weighted(other.samples.weights * near)
-        other = other.rebased(bank.best(other.trial, local, paired=True))
+        local, bank = other.samples.take(near), MatchedFilter(other.samples.s[near])
+        other = other.rebased(bank.best(Trial.of(other.trial.model, local.s), local, paired=True))
         trial = min(other.trial, relocate(other.trial, other.samples), key=lambda trial: trial.cost)
         other = replace(other, trial=trial).refined(6)
         if _excess(other)[near].max() < min(BURST, excess.max()):

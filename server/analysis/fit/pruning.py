@@ -8,6 +8,7 @@ import numpy as np
 from server.analysis.fit.credibility import barred_poles
 from server.analysis.fit.least_squares import Samples, Trial, regress, triangle
 from server.analysis.fit.modal import Basis, Complex, Index, Real
+from server.analysis.fit.noise import STRUCTURED
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
 
@@ -46,7 +47,7 @@ class Tariff:
 
     def barred(self, trial: Trial) -> Index:
         """The poles that no gain in χ² can pay for."""
-        return barred_poles(trial, self.s, self.noise)
+        return barred_poles(trial, self.s, self.noise, self.redundancy > STRUCTURED)
 
     def poles(self, basis: Basis) -> Real:
         """The price (m,) of each pole. Below the band a pole's side of the axis says little, and is free."""

@@ -13,7 +13,7 @@ from server.analysis.fit.growth import MatchedFilter, enlargements
 from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
 from server.analysis.fit.modal import Basis, Complex, Modal, Real, sizes
-from server.analysis.fit.noise import suspects
+from server.analysis.fit.noise import STRUCTURED, suspects
 from server.analysis.fit.peaks import as_noise, dissolve_bursts, propose_peaks, settle_single_samples
 from server.analysis.fit.pruning import STATE_PRICE, Tariff, prune
 from server.analysis.fit.relocation import refine, relocate
@@ -21,18 +21,18 @@ from server.analysis.fit.rounding import rounding_sigma
 from server.analysis.fit.state import State
 
 # The first is more states than noisy samples of a real apparatus usually support. The second is tried when the
-# residual may be a shape that the model lacks: when it is correlated over more than STRUCTURED samples, or
-# somewhere UNEVEN times its usual size.
+# residual may be a shape that the model lacks: when it is correlated, or somewhere UNEVEN times its usual size.
 STARTING_ORDERS = (20, 40)
-STRUCTURED = 2.0
 UNEVEN = 2.5
 MOST_STATES = 60
-# The search for a start needs no more samples than this; the later rounds use them all.
+# The search for a start needs no more samples than this for each state.
 SAMPLES_PER_STATE = 10
 # With less relative noise than this, the Loewner pencil is the better start.
 NEARLY_CLEAN = 1e-5
 # No use of a fit needs it closer than this to the samples, relative to their norm.
 NEGLIGIBLE = 1e-9
+# The order is chosen on at most this many samples; all of them then refine it and may add a sharp peak.
+MOST_SELECTING_SAMPLES = 1500
 MOST_ROUNDS = 6
 # A smaller model is still a rival when it loses by less than this, in χ² with the price counted.
 RIVAL_MARGIN = STATE_PRICE
@@ -57,14 +57,18 @@ def _starting_basis(samples: Samples, order: int) -> Basis:
     return trial.basis
 
 
-def _start(s: Complex, values: Complex, declared: Real | None, order: int) -> State:
-    kept = ~suspects(values)
-    sigma = np.hypot(abs(values), 0.3 * sizes(values))
+def _unweighted(s: Complex, values: Complex, declared: Real | None) -> State:
+    """The state before there is a model, weighted by the samples' own size."""
+    kept, sigma = ~suspects(values), np.hypot(abs(values), 0.3 * sizes(values))
     samples = Samples(s, values, kept / sigma)
     floor = np.maximum(rounding_sigma(values), NEGLIGIBLE * sizes(values))
-    thinned = samples.take(kept)
-    basis = _starting_basis(thinned.take(spread_out(thinned.s, SAMPLES_PER_STATE * order)), order)
-    state = State(regress(basis, samples), samples, sigma, kept, declared, floor)
+    nothing = Basis(np.zeros(0, complex), np.zeros((0, 2), complex), 0)
+    return State(regress(nothing, samples), samples, sigma, kept, declared, floor)
+
+
+def _start(state: State, order: int) -> State:
+    kept = state.samples.take(state.kept)
+    state = state.rebased(_starting_basis(kept.take(spread_out(kept.s, SAMPLES_PER_STATE * order)), order))
     for _ in range(2):
         state = state.reweighted()
         moved = relocate(state.trial, state.samples)
@@ -101,7 +105,7 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
         pruned, smaller = prune(state.trial, state.samples, tariff)
         rivals = [rival for rival in smaller if tariff.total(rival) < tariff.total(pruned) + RIVAL_MARGIN]
         before = settle_single_samples(replace(state, trial=pruned))
-        state = propose_peaks(dissolve_bursts(before.reweighted().refined(3)), bank)
+        state = propose_peaks(dissolve_bursts(before.reweighted().refined(3)))
         grown, larger = _grow(state, state.tariff(), bank)
         rivals += larger
         steady = abs(np.log(state.sigma / before.sigma).mean()) < 0.1 and (state.kept == before.kept).all()
@@ -114,19 +118,31 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
     return state, rivals
 
 
+def _best_of_starts(unweighted: State) -> tuple[State, list[Trial]]:
+    bank = MatchedFilter(unweighted.samples.s)
+    state, rivals = _select(_start(unweighted, STARTING_ORDERS[0]), bank)
+    uneven = state.relative_noise.max() > UNEVEN * np.median(state.relative_noise)
+    if not (uneven or state.tariff().redundancy > STRUCTURED):
+        return state, rivals
+    second = _start(unweighted, STARTING_ORDERS[1])
+    if second.score() > state.score() + STATE_PRICE * second.trial.basis.order / 2:
+        return state, rivals
+    second, others = _select(second, bank)
+    # The larger model has had more freedom to chase errors, so it pays for its states twice.
+    extra = max(second.trial.basis.order - state.trial.basis.order, 1)
+    return (second, others) if second.score() + STATE_PRICE * extra < state.score() else (state, rivals)
+
+
 def identify_statistically(s: Complex, values: Complex, declared: Real | None = None) -> Identified:
     """The simplest model that explains noisy samples (2, 2, F), whose noise may be `declared` (2, 2, F)."""
-    bank = MatchedFilter(s)
-    state, rivals = _select(_start(s, values, declared, STARTING_ORDERS[0]), bank)
-    uneven = state.relative_noise.max() > UNEVEN * np.median(state.relative_noise)
-    if uneven or state.tariff().redundancy > STRUCTURED:
-        second = _start(s, values, declared, STARTING_ORDERS[1])
-        if second.score() < state.score() + STATE_PRICE * second.trial.basis.order / 2:
-            second, others = _select(second, bank)
-            # The larger model has had more freedom to chase errors, so it pays for its states twice.
-            extra = max(second.trial.basis.order - state.trial.basis.order, 1)
-            if second.score() + STATE_PRICE * extra < state.score():
-                state, rivals = second, others
+    chosen = spread_out(s, MOST_SELECTING_SAMPLES)
+    some = _unweighted(s[chosen], values[..., chosen], None if declared is None else declared[..., chosen])
+    state, rivals = _best_of_starts(some)
+    if len(chosen) < len(s):
+        whole = _unweighted(s, values, declared)
+        state = replace(whole, trial=Trial.of(state.trial.model, s)).reweighted().refined(4)
+        state = propose_peaks(state.reweighted())
+        rivals = [state.rebased(rival.basis).refined(2).trial for rival in rivals]
     tariff = state.tariff()
     rivals += as_noise(state) + as_smooth_error(state.trial, state.samples, tariff.noise)
     samples = state.samples.weighted(state.samples.weights / np.sqrt(tariff.redundancy))
