@@ -83,13 +83,19 @@ def show_summary(stages: Mapping[str, Analysis]) -> None:
 
 
 def show_next_steps(folder: Path, study: str, settings: str, seconds: float) -> None:
-    say(f"\nDone in {seconds:.0f} s, and the server has stopped. To open study {study}, run this here:\n")
+    # Set by the project's `run` script, whose users have no `greybox` on their path.
+    run = os.environ.get("GREYBOX_COMMAND_PREFIX", "")
+    say(f"\nDone in {seconds:.0f} s, and the server has stopped. The detuned case needs none:\n")
+    say(f"    {run}greybox analyse {folder / 'case'}\n")
+    say(f"To open study {study} in a browser, run this here:\n")
     if os.environ.get("GREYBOX_DATABASE_URL"):
         say("    unset GREYBOX_DATABASE_URL")
-    say(f"    greybox serve\n\nThen go to {DEFAULT_SERVER} in a browser, and sign in with a token:\n")
+    say(f"    {run}greybox serve\n")
+    say(f"Then go to {DEFAULT_SERVER} and sign in with the token in one of these:\n")
     say(f"    as the operator:   {folder / 'operator' / TOKEN_FILE}")
     say(f"    as vendor corvid:  {folder / 'corvid' / TOKEN_FILE}\n")
-    say(f"Or be that vendor in a terminal:  greybox-vendor results -c {folder / 'corvid' / settings}")
+    say("While it runs, that vendor's own agent works too:\n")
+    say(f"    {run}greybox-vendor results --config {folder / 'corvid' / settings}")
 
 
 def _state(mode: Mode | None, analysis: Analysis) -> str:

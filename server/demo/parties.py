@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from examples import VENDORS, Tuning, demonstration_network, vendor_settings
+from server.case_folder import unpack_case
 from server.demo.processes import PATIENCE_SECONDS, POLL_SECONDS, run_agents
 from server.exchange import tokens
 from server.settings import Settings
@@ -58,6 +59,10 @@ class Operator:
             )
         self.connection.request("POST", f"{path}/release")
         return Analysis(info, self.connection.call(Result, "GET", f"{path}/result"))
+
+    def export_case(self, analysis: Analysis, folder: Path) -> None:
+        path = route("/analyses/{}/export", analysis.info.id)
+        unpack_case(self.connection.request("GET", path, params={"format": "case"}).content, folder)
 
 
 @dataclass

@@ -39,6 +39,7 @@ def run_demonstration() -> None:
         network = demonstration_network()
         say(f"Study {study} at {url}: {len(network.buses)} buses, {len(network.apparatus)} apparatus.")
         detuned = _first_analysis(operator, vendors)
+        operator.export_case(detuned, folder / "case")
         advised = _follow_advice(operator, vendors, detuned)
         retuned = _retune_as_in_the_paper(operator, vendors)
     heading(6, "The three modes' damping, before and after")

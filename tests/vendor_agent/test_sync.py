@@ -71,7 +71,7 @@ def test_only_what_changed_is_sent_again(parties, tmp_path):
 
 def test_every_request_of_a_sweep_is_answered_and_none_goes_stale(parties):
     study, vendor = parties
-    add_dispatches(study, 10, 25, 36)
+    add_dispatches(study, 10, 25, 36.5)
     assert len(vendor.json("sync")["receipts"]) == 4
     assert {request["status"] for request in vendor.json("requests")} == {"answered"}
     study.operator.call("DELETE", f"{study.path}/scenarios")

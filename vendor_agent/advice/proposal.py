@@ -14,18 +14,13 @@ from vendor_agent.advice.document import Advice, Change, Prediction
 from vendor_agent.advice.levers import Lever, Tunable, find_levers
 from vendor_agent.advice.local_view import LocalMode, LocalView
 from vendor_agent.advice.remarks import left_out, why_stuck
-from vendor_agent.advice.step import smallest_step
+from vendor_agent.advice.step import damping_gain, smallest_step
 from vendor_agent.advice.trust import curvature, interaction
 from vendor_agent.models.model import Vector
 from vendor_agent.models.state_space import Blocks
 
-# A step aimed at the target itself would fall just short half of the time, so it aims this much beyond.
-_OVERSHOOT = 0.1
-# Of its own damping, what a mode may lose in one step: if it is above the target, and if it is below.
-# The second is not zero, or a mode that a parameter barely touches would forbid any use of it.
-_SPARE_ABOVE = 0.1
-_SPARE_BELOW = 0.02
-# The step is halved, this often at most, while a goal's estimated error is over this share of its move.
+# The step is halved, this often at most, while a goal's estimated error is over this share of its move,
+# or any oscillation moves by more than this share of |λ|.
 _MAX_HALVINGS = 3
 _TRUSTED_SHARE = 0.5
 # A gain in damping ratio, and a relative change, too small to be worth a round.
@@ -94,8 +89,9 @@ def _trusted_step(
         limit = aim.max_step / 2**halvings
         changes = _step(modes, is_goal, levers, aim.target, limit)
         shifts, errors = effects @ changes, curvature(modes, levers, changes, analysed)
-        helped = is_goal & (_gain(eigenvalues, shifts, aim.target) > _NEGLIGIBLE_GAIN)
-        if (errors <= _TRUSTED_SHARE * (abs(effects) @ abs(changes)))[helped].all():
+        helped = is_goal & (damping_gain(eigenvalues, shifts) > _NEGLIGIBLE_GAIN)
+        trusted = (errors <= _TRUSTED_SHARE * (abs(effects) @ abs(changes)))[helped].all()
+        if trusted and (abs(shifts) <= _TRUSTED_SHARE * abs(eigenvalues))[eigenvalues.imag > 0].all():
             break
     if not helped.any():
         return 0 * changes, 0 * shifts, 0 * errors, limit
@@ -110,33 +106,16 @@ def _step(
     target: float,
     limit: float,
 ) -> Vector:
-    eigenvalues = np.array([complex(mode.eigenvalue) for mode in modes])
-    damping = np.array([mode.damping_ratio for mode in modes])
-    effects = np.array([lever.effects * lever.scale for lever in levers])
-    aimed = min(target * (1 + _OVERSHOOT), (1 + target) / 2)
-    # A growing real eigenvalue has no damping ratio to raise, so it is sent as far past zero.
-    margin = np.array([mode.uncertainty for mode in modes]) / abs(eigenvalues) + aimed * (
-        eigenvalues.imag == 0
-    )
-    needed = margin - _gain(eigenvalues, eigenvalues, aimed)
-    spare = np.where(
-        damping >= target, np.minimum(_SPARE_ABOVE * damping, damping - target), _SPARE_BELOW * abs(damping)
-    )
     relative = smallest_step(
-        _gain(eigenvalues, effects, aimed).T[is_goal],
-        needed[is_goal],
-        _gain(eigenvalues, effects, np.maximum(damping, 0)).T,
-        spare,
+        np.array([complex(mode.eigenvalue) for mode in modes]),
+        np.array([mode.uncertainty for mode in modes]),
+        np.array([lever.effects * lever.scale for lever in levers]),
+        is_goal,
+        target,
         np.array([max(-limit, (lever.low - lever.value) / lever.scale) for lever in levers]),
         np.array([min(limit, (lever.high - lever.value) / lever.scale) for lever in levers]),
     )
     return np.array([_rounded_change(lever, z) for lever, z in zip(levers, relative, strict=True)])
-
-
-def _gain(eigenvalues: Blocks, shifts: Blocks, damping: Vector | float) -> Vector:
-    """How far a shift crosses the ray of constant `damping`, over |λ|: nearly the gain in damping ratio."""
-    across = -shifts.real * np.sqrt(1 - np.square(damping)) - shifts.imag * damping
-    return np.asarray(across / abs(eigenvalues), float)
 
 
 def _rounded_change(lever: Lever, relative: float) -> float:
@@ -166,7 +145,9 @@ def _change(lever: Lever, change: float, limit: float) -> Change:
 
 
 def _prediction(mode: LocalMode, is_goal: bool, shift: complex, error: float) -> Prediction:
-    predicted = complex(mode.eigenvalue) + shift
+    moved = complex(mode.eigenvalue) + shift
+    # A pair that reaches the real axis splits along it; it does not cross.
+    predicted = complex(moved.real, max(moved.imag, 0.0))
     return Prediction(
         mode=mode.id,
         scenario=mode.scenario,

@@ -1,7 +1,6 @@
 """The `greybox-vendor` command."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer

@@ -41,8 +41,10 @@ def show_sync(sync: Sync, server: str, dry_run: bool) -> None:
     say(f"{'Would send' if dry_run else 'Sent'} {counted(len(shown), 'submission')} to {server}{held}.")
     if dry_run and shown:
         say("Besides the above, each holds only its base_mva and nominal_hz. --json shows every byte.")
+    # A sync goes on to replace the earlier submissions, or has its own note on them.
+    stale = {"earlier-submission-in-use"} if any(answer.source for answer in sync.outgoing) else set()
     for receipt in sync.receipts:
-        for warning in receipt.warnings:
+        for warning in (warning for warning in receipt.warnings if warning.code not in stale):
             err.print(f"Warning: {receipt.apparatus}: {warning.message}")
     print_notes(sync.notes)
 

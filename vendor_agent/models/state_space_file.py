@@ -9,7 +9,7 @@ import numpy as np
 
 from shared_schema.errors import InputError, Problem
 from shared_schema.limits import MAX_MAGNITUDE
-from vendor_agent.models.array_files import read_arrays
+from vendor_agent.models.file_fields import read_fields
 from vendor_agent.models.model import Vector
 from vendor_agent.models.state_space import StateSpace
 
@@ -31,7 +31,7 @@ def read_state_space(path: Path) -> StateSpaceFile:
 
     `parameters.NAME` has `value`, `step`, and the models `up` and `down` at value ± step.
     """
-    arrays, reader = read_arrays(path), _Reader(path)
+    arrays, reader = read_fields(path), _Reader(path)
     space = reader.space(arrays, "")
     base_mva, nominal_hz = (
         reader.number(arrays, key, "", positive=True) if key in arrays else None

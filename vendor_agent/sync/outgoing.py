@@ -13,8 +13,8 @@ from vendor_agent.sources import Source
 
 Progress = Callable[[str, float], None]
 
-# A submission supersedes one that lies this near, per unit, under a study's default tolerance.
-_SAME_POINT_PU = 0.005
+# At default tolerances, a submission supersedes one for the same request that lies this near, per unit.
+_SAME_POINT_PU = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,11 @@ class Outgoing:
             fingerprint=linear.space.fingerprint().tolist() if linear else [],
         )
 
+    def gap_pu(self, point: OperatingPoint) -> float:
+        return max(self.submission.operating_point.gap(point, self.submission.base_mva))
+
     def lies_at(self, point: OperatingPoint) -> bool:
-        return max(self.submission.operating_point.gap(point, self.submission.base_mva)) <= _SAME_POINT_PU
+        return self.gap_pu(point) <= _SAME_POINT_PU
 
 
 @dataclass

@@ -57,19 +57,24 @@ def _by_apparatus(items: Iterable[Listed]) -> defaultdict[tuple[str, str], list[
 
 
 def _answers(source: Source, requests: Sequence[SpectrumRequest], sync: Sync) -> list[Outgoing]:
-    answers: list[Outgoing] = []
+    answers: dict[str, Outgoing] = {}
     for request in requests:
         point = request.operating_point
-        # Two submissions at one point would supersede each other in turn, at every sync.
-        if request.status == "answered" and any(answer.lies_at(point) for answer in answers):
-            continue
         try:
-            answers.append(
-                Outgoing(request.study, source.submission(point, request.nominal_hz, request.band), source)
+            answer = Outgoing(
+                request.study, source.submission(point, request.nominal_hz, request.band), source
             )
         except GreyboxError as error:
             sync.problems += placed(error, request.study, request.apparatus, point)
-    return answers
+        else:
+            answers[request.id] = answer
+
+    def has_rival(answer: Outgoing) -> bool:
+        """Two fixed models beside one request would supersede each other in turn, at every sync."""
+        rival = answers.get(min(requests, key=lambda r: answer.gap_pu(r.operating_point)).id, answer)
+        return rival.digest != answer.digest and rival.lies_at(answer.submission.operating_point)
+
+    return [answer for answer in answers.values() if not has_rival(answer)]
 
 
 def _renewals(
@@ -84,7 +89,7 @@ def _renewals(
     for info in current:
         point = info.operating_point
         in_use = any(max(point.gap(r.operating_point, info.base_mva)) <= _IN_USE_PU for r in requests)
-        if not in_use or any(answer.lies_at(point) for answer in (*answers, *renewals)):
+        if not in_use or any(answer.lies_at(point) for answer in answers):
             continue
         with suppress(GreyboxError):
             renewal = Outgoing(

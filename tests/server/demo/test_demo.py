@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+from server.case_folder import read_case
 from tests.support.exchange import Party
 from tests.support.live import PATIENCE_SECONDS, live_server, wait_for
 
@@ -52,6 +53,8 @@ def test_an_interrupted_run_cleans_up_and_the_next_tells_the_story_and_leaves_a_
         detuned, advised, retuned = map(float, re.findall(r"([\d.]+)%", row))
         assert detuned < 5 and advised >= 10 and retuned >= 10
     assert re.search(r"Compliance +fail +pass +pass", ran.stdout)
+
+    assert len(read_case(tmp_path / "demo-2" / "case").submissions) == 22
 
     operator, vendor = (
         (tmp_path / path).read_text().strip() for path in re.findall(r"\S+token\.txt", ran.stdout)

@@ -48,6 +48,10 @@ def test_a_parameter_that_would_harm_another_mode_gives_way():
     assert changes(advice).keys() == {"b"}
 
 
+def test_a_mode_that_gains_damping_as_it_speeds_up_is_helped():
+    assert changes(advised(mode(-0.44 + 9j, a=0.44 - 4.5j))) == {"a": 0.7}
+
+
 def test_a_hopeless_mode_moves_nothing():
     assert advised(mode(-1 + 100j, a=-0.01)).outcome == "stuck"
 
@@ -89,4 +93,4 @@ def test_no_step_passes_its_limit_or_harms_a_mode(some):
     assert all(abs(value - 1) <= 0.3001 for value in changes(advice).values())
     for p in advice.predictions:
         floor = max(0.1, 0.9 * p.damping_ratio) if p.damping_ratio >= 0.1 else 0.98 * p.damping_ratio
-        assert p.predicted_damping_ratio >= floor - 0.005
+        assert p.predicted_damping_ratio >= floor - 0.002

@@ -1,4 +1,8 @@
-"""The arrays of a .mat or .npz file, as nested dictionaries. Nothing in the file is ever executed."""
+"""The fields of a state space's file, as nested dictionaries.
+
+The scan readers give numbers alone, and start a process for each MATLAB file. This adds the states' names,
+and reads a file that passes its checksums directly, since a vendor may have hundreds.
+"""
 
 import io
 import struct
@@ -10,18 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from shared_io.archives import check_archive
 from shared_io.text import read_bytes
 from shared_schema.errors import Code, GreyboxError, InputError
 from shared_schema.limits import MAX_FILE_BYTES
-from vendor_agent.scans.array_files import matlab_arrays
+from vendor_agent.scans.array_files import matlab_arrays, numpy_arrays
 
 _HEADER_BYTES = 128
 _VERSION_5 = (b"\x00\x01IM", b"\x01\x00MI")
 _COMPRESSED = 15
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
+def read_fields(path: Path) -> dict[str, Any]:
     """A struct is a dictionary. In a .npz file, which has no structs, `a.b` names field b of a."""
     data = read_bytes(path)
     try:
@@ -33,16 +36,9 @@ def read_arrays(path: Path) -> dict[str, Any]:
 
 
 def _from_npz(data: bytes, path: Path) -> dict[str, Any]:
-    check_archive(data, str(path))
+    fields = _nested(numpy_arrays(data, str(path)))
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        try:
-            return _nested(dict(archive))
-        except ValueError:
-            raise InputError(
-                f"{path}: is damaged, or holds Python objects; save plain arrays under dotted names, "
-                "such as parameters.KP.up.A",
-                Code.MALFORMED_FILE,
-            ) from None
+        return fields | {key: archive[key] for key in archive.files if key == "states"}
 
 
 def _from_mat(data: bytes, path: Path) -> dict[str, Any]:
