@@ -42,7 +42,7 @@ class Terminal:
 
 def parse_channel(name: str) -> Channel:
     """Names such as "Va (kV)", "i_d_pu", "UL1" and "time [ms]"."""
-    text = re.sub(r"p\.u\.?", "pu", plain(name))
+    text = re.sub(r"(?<![a-z])k[ _]([av])\b", r"k\1", re.sub(r"p\.u\.?", "pu", plain(name)))
     bracketed = re.findall(r"[(\[/] ?([a-z]+)", text)
     words = re.findall(r"[a-z]+\d*|\d+", re.sub(r"[(\[/] ?[a-z]+", " ", text))
     words = " ".join(_JOINED.sub(r"\1 \2", word) for word in words).split()

@@ -1,5 +1,6 @@
 """Waveforms in COMTRADE (IEEE C37.111): a .cfg file with its .dat, ASCII or binary, or one .cff file."""
 
+import io
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
-from shared_schema.errors import Code, GreyboxError, InputError
+from shared_schema.errors import Code, InputError
 from vendor_agent.measure.channels import Channel, Terminal, find_terminal, parse_channel
+from vendor_agent.scans.cells import read_columns
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
 from vendor_agent.scans.scan import Floats
@@ -18,6 +21,7 @@ _MAX_CONFIGURATION_BYTES = 2**20
 _SECTION = re.compile(
     rb"^(?:\xef\xbb\xbf)?--- *file type: *([a-z]+)[^\r\n]{0,80}---[ \t]*\r?\n", re.IGNORECASE | re.MULTILINE
 )
+_COUNTS = re.compile(r".*\n\s*\d+ *, *0*(\d+) *A *, *0*(\d+) *D[ \t]*(?:,.*)?\n", re.IGNORECASE)
 _KIND_OF_UNIT = {"v": "v", "kv": "v", "a": "i", "ka": "i"}
 
 
@@ -66,34 +70,47 @@ def _parts(path: Path) -> tuple[bytes, bytes]:
 def _record(configuration: bytes, data: bytes, place: str) -> Any:
     import comtrade
 
-    text = _lines(decode(configuration, place))
-    # The library reserves memory for whatever counts the file states, so they are checked first.
-    for count in re.findall(r"\d+", "".join(text.split("\n")[1:2]).replace("_", "")):
-        limit(int(count[:12]), MAX_COLUMNS, "channels", place)
-    part = "configuration"
+    text = _without_blank_lines(decode(configuration, place))
+    stated = _configuration(text, place)
+    samples = stated.sample_rates[-1][1] if stated.sample_rates else 0
+    limit(samples, MAX_RECORDING_SAMPLES, "samples", place)
+    if samples * (2 * stated.analog_count + stated.status_count / 8) > len(data):
+        raise InputError(f"{place}: its data are too short for its {samples} samples", Code.MALFORMED_FILE)
+    is_text, data_place = stated.ft.upper() == "ASCII", f"the data of {place}"
+    content = _without_blank_lines(decode(data, data_place)) if is_text else data
+    record = comtrade.Comtrade(ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True)
     try:
-        stated = comtrade.Cfg(ignore_warnings=True)
-        stated.read(text)
-        samples = stated.sample_rates[-1][1]
-        limit(samples, MAX_RECORDING_SAMPLES, "samples", place)
-        if samples * (2 * stated.analog_count + stated.status_count / 8) > len(data):
-            raise InputError(
-                f"{place}: its data are too short for its {samples} samples", Code.MALFORMED_FILE
-            )
-        part = "data"
-        record = comtrade.Comtrade(ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True)
         with np.errstate(all="ignore"):
-            record.read(text, _lines(decode(data, place)) if stated.ft.upper() == "ASCII" else data)
-    except GreyboxError:
-        raise
+            record.read(text, content)
     except Exception as error:  # The library lets Python's own errors through, of many kinds.
-        raise InputError(
-            f"{place}: cannot read its COMTRADE {part} ({ascii(str(error))[:120]})", Code.MALFORMED_FILE
-        ) from None
+        if is_text:
+            table = parse_tables(data, data_place)[0]
+            names = {0: "sample number", **{2 + k: c.name[:40] for k, c in enumerate(stated.analog_channels)}}
+            read_columns(table, table.rows, names, [], 2 + stated.analog_count + stated.status_count)
+        cause = f"are not as its configuration describes them ({str(error)[:120]!r})"
+        raise InputError(f"{data_place} {cause}", Code.MALFORMED_FILE) from None
     return record
 
 
-def _lines(text: str) -> str:
+def _configuration(text: str, place: str) -> Any:
+    import comtrade
+
+    # The library reserves memory for whatever counts the file states, so they are checked first.
+    if not (counts := _COUNTS.match(text)):
+        cause = "is not a COMTRADE configuration, whose second line counts the channels, as in 6,6A,0D"
+        raise InputError(f"{place}: {cause}", Code.MALFORMED_FILE)
+    limit(max(int(count[:12]) for count in counts.groups()), MAX_COLUMNS, "channels", place)
+    stated, lines = comtrade.Cfg(ignore_warnings=True), io.StringIO(text)
+    try:
+        stated.read(lines)
+    except Exception:
+        line = text[: lines.tell()].rstrip("\n").rpartition("\n")[2]
+        cause = f"is cut short or not valid COMTRADE at the line {line[:80]!r}"
+        raise InputError(f"{place}: {cause}", Code.MALFORMED_FILE) from None
+    return stated
+
+
+def _without_blank_lines(text: str) -> str:
     return "\n".join(line for line in text.split("\n") if line.strip())
 
 

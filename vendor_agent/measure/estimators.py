@@ -63,7 +63,7 @@ def at_lines(spectra: Complexes, periods: int, step_hz: float, barred: NDArray[n
     errors = (abs(rough[:, :, 2:] - admittance[:, None] @ rough[:, :, :2]) ** 2).sum(axis=1) / freedom
     noise = np.sqrt((1 + clear * added)[:, None, None] * errors @ abs(inverse) ** 2)
     voltage_noise = np.sqrt(scatter[:, :2].mean(axis=(1, 2)))
-    return Measurement(lines * step_hz, admittance, noise).take(
+    return Measurement(lines.astype(float) * step_hz, admittance, noise).take(
         _strengths(at)[0][:, 0] > _OVER_NOISE * voltage_noise
     )
 
@@ -99,7 +99,7 @@ def _thinned(lines: Bins) -> Bins:
 
 def _nearest(quiet: Bins, lines: Bins) -> Bins:
     first = np.clip(np.searchsorted(quiet, lines) - _QUIET_BINS // 2, 0, len(quiet) - _QUIET_BINS)
-    return quiet[first[:, None] + np.arange(_QUIET_BINS)]
+    return np.asarray(quiet[first[:, None] + np.arange(_QUIET_BINS)])
 
 
 def at_peaks(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:

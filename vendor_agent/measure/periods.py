@@ -68,8 +68,8 @@ def _without_harmonics(waves: Floats, nominal_samples: float) -> Floats:
             # Under a Hann window, the three bins' heights give a tone's frequency exactly.
             cycles = peak + 2 * (above - below) / (below + 2 * at + above)
             tone = np.exp(2j * np.pi * cycles * np.arange(count) / count)[:, None]
-            waves = waves - 2 * (tone * (waves * window * tone.conj()).sum(axis=0) / window.sum()).real
-    return waves
+            waves -= 2 * (tone * (waves * window * tone.conj()).sum(axis=0) / window.sum()).real
+    return np.asarray(waves)
 
 
 def _misfit(waves: Floats, tail: int, lags: int) -> Floats:
@@ -104,7 +104,7 @@ def _leakage(both: list[Floats]) -> float:
     spectra = np.hstack([abs(np.fft.rfft(waves, axis=0))[1:] ** 2 for waves in both])
     voltage, current = (spectra[:, columns].sum(axis=1) for columns in ([0, 1, 4, 5], [2, 3, 6, 7]))
     size = np.sqrt(voltage / (voltage.sum() or 1.0) + current / (current.sum() or 1.0))
-    tones = np.argsort(size)[-max(8, np.count_nonzero(size > 0.3 * size.max())) :]
+    tones = np.argsort(size)[-max(8, int(np.count_nonzero(size > 0.3 * size.max()))) :]
     around = size[np.clip(tones[:, None] + np.arange(-6, 7), 0, len(size) - 1)]
     return float(np.median(np.quantile(around, 0.25, axis=1) / np.maximum(size[tones], 1e-300)))
 

@@ -43,7 +43,7 @@ def read_recorded_scan(paths: Sequence[Path], source: ScanSource, spell: Spellin
     facts.understood["method"] = found.method
     relative = found.relative_noise()
     facts.understood["noise"] = (
-        f"{np.median(relative):.2%} of the norm in the median, {relative.max():.2%} at most"
+        f"{100 * np.median(relative):.2g}% of the norm in the median, {100 * relative.max():.2g}% at most"
     )
     for key, value in {"quantity": "admittance", "unit": "pu", "frame": "dq", "frequency_unit": "hz"}.items():
         facts.state(key, value, _BY)

@@ -67,7 +67,9 @@ def _groups(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Headin
     groups = defaultdict(list)
     both = len({heading.quantity for _, heading in columns} - {None}) > 1
     for key, heading in columns:
-        groups[" ".join(filter(None, (heading.label, both and heading.quantity)))].append((key, heading))
+        groups[" ".join(filter(None, (heading.label, heading.quantity if both else None)))].append(
+            (key, heading)
+        )
     parts = [(heading.element, heading.part) for _, heading in columns]
     # Words that differ from column to column, but tell no two columns apart, name no response.
     return {"": columns} if len(groups) > 1 and len(set(parts)) == len(parts) and not both else dict(groups)

@@ -150,9 +150,11 @@ def _split(text: str) -> tuple[list[str], list[str]]:
     # An argument, as in Y(s) or Z(jω), is not a unit.
     text = plain(re.sub(r"(?<=[dqpnDQPN12])\(s\)|\((?i:j ?[ωw]|f)\)", " ", text[:MAX_NAME_LENGTH]))
     text = re.sub(r"(?<![a-z])p\. ?u\b|per.?unit", "pu", text).replace("ω", "ohm").replace("∠", " phase ")
+    text = re.sub(r"\bd b\b", "db", text)
     text = re.sub(r"\bre 1\b", " ", re.sub(r"\|(.*)\|", r" mag \1 ", text))
     text = re.sub(r"(?<![a-z0-9])([zy]?[dq12])[_, ] ?([dq12])(?![a-z0-9])", r"\1\2", text)
-    words, label = [], []
+    words: list[str] = []
+    label = []
     for run in re.findall(r"[^\W\d_]+|\d+", text):
         pieces = _pieces(run) if len(run) <= _LONGEST_RUN else None
         # An ordinary word can spell pieces by chance ("grey"), but hardly an element or a scale.

@@ -21,7 +21,11 @@ _MAX_SETTINGS_BYTES = 2**20
 
 def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan | None:
     """None if the table is not in this layout."""
-    columns = {i: found for i, name in enumerate(header.names) if (found := _COLUMN.fullmatch(name.lower()))}
+    columns = {
+        i: found
+        for i, name in enumerate(header.names)
+        if (found := _COLUMN.fullmatch(name.lower().replace(" ", "_")))
+    }
     if not columns:
         return None
     # The file may hold the network's side too, which is not the apparatus.

@@ -58,6 +58,7 @@ def read_scans(path: Path, layout: Layout, sheet: str | None = None, spell: Spel
         return [read_arrays(arrays | _frequency_file(path.parent, layout), facts)]
     text = decode(data, place)
     limit(text.count("\n") // _LINES_A_ROW, MAX_SCAN_ROWS, "rows", place)
+    limit(len(text.split(None, MAX_SCAN_CELLS)), MAX_SCAN_CELLS, "cells", place)
     if is_touchstone(path.name, text):
         return [read_touchstone(text, facts)]
     table = parse_tables(text.encode(), place, cells=MAX_SCAN_CELLS)[0]

@@ -7,8 +7,10 @@ from itertools import pairwise, zip_longest
 from shared_io.table import Row, Table
 from vendor_agent.scans.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data
 from vendor_agent.scans.headings import Heading, frequency_heading, parse_heading
+from vendor_agent.scans.limits import limit
 
 _MOST_HEADING_ROWS = 3
+_MOST_CHARACTERS = 200_000
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,15 @@ def find_header(table: Table, stated: Sequence[str] | None = None) -> Header | N
     if stated is not None:
         start = next((i for i, row in enumerate(top) if is_data(row) and len(row.cells) >= len(stated)), None)
         return None if start is None else _header(table, list(stated), start, start)
+    size = sum(len(name) for row, names in zip(top, texts, strict=True) if not is_data(row) for name in names)
+    limit(size, _MOST_CHARACTERS, "characters of titles and headings", table.place())
     marks = [0 if is_data(row) else _marks(names) for row, names in zip(top, texts, strict=True)]
     if not any(marks):
         return None
     main = marks.index(max(marks))
-    first = main - len(list(_continuing(texts[:main][::-1])))
-    end = main + 1 + len(list(_continuing(texts[main + 1 :])))
+    # Above the main row, a single cell is a title even if it says "Frequency scan".
+    first = main - len(list(_continuing(texts[:main][::-1], 2)))
+    end = main + 1 + len(list(_continuing(texts[main + 1 :], 1)))
     return _header(table, _joined(texts[first:end]) if end - first > 1 else texts[main], first, end)
 
 
@@ -49,12 +54,12 @@ def _marks(names: Sequence[str]) -> int:
     return 2 * elements + frequency if frequency or elements > 1 else 0
 
 
-def _continuing(rows: Sequence[list[str]]) -> Iterator[list[str]]:
+def _continuing(rows: Sequence[list[str]], fewest: int) -> Iterator[list[str]]:
     """The rows next to the main one that hold nothing but words of headings, such as "Hz, dB, deg"."""
     for names in rows[: _MOST_HEADING_ROWS - 1]:
         filled = [name for name in names if name.strip("-[]() ")]
         known = [name for name in filled if frequency_heading(name) or _is_vocabulary(parse_heading(name))]
-        if len(filled) < 2 or len(known) < len(filled) or any(name[0].isdigit() for name in filled):
+        if len(filled) < fewest or len(known) < len(filled) or any(name[0].isdigit() for name in filled):
             return
         yield names
 

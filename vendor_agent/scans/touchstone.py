@@ -9,7 +9,7 @@ from shared_io.numbers import parse_real
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.limits import MAX_SCAN_CELLS, MAX_SCAN_ROWS, limit
+from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
 from vendor_agent.scans.scan import ONE_CHANNEL, Complexes, Floats, Scan
 from vendor_agent.scans.titles import read_titles
 
@@ -36,7 +36,6 @@ def is_touchstone(name: str, text: str) -> bool:
 
 
 def read_touchstone(text: str, facts: Facts) -> Scan:
-    limit(len(text.split(None, MAX_SCAN_CELLS)), MAX_SCAN_CELLS, "numbers", facts.place)
     content = _content(text)
     _check_ports(content, facts)
     hertz, parameter, form, resistance = _options(content, facts)
@@ -45,7 +44,7 @@ def read_touchstone(text: str, facts: Facts) -> Scan:
     with np.errstate(all="ignore"):
         size = 10 ** (first / 20) if form == "db" else first
         values = first + 1j * second if form == "ri" else size * np.exp(1j * np.radians(second))
-        blocks = values.reshape(-1, 2, 2)
+        blocks: Complexes = values.astype(np.complex128).reshape(-1, 2, 2)
         # Unless version 2 says otherwise, the order is 11, 21, 12, 22.
         if content.keywords.get("two-port data order") != ["12_21"]:
             blocks = blocks.transpose(0, 2, 1)
