@@ -10,11 +10,18 @@ if TYPE_CHECKING:
     from shared_schema.errors import GreyboxError
     from shared_schema.submission import OperatingPoint, Submission
     from vendor_agent.api import make_submission
+    from vendor_agent.measure.black_box import scan_model
+    from vendor_agent.measure.identification import identify
+    from vendor_agent.measure.recording import Recording
+    from vendor_agent.measure.sensitivity import with_sensitivity
+    from vendor_agent.measure.signals import perturbation
+    from vendor_agent.measure.simulator import scan_simulator
     from vendor_agent.models.linearisation import linearise
     from vendor_agent.models.model import Model, Parameter, Vector
     from vendor_agent.models.reference.grid_following import GridFollowingInverter
     from vendor_agent.models.reference.grid_forming import GridFormingInverter
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
+    from vendor_agent.scans import ScanSource, load_scan_source
 
 __all__ = [
     "ConstantFieldMachine",
@@ -24,11 +31,19 @@ __all__ = [
     "Model",
     "OperatingPoint",
     "Parameter",
+    "Recording",
+    "ScanSource",
     "Submission",
     "SynchronousMachine",
     "Vector",
+    "identify",
     "linearise",
+    "load_scan_source",
     "make_submission",
+    "perturbation",
+    "scan_model",
+    "scan_simulator",
+    "with_sensitivity",
 ]
 
 _HOMES = {
@@ -39,11 +54,19 @@ _HOMES = {
     "Model": "vendor_agent.models.model",
     "OperatingPoint": "shared_schema.submission",
     "Parameter": "vendor_agent.models.model",
+    "Recording": "vendor_agent.measure.recording",
+    "ScanSource": "vendor_agent.scans",
     "Submission": "shared_schema.submission",
     "SynchronousMachine": "vendor_agent.models.reference.machine",
     "Vector": "vendor_agent.models.model",
+    "identify": "vendor_agent.measure.identification",
     "linearise": "vendor_agent.models.linearisation",
+    "load_scan_source": "vendor_agent.scans",
     "make_submission": "vendor_agent.api",
+    "perturbation": "vendor_agent.measure.signals",
+    "scan_model": "vendor_agent.measure.black_box",
+    "scan_simulator": "vendor_agent.measure.simulator",
+    "with_sensitivity": "vendor_agent.measure.sensitivity",
 }
 
 
