@@ -92,6 +92,7 @@ def _star_legs(network: Network) -> set[str]:
     one leg alone is negative and Σ 1/x < 0. Such a leg is a true inductance, and no capacitor.
     """
     used = {e.bus for e in (*network.loads, *network.shunts, *network.sources, *network.apparatus)}
+    inner = {bus.id for bus in network.buses if bus.part_of}
     legs: dict[str, list[tuple[Branch, float]]] = defaultdict(list)
     for branch in network.branches:
         if branch.b:
@@ -103,7 +104,13 @@ def _star_legs(network: Network) -> set[str]:
     for bus, star in legs.items():
         negative = [branch.id for branch, x in star if x < 0]
         names = [branch.id for branch, _ in star]
-        if bus in used or len(star) < 3 or len(negative) != 1 or not spent.isdisjoint(names):
+        # Between just two branches it is a series capacitor, unless the third winding is out of service.
+        if (
+            bus in used
+            or (len(star) < 3 and bus not in inner)
+            or len(negative) != 1
+            or not spent.isdisjoint(names)
+        ):
             continue
         if all(x for _, x in star) and sum(1 / x for _, x in star) < 0:
             found.update(negative)

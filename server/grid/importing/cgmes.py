@@ -11,6 +11,7 @@ from shared_schema.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 
 Row = dict[str, Any]
 
+_ADVICE = ". Give the EQ, TP and SSH profiles together, with SV and the boundary set where there are any"
 _NOT_IMPORTED = ("voltage_source_converters", "dc_lines", "grounds")
 _LOOKED_UP = ("buses", "voltage_levels", "substations", "boundary_lines_generation", "hvdc_lines")
 # Leaves room in a name for the suffixes of an element's parts.
@@ -19,7 +20,7 @@ _LONGEST_NAME = MAX_NAME_LENGTH // 2
 
 def read_cgmes(files: dict[str, bytes], source: str) -> Draft:
     profiles = packed_profiles(files)
-    with library("pypowsybl.network", source) as networks:
+    with library("pypowsybl.network", source, _ADVICE) as networks:
         network = networks.load_from_binary_buffer(profiles)
         frames = {
             t: getattr(network, f"get_{t}")(all_attributes=True)
@@ -194,7 +195,7 @@ def _converter(model: _Model, row: Row) -> None:
         if "power_factor" in row
         else row["target_q"]
     )
-    _unit(model, row, p_mw, _known(q_mvar), regulates=row.get("voltage_regulator_on", False))
+    _unit(model, row, p_mw, _known(-row["q"], q_mvar), regulates=row.get("voltage_regulator_on", False))
     model.draft.note("dc-link", "Each end of a DC link became an apparatus", _name(row))
 
 

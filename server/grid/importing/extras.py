@@ -13,7 +13,7 @@ _SHOWN_LENGTH = 300
 
 
 @contextmanager
-def library(module: str, source: str) -> Iterator[Any]:
+def library(module: str, source: str, advice: str = "") -> Iterator[Any]:
     """Yields the module, with its chatter silenced. Whatever it raises is reported as the file's fault."""
     package = module.partition(".")[0]
     for name in (package, package.removeprefix("py")):
@@ -31,4 +31,6 @@ def library(module: str, source: str) -> Iterator[Any]:
             raise
         except Exception as error:  # Given faulty data, these libraries raise errors of any kind.
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:_SHOWN_LENGTH]
-            raise InputError(f"{source}: {package} cannot read it ({cause})", Code.MALFORMED_FILE) from None
+            raise InputError(
+                f"{source}: {package} cannot read it ({cause}){advice}", Code.MALFORMED_FILE
+            ) from None

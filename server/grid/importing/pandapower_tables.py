@@ -5,6 +5,7 @@ The library only converts branches to per unit, from tables that hold nothing bu
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -106,7 +107,6 @@ def per_unit_branches(net: Net, tables: dict[str, list[Element]]) -> dict[str, l
     """For each element of the branch tables, by its name: one branch, or a three-winding star's three."""
     with library("pandapower.converter.pypower", net.source) as converter:
         import pandapower
-        from pandapower.pypower import idx_brch as at
 
         bare = pandapower.create_empty_network(f_hz=net.setting("f_hz"), sn_mva=net.setting("sn_mva"))
         buses = tables["bus"]
@@ -116,19 +116,27 @@ def per_unit_branches(net: Net, tables: dict[str, list[Element]]) -> dict[str, l
         for table in (*BRANCH_TABLES, "trafo_characteristic_table"):
             if rows := tables.get(table) or net.elements(table):
                 bare[table] = _frame(rows, positions)
-        converter.to_ppc(bare, init="flat", mode="pf", check_connectivity=False)
+        case = converter.to_ppc(bare, init="flat", mode="pf", check_connectivity=False)
+        parts = _branches(case)
         found: dict[str, list[PerUnitBranch]] = {}
-        for table, (first, last) in bare._pd2ppc_lookups["branch"].items():
-            for k, row in enumerate(bare._ppc["branch"][first:last].real.tolist()):
-                start = complex(row[at.BR_G], row[at.BR_B]) / 2
-                branch = PerUnitBranch(
-                    complex(row[at.BR_R], row[at.BR_X]),
-                    (start, start + complex(row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2),
-                    (row[at.TAP], row[at.SHIFT]),
-                    symmetric=not (row[at.BR_R_ASYM] or row[at.BR_X_ASYM]),
-                )
-                found.setdefault(tables[table][k % len(tables[table])].name, []).append(branch)
+        for table in BRANCH_TABLES:
+            # The rows come table by table; of three-winding transformers, winding by winding.
+            for element in tables[table] * (3 if table == "trafo3w" else 1):
+                found.setdefault(element.name, []).append(next(parts))
         return found
+
+
+def _branches(case: dict[str, Any]) -> Iterator[PerUnitBranch]:
+    """MATPOWER's branch matrix, and beside it pandapower's own columns where they are not all zero."""
+    rows = case["branch"].real.tolist()
+    extras = (
+        case.get(f"branch_{name}", [0.0] * len(rows))
+        for name in ("g", "g_asym", "b_asym", "r_asym", "x_asym")
+    )
+    for row, g, more_g, more_b, more_r, more_x in zip(rows, *extras, strict=True):
+        (r, x, b), (tap, shift_deg) = row[2:5], row[8:10]
+        shunts = complex(g, b) / 2, complex(g + more_g, b + more_b) / 2
+        yield PerUnitBranch(complex(r, x), shunts, (tap, shift_deg), symmetric=not (more_r or more_x))
 
 
 def _frame(rows: list[Element], positions: dict[int, int]) -> Any:

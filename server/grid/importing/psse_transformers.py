@@ -56,7 +56,7 @@ def _nominal(draft: Draft, winding: Line, bus: str) -> float:
 def _ratio(draft: Draft, head: Line, winding: Line, bus: str) -> float:
     code = _code(head, 4, "CW", 3)
     if code != 2:
-        return winding.number(0, 1) * (_nominal(draft, winding, bus) if code == 3 else 1)
+        return (winding.number(0) or 1) * (_nominal(draft, winding, bus) if code == 3 else 1)
     if not (kv := draft.bus(bus).kv):
         raise ValueError(f"the winding's voltage is in kV, but bus {bus} has no base voltage")
     return winding.number(0, kv) / kv
