@@ -99,6 +99,7 @@ def _finding(
     """As JSON, so that findings which look alike merge, and their number counts no withheld modes."""
     rounding = Rounding(policy.significant_digits)
     measured = rounding.real(finding.measured) if figures else None
+    radius = finding.uncertainty
     return ViewFinding(
         rule=finding.rule,
         kind=finding.kind,
@@ -106,7 +107,7 @@ def _finding(
         quantity=finding.quantity,
         measured=measured,
         limit=finding.limit,
-        uncertainty=None if measured is None else rounding.radius(finding.uncertainty or 0.0, measured),
+        uncertainty=None if measured is None or radius is None else rounding.radius(radius, measured),
         frequency_hz=rounding.real(finding.frequency_hz) if figures else None,
         scenario=scenario,
         apparatus=sorted(own.keys() & finding.apparatus),

@@ -6,6 +6,7 @@ from typing import Literal
 from sqlalchemy import select
 
 from server import jobs
+from server.analysis.inputs import same_frequency
 from server.exchange import access, automation, submissions
 from server.exchange.callers import Caller, record
 from server.exchange.quota import require_room
@@ -92,7 +93,7 @@ def _check(
 def _faults(
     submission: Submission, terminal: TerminalRow, asked: OperatingPoint, limit: Reach
 ) -> Iterator[tuple[Code, Problem]]:
-    if submission.nominal_hz != terminal.nominal_hz:
+    if not same_frequency(submission.nominal_hz, terminal.nominal_hz):
         cause = f"is {submission.nominal_hz:g} Hz, but the study runs at {terminal.nominal_hz:g} Hz"
         yield Code.WRONG_NOMINAL_FREQUENCY, Problem("nominal_hz", cause)
     fields = [("p_mw", submission.base_mva, limit.power_pu), ("q_mvar", submission.base_mva, limit.power_pu)]

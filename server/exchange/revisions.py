@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
+from server.analysis.inputs import same_frequency
 from server.exchange import vendors
 from server.exchange.callers import Caller, record
 from server.exchange.quota import require_room
@@ -103,7 +104,7 @@ def _retire_submissions(session: Session, study_id: StudyId, network: Network) -
     owners = {unit.id: unit.vendor for unit in network.apparatus}
     retired = set()
     for row in queries.current_submissions(session, study_id):
-        if owners.get(row.apparatus) != row.vendor or row.nominal_hz != network.nominal_hz:
+        if owners.get(row.apparatus) != row.vendor or not same_frequency(row.nominal_hz, network.nominal_hz):
             row.state = "superseded"
             retired.add(row.apparatus)
     return sorted(retired & set(owners))

@@ -10,8 +10,12 @@ from server.analysis.inputs import distance
 from server.exchange.request_points import Reach, wanted_points
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Notice
+from shared_schema.errors import Code, GreyboxError
 from shared_schema.options import Tolerance
 from shared_schema.submission import OperatingPoint
+
+# Every upload and every run looks through an apparatus's current submissions, so their number is bounded.
+MAX_UNASKED = 200
 
 
 def supersede(
@@ -32,6 +36,9 @@ def supersede(
             row.state = "superseded"
         else:
             kept.append(row)
+    if len(kept) >= len(points) + MAX_UNASKED:
+        message = f"{new.apparatus} has {MAX_UNASKED} more current submissions than requests; withdraw some"
+        raise GreyboxError(message, Code.CONFLICT)
     if any(distance(row, request) < distance(new, request) for row in kept):
         message = (
             "An earlier submission lies nearer to the request and is used instead; withdraw it if outdated"

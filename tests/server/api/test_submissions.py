@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from server.exchange import feedback
+from server.exchange import feedback, superseding
 from server.store.fits import StoredFits
 from server.store.tables import SubmissionRow
 from shared_schema.errors import AnalysisError, Code
@@ -82,6 +82,15 @@ def test_a_vendor_is_told_when_an_earlier_spectrum_stays_in_use(study):
     assert codes(0.03, 20) == ["earlier-submission-in-use"]
     assert codes(0.03, 90) == []
     assert codes(0.04, 35) == ["operating-point-gap", "earlier-submission-in-use"]
+
+
+def test_the_number_of_current_submissions_is_bounded(study, monkeypatch):
+    monkeypatch.setattr(superseding, "MAX_UNASKED", 1)
+    documents = [
+        study.submission("a", point={"p_mw": p_mw, "q_mvar": 0, "v_pu": 1}) for p_mw in (20, 30, 40, 31)
+    ]
+    assert [send(study, "a", document).status_code for document in documents] == [201, 201, 409, 201]
+    assert len(current(study, "a")) == 2
 
 
 def spoiled(document):
