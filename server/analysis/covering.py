@@ -24,7 +24,7 @@ _CAUTION = 0.95
 # The basis grows while this many of the next estimates out include one that is wanted.
 _LOOK_AHEAD = 6
 _LEAD_RANK = 12
-# A square whose middle is outside the region gets a shift once it is this small beside its distance from zero.
+# A square whose middle is outside the region gets a shift once it is this small beside |s|.
 _EDGE = 0.03
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 

@@ -100,6 +100,11 @@ def choose_submissions(
     return chosen
 
 
+def same_frequency(one_hz: float, other_hz: float) -> bool:
+    """Whether two nominal frequencies are the same."""
+    return abs(one_hz - other_hz) <= _SAME_FREQUENCY * max(one_hz, other_hz)
+
+
 def describe(point: OperatingPoint) -> str:
     return f"{point.p_mw:.5g} MW, {point.q_mvar:.5g} Mvar, {point.v_pu:.4g} pu"
 
@@ -120,7 +125,7 @@ def _unknown(submission: Submission) -> Finding:
 
 
 def _wrong_frequency(network: Network, submission: Submission) -> Iterator[Finding]:
-    if abs(submission.nominal_hz - network.nominal_hz) > _SAME_FREQUENCY * network.nominal_hz:
+    if not same_frequency(submission.nominal_hz, network.nominal_hz):
         cause = f"is {submission.nominal_hz:g} Hz, but the network runs at {network.nominal_hz:g} Hz"
         yield Code.WRONG_NOMINAL_FREQUENCY, Problem(_place(submission, "nominal_hz"), cause)
 

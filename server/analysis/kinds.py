@@ -21,7 +21,7 @@ _PRESENT = 1e-6
 # The reference lies at zero but for errors in the data. It is sought within this many times their
 # first-order effect, and always within a rate in 1/s that a model's small inconsistencies can give it.
 _ERROR_MULTIPLE = 3.0
-_IMPERCEPTIBLE = 0.05
+IMPERCEPTIBLE = 0.05
 
 
 def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> list[ModeKind]:
@@ -42,7 +42,7 @@ def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> Ite
     """One mode at most for each island that nothing ties to a fixed angle."""
     values = modes.eigenvalues
     unexplained = np.maximum(abs(values) - _ERROR_MULTIPLE * (uncertainty + _drift(assembly, modes)), 0)
-    free = (unexplained <= _IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
+    free = (unexplained <= IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
     for buses in _floating_islands(assembly):
         candidates = np.flatnonzero(free)
         candidates = candidates[_turns(assembly, modes.take(candidates), buses)]

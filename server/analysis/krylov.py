@@ -97,7 +97,7 @@ class Arnoldi:
         self._size = last.stop
 
     def _append(self, known: int, columns: Complex) -> Complex:
-        """Adds the new directions of `columns` (size, b) to the first `known` vectors; gives their coordinates."""
+        """Adds what is new in `columns` (size, b) after `known` vectors, and gives their coordinates."""
         basis, sketched, new = self._basis[:known], self._sketched[:known], slice(known, known + self._block)
         coordinates, triangle = np.zeros((known, self._block), complex), np.eye(self._block)
         for _ in range(_MOST_PASSES):

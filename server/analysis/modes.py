@@ -55,7 +55,7 @@ def list_modes(assembly: Assembly, eigenvalues: Complex, max_damping_ratio: floa
     wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
     modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
     clear = clear_of_poles(assembly.members, modes)
-    uncertainty = mode_uncertainty(system, clear, fits)
+    uncertainty = _finite(mode_uncertainty(system, clear, fits), modes.eigenvalues)
     kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
     doubted = [
         _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
@@ -68,6 +68,14 @@ def list_modes(assembly: Assembly, eigenvalues: Complex, max_damping_ratio: floa
     found = Listing(modes, uncertainty, kinds, doubted)
     order = _worst_first(found, band)
     return found.take(order[listed[order]])
+
+
+def _finite(uncertainty: Uncertainty, eigenvalues: Complex) -> Uncertainty:
+    """Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near."""
+    sizes = abs(eigenvalues) + 1
+    radius = np.where(np.isfinite(uncertainty.radius), uncertainty.radius, sizes)
+    layers = (np.where(np.isfinite(r), r, sizes[:, None]) for r in (uncertainty.layer1, uncertainty.layer2))
+    return Uncertainty(radius, *layers, uncertainty.limits)
 
 
 def _worst_first(listing: Listing, band: Band) -> Index:

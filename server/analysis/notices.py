@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from server.analysis.assembly import Assembly, Member
 from server.analysis.inputs import describe
+from server.analysis.kinds import IMPERCEPTIBLE
 from server.analysis.quality import USUAL_BAND, assess_quality
 from shared_schema.base import Notice
 from shared_schema.options import AnalysisOptions
-from shared_schema.result import ApparatusInput
+from shared_schema.result import ApparatusInput, Mode
 from shared_schema.submission import Submission
 
 
@@ -56,6 +57,16 @@ def warnings_of(
             "and the verdict says nothing of modes outside that band"
         )
         yield Notice(code="narrow-band", message=message)
+
+
+def drift_warnings(modes: Sequence[Mode]) -> Iterator[Notice]:
+    for mode in modes:
+        if mode.kind == "reference" and mode.eigenvalue.re > IMPERCEPTIBLE + mode.uncertainty:
+            message = (
+                f"The angle reference lies at {mode.eigenvalue.re:+.3g} 1/s, not at zero, which the gaps in "
+                "operating point explain. Only spectra taken at the solved points can rule out a drift this slow"
+            )
+            yield Notice(code="reference-drift", message=message)
 
 
 def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Notice]:

@@ -8,10 +8,10 @@ from server.analysis.cores import beside
 from server.analysis.fit_cache import FitCache
 from server.analysis.mode_records import bare_records, full_records
 from server.analysis.modes import Listing, list_modes
-from server.analysis.notices import apparatus_inputs, assumptions_of, warnings_of
+from server.analysis.notices import apparatus_inputs, assumptions_of, drift_warnings, warnings_of
 from server.analysis.progress import Progress, part_of, silent
 from server.analysis.region import Region
-from server.analysis.sample_check import check_samples
+from server.analysis.sample_check import check_samples, sample_ratio
 from server.analysis.spectrum import find_eigenvalues
 from server.analysis.verdict import decide
 from shared_schema.network import Network
@@ -53,7 +53,7 @@ def analyse(
         band=assembly.band,
         search=found.search,
         sample_check=found.check,
-        warnings=list(warnings_of(assembly, inputs, submissions, options)),
+        warnings=[*warnings_of(assembly, inputs, submissions, options), *drift_warnings(modes)],
         assumptions=list(assumptions_of(assembly, options)),
         apparatus=inputs,
         network_digest=network.digest(),
@@ -83,10 +83,12 @@ def judge(
     """Finds the modes and decides on stability. A `check` that is given is not made again."""
     region = Region.of(assembly.band, options.max_damping_ratio)
     progress("Finding the modes", 0.0)
-    spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
+    with beside(lambda: check or sample_ratio(assembly)) as prepared:
+        spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
     progress("Weighing the evidence", 0.8)
-    with beside(lambda: check or check_samples(assembly, spectrum.eigenvalues)) as checked:
-        listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
+    listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
+    ratio = prepared.result()
+    check = ratio if isinstance(ratio, SampleCheck) else check_samples(ratio, spectrum.eigenvalues)
     search = Search(
         solver=spectrum.solver,
         order=assembly.system.order,
@@ -97,5 +99,5 @@ def judge(
         evidence=spectrum.evidence,
     )
     modes = bare_records(assembly.members, listing)
-    stability, reasons = decide(modes, search, checked.result(), assembly.band)
-    return Judgement(stability, reasons, listing, modes, search, checked.result())
+    stability, reasons = decide(modes, search, check, assembly.band)
+    return Judgement(stability, reasons, listing, modes, search, check)

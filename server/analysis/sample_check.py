@@ -32,54 +32,65 @@ _WINDOW = 9
 _SIGNIFICANT = 4.0
 
 
-def check_samples(assembly: Assembly, eigenvalues: Complex) -> SampleCheck:
+class SampleRatio:
+    """log(det T of the samples / det T of the model) along the axis. Each value is worked out once."""
+
+    def __init__(self, assembly: Assembly, misfits: Sequence[Misfit]) -> None:
+        self.assembly, self.misfits = assembly, misfits
+        self._known: dict[float, complex] = {}
+
+    def __call__(self, points: Complex) -> Complex:
+        system, omega = self.assembly.system, np.setdiff1d(points.imag, list(self._known))
+        nominal = system.equations.omega
+        for part in system.batches(len(omega)):
+            # The path steps round the dc offsets, which lie on the axis and say nothing of stability.
+            s = on_axis(omega[part]) + np.maximum(DC_OFFSET_WIDTH * nominal - abs(omega[part] - nominal), 0)
+            ratio = log_determinant(system, s, misfits_at(self.misfits, omega[part])) - log_determinant(
+                system, s
+            )
+            self._known.update(zip(omega[part].tolist(), ratio.tolist(), strict=True))
+        return np.array([[self._known[key] for key in points.imag.tolist()]])
+
+
+def sample_ratio(assembly: Assembly) -> SampleRatio:
+    """Does the part of the check that needs no eigenvalues, so that it can run beside the search for them."""
+    ratio = SampleRatio(assembly, [misfit_of(member) for member in assembly.members])
+    ratio(1j * _frequencies(ratio, np.zeros(0, complex)))
+    return ratio
+
+
+def check_samples(ratio: SampleRatio, eigenvalues: Complex) -> SampleCheck:
     """`eigenvalues` are the model's, and must include all that grow or are poorly damped."""
+    assembly = ratio.assembly
     if not any(member.submission for member in assembly.members):
         return SampleCheck(outcome="undecided", detail="There are no samples: every apparatus is a stand-in.")
-    misfits = [misfit_of(member) for member in assembly.members]
-    omega = _frequencies(assembly, misfits, eigenvalues)
-    covered = f"from {assembly.band.low_hz:.4g} to {assembly.band.high_hz:.4g} Hz"
-    raw = _winding(assembly, misfits, omega)
+    points = 1j * _frequencies(ratio, eigenvalues)
+    count = (
+        f"A Nyquist count on the samples from {assembly.band.low_hz:.4g} to {assembly.band.high_hz:.4g} Hz"
+    )
+    raw = follow(ratio, _steps, points, _MOST_POINTS)
     if raw.resolved and not _extra_pairs(raw):
-        detail = f"A Nyquist count on the samples {covered} finds the same growing modes as the model."
-        return SampleCheck(outcome="agrees", detail=detail)
-    firm = _winding(assembly, [_beyond_noise(misfit) for misfit in misfits], omega)
+        return SampleCheck(outcome="agrees", detail=f"{count} finds the same growing modes as the model.")
+    systematic = SampleRatio(assembly, [_beyond_noise(misfit) for misfit in ratio.misfits])
+    firm = follow(systematic, _steps, points, _MOST_POINTS)
     if not (firm.resolved and (extra := _extra_pairs(firm))):
         detail = f"The noise of single samples is enough to change a Nyquist count near {_where(raw):.4g} Hz."
         return SampleCheck(outcome="undecided", detail=detail)
     modes = f"{abs(extra)} {'more' if extra > 0 else 'fewer'} growing mode{'s' * (abs(extra) > 1)}"
-    detail = (
-        f"A Nyquist count on the samples {covered} finds {modes} than the model, near {_where(firm):.4g} Hz."
+    return SampleCheck(
+        outcome="disagrees", detail=f"{count} finds {modes} than the model, near {_where(firm):.4g} Hz."
     )
-    return SampleCheck(outcome="disagrees", detail=detail)
 
 
-def _frequencies(assembly: Assembly, misfits: Sequence[Misfit], eigenvalues: Complex) -> Real:
-    low, high = 2 * math.pi * assembly.band.low_hz, 2 * math.pi * assembly.band.high_hz
-    sampled = max((m.omega[(m.omega >= low) & (m.omega <= high)] for m in misfits), key=len)
+def _frequencies(ratio: SampleRatio, eigenvalues: Complex) -> Real:
+    band, nominal = ratio.assembly.band, ratio.assembly.system.equations.omega
+    low, high = 2 * math.pi * band.low_hz, 2 * math.pi * band.high_hz
+    sampled = max((m.omega[(m.omega >= low) & (m.omega <= high)] for m in ratio.misfits), key=len, default=[])
     sharp = eigenvalues[abs(eigenvalues.real) < _SHARP * eigenvalues.imag]
-    sharp = sharp[~_near_nominal(assembly, sharp.imag)]
+    sharp = sharp[abs(sharp.imag - nominal) > DC_OFFSET_WIDTH * nominal]
     around = (sharp.imag[:, None] + abs(sharp.real)[:, None] * _AROUND).ravel()
-    omega = np.concatenate(
-        [[low, high], sampled[:: 1 + (len(sampled) - 1) // _MOST_FREQUENCIES or 1], around]
-    )
-    return np.unique(omega.clip(low, high))
-
-
-def _near_nominal(assembly: Assembly, omega: Real) -> Mask:
-    return np.asarray(abs(omega / assembly.system.equations.omega - 1) < DC_OFFSET_WIDTH)
-
-
-def _winding(assembly: Assembly, misfits: Sequence[Misfit], omega: Real) -> Winding:
-    nominal = assembly.system.equations.omega
-
-    def log_ratio(points: Complex) -> Complex:
-        # The path steps round the dc offsets, which lie on the axis and say nothing of stability.
-        detour = np.maximum(DC_OFFSET_WIDTH * nominal - abs(points.imag - nominal), 0)
-        s, change = on_axis(points.imag) + detour, misfits_at(misfits, points.imag)
-        return (log_determinant(assembly.system, s, change) - log_determinant(assembly.system, s))[None]
-
-    return follow(log_ratio, _steps, 1j * omega, _MOST_POINTS)
+    stride = max(math.ceil(len(sampled) / _MOST_FREQUENCIES), 1)
+    return np.unique(np.concatenate([[low, high], sampled[::stride], around]).clip(low, high))
 
 
 def _steps(points: Complex, values: Complex) -> tuple[Real, Mask]:

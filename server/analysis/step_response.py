@@ -55,7 +55,9 @@ def step_response(
         top = 2 * math.pi * assembly.band.high_hz
         seen = [m for m in modes if m.established or abs(complex(m.eigenvalue)) < top]
         growth = max([0.0, *(mode.eigenvalue.re for mode in seen)])
-        duration_s = min(duration_s or _duration(seen), _MOST_GROWTH / growth if growth else math.inf)
+        duration_s = min(
+            duration_s or _duration(seen, network.nominal_hz), _MOST_GROWTH / growth if growth else math.inf
+        )
         time_s, currents, bandwidth_hz = _transform(assembly, k, "dq".index(axis), duration_s, growth)
     return StepResponse(
         apparatus=apparatus_id,
@@ -69,8 +71,11 @@ def step_response(
     )
 
 
-def _duration(modes: Sequence[Mode]) -> float:
-    worst = next((mode for mode in modes if mode.kind in ("oscillatory", "aperiodic")), None)
+def _duration(modes: Sequence[Mode], nominal_hz: float) -> float:
+    """Long enough to see the worst growing or subsynchronous mode, and otherwise the worst of any."""
+    proper = [mode for mode in modes if mode.kind in ("oscillatory", "aperiodic")]
+    telling = [mode for mode in proper if mode.eigenvalue.re > 0 or mode.frequency_hz < nominal_hz]
+    worst = next(iter(telling or proper), None)
     rate = abs(worst.eigenvalue.re) if worst else _TIME_CONSTANTS
     return max(_TIME_CONSTANTS / max(rate, _TIME_CONSTANTS / _DURATIONS_S[1]), _DURATIONS_S[0])
 

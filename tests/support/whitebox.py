@@ -87,7 +87,7 @@ class Circuit:
 
 
 def equations(network, spaces, impedance_scale=None):
-    """A and E, and for each apparatus the B and C of its Ŷ_kk. Loads keep their solved admittance.
+    """A and E, and where each apparatus's states and current lie. Loads keep their solved admittance.
 
     `impedance_scale` maps ("apparatus" | "branch" | "load" | "shunt" | "source", id) to a factor.
     """
@@ -128,6 +128,14 @@ def equations(network, spaces, impedance_scale=None):
         circuit.add(current, bus, space.d @ turn.T)
         circuit.add(bus, current, -size * turn)
     return *circuit.matrices(), places
+
+
+def loop_equations(network, spaces, name):
+    """A, E, B and C from a voltage in series with one apparatus to its current, whose transfer is Ŷ_kk."""
+    a, e, places = equations(network, spaces)
+    (states, current), b = places[name], np.zeros((len(a), 2))
+    b[states], b[current] = spaces[name].b, spaces[name].d
+    return a, e, b, np.eye(len(a))[current]
 
 
 @dataclass

@@ -114,6 +114,25 @@ class Grid:
         unit = replace(self.units[name], parameters={**self.units[name].parameters, **parameters})
         return replace(self, units={**self.units, name: unit})
 
+    def edited(self, **changes):
+        """With fields changed, as in `edited(branches={"L1": {"x": 0.2}})`."""
+        document = self.network.model_dump()
+        for kind, by_name in changes.items():
+            document[kind] = [element | by_name.get(element["id"], {}) for element in document[kind]]
+        return replace(self, network=Network.model_validate(document))
+
+    def beside(self, other):
+        """This grid and another as two islands."""
+        document, tag = self.network.model_dump(), f"-{len(self.network.buses)}"
+        for kind in ("buses", "branches", "loads", "shunts", "sources", "apparatus"):
+            for element in other.network.model_dump()[kind]:
+                document[kind].append(
+                    element | {k: element[k] + tag for k in ("id", "bus", "from", "to") if k in element}
+                )
+        return Grid(
+            Network.model_validate(document), self.units | {k + tag: v for k, v in other.units.items()}
+        )
+
     def points(self):
         return solve_power_flow(self.network).operating_points
 
@@ -152,8 +171,8 @@ class Grid:
 def generate(seed, buses=8, source=None, detuned=False):
     """A meshed grid at 50 or 60 Hz with every kind of element. `source`: None, "infinite" or "weak".
 
-    Its machines are G0, G1 and so on, and its inverters W0, W1. `detuned` gives G1 a regulator
-    that makes most grids unstable.
+    Its machines are G0, G1 and so on, and its inverters W0, W1. `detuned` gives W0 a slow current loop
+    and a fast PLL, which makes the grid unstable.
     """
     random = np.random.default_rng(seed)
 
@@ -220,4 +239,26 @@ def generate(seed, buses=8, source=None, detuned=False):
         "apparatus": apparatus,
     }
     grid = Grid(Network.model_validate(document), units)
-    return grid.retuned("G1", voltage_gain=150.0) if detuned else grid
+    return grid.retuned("W0", current_hz=12.0, pll_hz=40.0) if detuned else grid
+
+
+def like_units(count, own_buses):
+    """Identical machines on one bus, or each on its own identical feeder, behind a weak source."""
+    sites = [f"B{k}" if own_buses else "hub" for k in range(count)]
+    feeders = sites if own_buses else []
+    document = {
+        "base_mva": 100.0,
+        "nominal_hz": 50.0,
+        "buses": [{"id": "hub", "type": "slack"}, *({"id": bus, "type": "pq"} for bus in feeders)],
+        "branches": [
+            {"id": f"L{k}", "from": "hub", "to": bus, "r": 0.01, "x": 0.1} for k, bus in enumerate(feeders)
+        ],
+        "loads": [{"id": "D", "bus": "hub", "p_mw": 20.0 * count}],
+        "sources": [{"id": "grid", "bus": "hub", "r": 0.01, "x": 0.1}],
+        "apparatus": [
+            {"id": f"G{k}", "bus": bus, "vendor": "v", "p_mw": 30.0} for k, bus in enumerate(sites)
+        ],
+    }
+    return Grid(
+        Network.model_validate(document), {f"G{k}": Unit(machine, 100.0, MACHINE) for k in range(count)}
+    )
