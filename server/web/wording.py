@@ -81,6 +81,8 @@ def whereabouts(mode: AnyMode) -> str:
 def behaviour(mode: AnyMode) -> str:
     """What a disturbance does to the mode, as the end of a sentence."""
     rate = mode.eigenvalue.re
+    if not mode.established:
+        return f"seems to {'grow' if rate > 0 else 'decay'}, but the data cannot confirm it"
     if abs(rate) <= mode.uncertainty:
         return "is too near the stability limit to tell whether it grows or decays"
     time = f"{number(math.log(2) / abs(rate), 2)} s"

@@ -19,17 +19,13 @@ def text(form: FormData, field: str) -> str | None:
     return value if isinstance(value, str) and value.strip() else None
 
 
-def uploads(form: FormData, field: str) -> list[Upload]:
+def optional_uploads(form: FormData, field: str) -> list[Upload]:
     files = [value for value in form.getlist(field) if isinstance(value, UploadFile)]
     return [Upload(file.filename, file.file.read()) for file in files if file.filename]
 
 
-def optional_upload(form: FormData, field: str) -> Upload | None:
-    return next(iter(uploads(form, field)), None)
-
-
-def upload(form: FormData, field: str) -> Upload:
-    if given := optional_upload(form, field):
+def uploads(form: FormData, field: str) -> list[Upload]:
+    if given := optional_uploads(form, field):
         return given
     raise InputError(f"Choose a {field} file to upload")
 

@@ -63,7 +63,7 @@ def _network_page(
 
 
 def _uploaded_network(visit: Visit, form: FormData) -> tuple[Network, ImportedNetwork | None]:
-    files, table = fields.uploads(form, "network"), fields.optional_upload(form, "table")
+    files, table = fields.uploads(form, "network"), next(iter(fields.optional_uploads(form, "table")), None)
     nominal_hz = _NOMINAL_HZ.get(fields.text(form, "nominal_hz") or "")
     network = _network_document(files)
     if network is None:

@@ -30,7 +30,7 @@ def own_requests(visit: SignedIn) -> Response:
 def submit(visit: SignedIn, form: Form) -> Response:
     study = fields.text(form, "study") or ""
     try:
-        sent = fields.upload(form, "submission")
+        sent = fields.uploads(form, "submission")[0]
         submission = validate(Submission, parse_json(sent.data, sent.name), sent.name)
         receipt = intake.submit(visit.services, visit.caller, study, submission)
     except GreyboxError as error:
