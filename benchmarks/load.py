@@ -124,7 +124,7 @@ def main():
     parser.add_argument("--scenarios", type=int, default=24, help="in the sweep, with the base case")
     scenarios = parser.parse_args().scenarios
     print(
-        f"| Database | {VENDORS} vendors uploading at once | 95th percentile of reads, during a sweep against idle"
+        f"| Database | {VENDORS} vendors uploading at once | Reads at p95, in a sweep against idle"
         f" | Speed of two workers against one on one core ({scenarios} cases,"
         f" {len(demonstration.network().buses)} buses) |\n|---|---|---|---|"
     )

@@ -14,7 +14,7 @@ from server.analysis.fit_cache import MemoryFits
 from server.analysis.pipeline import analyse
 from shared_schema.submission import Submission
 from tests.support import demonstration
-from tests.support.live import LiveServer, Process, children_of, greybox, is_alive, wait_for
+from tests.support.live import LiveServer, Process, children_of, greybox, is_alive, is_asleep, wait_for
 from tests.support.workload import API, Study, answer, demonstration_submissions
 
 _RETUNED = "A15"
@@ -22,6 +22,7 @@ _MOST_UPLOADS = 5000
 # Enough to keep both workers busy, and few enough to drain quickly at the end.
 _OPEN_ANALYSES = 3
 _LONGEST_CALM_SECONDS = 1.0
+_KILLED_WHILE_WARMING = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,9 @@ def crash_run(folder, database_url, *, kills, cluster=None, restarts=0, seed=0):
         loops = [pool.submit(traffic.repeat, step) for step in (traffic.upload, traffic.analyse)]
         victims = [(server, worker)[index % 2] for index in range(kills)] + [cluster] * restarts
         try:
-            wait_for(lambda: traffic.accepted and traffic.acknowledged, "traffic")
-            children = [
-                pid for victim in chance.sample(victims, len(victims)) for pid in _crash(victim, chance)
-            ]
+            children = []
+            for victim in chance.sample(victims, len(victims)):
+                children += _crash(victim, traffic, chance)
         finally:
             traffic.stopping.set()
         for loop in loops:
@@ -63,18 +63,25 @@ def crash_run(folder, database_url, *, kills, cluster=None, restarts=0, seed=0):
         )
 
 
-def _crash(victim, chance):
-    """Gives the children that the victim had."""
+def _crash(victim, traffic, chance):
+    """Gives the children that the victim had. Traffic rests during a restart, to keep the run short."""
+    if isinstance(victim, Process) and chance.random() > _KILLED_WHILE_WARMING:
+        wait_for(lambda: is_asleep(victim.child), "its child to finish importing")
+    known = len(traffic.acknowledged)
+    traffic.flowing.set()
+    wait_for(lambda: traffic.accepted and len(traffic.acknowledged) > known, "traffic")
     time.sleep(chance.uniform(0, _LONGEST_CALM_SECONDS))
-    if not isinstance(victim, Process):
-        victim.stop()
-        time.sleep(chance.uniform(0, _LONGEST_CALM_SECONDS))
-        victim.start()
-        return []
-    children = children_of(victim.process.pid)
-    victim.kill()
-    victim.start().wait_until_ready()
-    return children
+    if isinstance(victim, Process):
+        children = children_of(victim.process.pid)
+        victim.kill()
+        traffic.flowing.clear()
+        victim.start().wait_until_ready()
+        return children
+    victim.stop()
+    time.sleep(chance.uniform(0, _LONGEST_CALM_SECONDS))
+    traffic.flowing.clear()
+    victim.start()
+    return []
 
 
 class _Traffic:
@@ -82,14 +89,15 @@ class _Traffic:
         self._study = study
         self._sent = {s.digest(): s for s in map(Submission.model_validate, demonstration_submissions())}
         self._original = next(s for s in self._sent.values() if s.apparatus == _RETUNED)
-        self.stopping = threading.Event()
+        self.flowing, self.stopping = threading.Event(), threading.Event()
         self.acknowledged = {}
         self.accepted = []
 
     def repeat(self, step):
-        while not self.stopping.wait(0.05):
-            with suppress(httpx.TransportError, _DatabaseAway):
-                step()
+        while not self.stopping.wait(0.02):
+            if self.flowing.is_set():
+                with suppress(httpx.TransportError, _DatabaseAway):
+                    step()
 
     def upload(self):
         """Each is a slightly larger unit than the last, so that no two analyses share a result."""

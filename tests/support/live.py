@@ -50,12 +50,20 @@ def is_alive(pid):
     return _living_parent(pid) is not None
 
 
+def is_asleep(pid):
+    return _state_and_parent(pid)[0] == "S"
+
+
 def _living_parent(pid):
-    try:
-        state, parent = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[:2]
-    except OSError:
-        return None
+    state, parent = _state_and_parent(pid)
     return None if state in "ZX" else int(parent)
+
+
+def _state_and_parent(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[:2]
+    except OSError:
+        return "X", 0
 
 
 class Process:

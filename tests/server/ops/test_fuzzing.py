@@ -31,7 +31,7 @@ CHECKS = [
 
 @pytest.fixture(scope="module")
 def cases():
-    """Made once, for both databases. Reads come first and removals last, while there is something to act on."""
+    """Made once, for both databases. Reads come first and removals last, so that each has an object."""
     operations = [found.ok() for found in schemathesis.openapi.from_dict(current()).get_all_operations()]
     operations.sort(key=lambda operation: {"get": 0, "delete": 2}.get(operation.method, 1))
     return {operation.label: generate(operation) for operation in operations}

@@ -1,4 +1,4 @@
-"""Each folder in stored/ is a store and a backup as one release wrote them. Every later one must open both."""
+"""Each folder in stored/ is a store and a backup as one release wrote them. Later ones must open both."""
 
 import json
 import lzma
