@@ -23,6 +23,9 @@ from shared_schema.study import NewStudy
 
 TOKEN_FILE = "token.txt"
 _OWNER_ONLY = 0o600
+# On a busy machine, asking ten times a second would take the processor from the analysis.
+_POLL_GROWTH = 1.15
+_SLOWEST_POLL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,11 @@ class Operator:
     def analyse_and_release(self) -> Analysis:
         info = self.connection.call(AnalysisInfo, "POST", route("/studies/{}/analyses", self.study))
         path, deadline = route("/analyses/{}", info.id), time.monotonic() + PATIENCE_SECONDS
+        pause = POLL_SECONDS
         with progress("Analysing") as report:
             while info.status in ("queued", "running") and time.monotonic() < deadline:
-                time.sleep(POLL_SECONDS)
+                time.sleep(pause)
+                pause = min(_POLL_GROWTH * pause, _SLOWEST_POLL_SECONDS)
                 info = self.connection.call(AnalysisInfo, "GET", path)
                 report(info.stage or "Analysing", info.fraction)
         if info.status != "done":

@@ -15,8 +15,6 @@ from shared_io.terminal import progress
 from shared_schema.errors import InputError
 from shared_schema.study import StudyInfo
 
-# The vendors whose modes are under the target, and the rounds of advice that they get.
-_ADVISED = ("corvid", "delta-storage")
 _TARGET = 0.1
 _MAX_ROUNDS = 5
 
@@ -60,16 +58,20 @@ def _first_analysis(operator: Operator, vendors: Vendors) -> Analysis:
 def _follow_advice(operator: Operator, vendors: Vendors, analysis: Analysis) -> Analysis:
     heading(4, f"Vendors follow `greybox-vendor advise` towards {_TARGET:.0%} damping")
     for number in range(1, _MAX_ROUNDS + 1):
-        answers = vendors.run(_ADVISED, "advise", "--apply", "--target", str(_TARGET))
+        answers = vendors.run(_owners_under_target(analysis), "advise", "--apply", "--target", str(_TARGET))
         steps = {vendor: advice for vendor, advice in answers.items() if advice["changes"]}
         if not steps:
             break
         vendors.settings |= {vendor: advice["settings_file"] for vendor, advice in steps.items()}
         analysis = operator.analyse_and_release()
         narration.show_round(number, steps, analysis)
-        if all(mode.damping_ratio >= _TARGET for mode in narration.story_modes(analysis).values() if mode):
-            break
     return analysis
+
+
+def _owners_under_target(analysis: Analysis) -> list[str]:
+    modes = narration.story_modes(analysis)
+    poor = {leader for leader, mode in modes.items() if mode and mode.damping_ratio < _TARGET}
+    return sorted({used.vendor for used in analysis.result.apparatus if used.apparatus in poor})
 
 
 def _retune_as_in_the_paper(operator: Operator, vendors: Vendors) -> Analysis:
