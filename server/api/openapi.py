@@ -29,7 +29,7 @@ def complete(document: dict[str, Any], routes: Iterable[APIRoute]) -> dict[str, 
     bodies = {
         (route.path, method.lower()): _body(route) for route in routes for method in route.methods or ()
     }
-    models = [ProblemDocument, *(found.model for found in bodies.values() if found)]
+    models: list[type[BaseModel]] = [ProblemDocument, *(found.model for found in bodies.values() if found)]
     wanted: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in models]
     references, schemas = models_json_schema(wanted, ref_template=_SCHEMAS + "{model}")
     components = document["components"]

@@ -9,9 +9,11 @@ from server.exchange.results import find_run, require_done
 from server.exchange.run_inputs import RunInputs, load
 from server.ops.services import Services
 from server.store import queries
+from server.store.columns import unpack
 from server.store.engine import Database
 from server.store.fits import StoredFits
 from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.result import Result
 from shared_schema.what_if import Change, WhatIf
 
 Arguments = ParamSpec("Arguments")
@@ -34,7 +36,10 @@ def step_response(
     axis: Literal["d", "q"] = "d",
     duration_s: float | None = None,
 ) -> StepResponse:
-    return probe(services, caller, analysis, scenario, "step-response", _step, apparatus, axis, duration_s)
+    with services.database.read() as session:
+        run = require_done(find_run(session, access.analysis(session, caller, analysis), scenario))
+        question = (run.result or b"", apparatus, axis, duration_s)
+    return probe(services, caller, analysis, scenario, "step-response", _step, *question)
 
 
 def what_if(
@@ -86,10 +91,17 @@ def _admittance(inputs: RunInputs, fits: StoredFits, apparatus: str) -> Admittan
 
 
 def _step(
-    inputs: RunInputs, fits: StoredFits, apparatus: str, axis: Literal["d", "q"], duration_s: float | None
+    inputs: RunInputs,
+    fits: StoredFits,
+    result: bytes,
+    apparatus: str,
+    axis: Literal["d", "q"],
+    duration_s: float | None,
 ) -> StepResponse:
     from server.analysis.step_response import step_response
 
+    # The stored modes spare it the search for them.
+    modes = unpack(Result, result).modes
     return step_response(
         inputs.network,
         inputs.submissions,
@@ -97,6 +109,7 @@ def _step(
         inputs.options,
         axis=axis,
         duration_s=duration_s,
+        modes=modes,
         fits=fits,
     )
 

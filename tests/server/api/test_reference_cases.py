@@ -39,6 +39,7 @@ def assert_exact(live, case, analysis):
     assert max(marks["worst"].values()) < 1e-3
 
 
+@pytest.mark.parametrize("module_database_url", ["sqlite"], indirect=True)
 @pytest.mark.parametrize("case", ["ieee-14", "nets-nyps-68-retuned", "nets-nyps-68-countertuned"])
 def test_a_clean_case_is_exact_through_http(live, case):
     assert_exact(live, case, analysed(live, case)[0])

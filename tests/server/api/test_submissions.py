@@ -42,6 +42,15 @@ def test_samples_in_another_order_are_the_same_submission(study):
     assert [send(study, "a", each).status_code for each in (document, backwards)] == [201, 200]
 
 
+def test_a_file_as_an_editor_saves_it_is_the_same_submission(study):
+    text = json.dumps(study.submission("a"), indent=1).replace("\n", "\r\n")
+    saved = [text.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16")]
+    answers = [
+        study.party["a"].send("POST", f"/vendor{study.path}/submissions", content=data) for data in saved
+    ]
+    assert [answer.status_code for answer in answers] == [201, 200, 200]
+
+
 def test_the_latest_submission_at_a_point_is_the_one_analysed(operator, study):
     first = study.submit_all()["a"]
     point = first["operating_point"]
