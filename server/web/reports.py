@@ -6,7 +6,8 @@ from server.web.assets import report_policy
 from server.web.figures.curves import admittance_bode
 from server.web.figures.network import network_diagram
 from server.web.rendering import render
-from server.web.sheets import ResultSheet, ViewSheet
+from server.web.sheets.result import ResultSheet
+from server.web.sheets.view import ViewSheet
 from shared_schema.compliance import ComplianceReport
 from shared_schema.network import Network
 from shared_schema.response import AdmittanceCurves

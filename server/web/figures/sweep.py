@@ -14,22 +14,22 @@ from server.web.figures.style import (
     name_axis,
 )
 from server.web.wording import number, percent, scenario_name
-from shared_schema.tracking import ModePoint, ModeTracks, Track
+from shared_schema.tracking import ModePoint, Track
 
-# As many cells as stay large enough to point at. The worst are the ones kept.
-MAX_MODES = 24
+# As many columns as stay wide enough to point at. The worst are the ones kept.
 MAX_SCENARIOS = 100
 # Damping above this, in per cent, is ample, and shades are kept for what is not.
 _AMPLE_PERCENT = 20
 # The scale of changes reaches at least this far, so that trivial ones stay pale.
 _LEAST_CHANGE_PERCENT = 0.5
-_WARM_TO_COOL = ("#8c2d04", "#f0a250", "#f7f5f0", "#8fc3e3", "#0a5a8f")
+_WARM_TO_COOL = ("#8c2d04", "#f0a250", "#f6edd9", "#b5d7ea", "#3f8fc2")
 
 
-def damping_heat_map(tracks: ModeTracks, limit: float | None, link: Callable[[ModePoint], str]) -> Figure:
+def damping_heat_map(
+    rows: Sequence[Track], cases: Sequence[str | None], limit: float | None, link: Callable[[ModePoint], str]
+) -> Figure:
     """Warm is under the `limit`, or growing where there is none. A blank is a mode that is not listed."""
-    rows = tracks.tracks[:MAX_MODES]
-    scenarios = _worst_scenarios(tracks.scenarios, rows)
+    scenarios = _worst_scenarios(cases, rows)
     by_scenario = [{point.scenario: point for point in track.points} for track in rows]
     cells = [[points.get(scenario) for scenario in scenarios] for points in by_scenario]
     changes = [
@@ -63,13 +63,13 @@ def damping_heat_map(tracks: ModeTracks, limit: float | None, link: Callable[[Mo
         traces,
         190 + 20 * max(len(rows), 8),
         xaxis=columns | {"tickfont": {"size": 10}, "ticklabelstandoff": 4},
-        yaxis=name_axis([track_name(track) for track in rows]),
+        yaxis=name_axis([_track_name(track) for track in rows]),
         showlegend=True,
     )
     return drawn | {"views": [{"label": str(trace["meta"]), "layout": {}} for trace in traces[:2]]}
 
 
-def track_name(track: Track) -> str:
+def _track_name(track: Track) -> str:
     first = track.points[0]
     return f"{number(first.frequency_hz, 4)} Hz" + (f" · {first.leader}" if first.leader else "")
 

@@ -6,7 +6,6 @@ from fastapi import Response
 
 from server.exchange import analyses, releases, results, verdicts
 from server.web.addresses import address, mode_address
-from server.web.figures import sweep
 from server.web.figures.poles import pole_shifts
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
@@ -15,11 +14,11 @@ from server.web.pages.fields import Paged
 from server.web.pages.modes import result_sheet
 from server.web.pages.visits import SignedIn
 from server.web.ranking import concern
-from server.web.sheets import ViewSheet, damping_limits
-from server.web.wording import progress, troubles
+from server.web.sheets.sweep import SweepSheet
+from server.web.sheets.view import ViewSheet
+from server.web.wording import progress
 from shared_schema.compliance import Finding
 from shared_schema.errors import GreyboxError
-from shared_schema.tracking import ModePoint
 
 router = router_for("operator", prefix="/console/analyses/{analysis}")
 
@@ -37,28 +36,15 @@ def cancel(visit: SignedIn, analysis: str) -> Response:
 
 @router.get("/scenarios")
 def scenarios(visit: SignedIn, analysis: str) -> Response:
-    def point_address(point: ModePoint) -> str:
-        return mode_address(analysis, point.mode, point.scenario)
-
-    found = results.tracks(visit.services, visit.caller, analysis)
-    nominal_hz = results.network(visit.services, visit.caller, analysis).nominal_hz
-    tracks = found.model_copy(
-        update={"tracks": sorted(found.tracks, key=lambda t: concern(t.worst, nominal_hz))}
+    services, caller = visit.services, visit.caller
+    sheet = SweepSheet(
+        fields.everything(partial(analyses.runs, services, caller, analysis)),
+        results.tracks(services, caller, analysis),
+        verdicts.report(services, caller, analysis).findings,
+        results.network(services, caller, analysis).nominal_hz,
+        lambda point: mode_address(analysis, point.mode, point.scenario),
     )
-    limits = damping_limits(verdicts.report(visit.services, visit.caller, analysis).findings)
-    runs = fields.everything(partial(analyses.runs, visit.services, visit.caller, analysis))
-    return page(
-        visit,
-        "console/sweep.html",
-        analysis=analyses.get(visit.services, visit.caller, analysis),
-        runs=runs,
-        troubled=troubles(runs),
-        tracks=tracks,
-        heat_map=sweep.damping_heat_map(tracks, max(limits, default=None), point_address),
-        most_modes=sweep.MAX_MODES,
-        most_scenarios=sweep.MAX_SCENARIOS,
-        point_address=point_address,
-    )
+    return page(visit, "console/sweep.html", analysis=analyses.get(services, caller, analysis), sheet=sheet)
 
 
 @router.get("/compliance")

@@ -12,7 +12,7 @@ from server.web.figures.network import MAX_DRAWN_BUSES, network_diagram
 from server.web.pages import fields
 from server.web.pages.answers import page, router_for
 from server.web.pages.visits import SignedIn, Visit
-from server.web.sheets import ResultSheet
+from server.web.sheets.result import ResultSheet
 from server.web.wording import progress, troubles
 from shared_schema.errors import Code, GreyboxError
 

@@ -11,7 +11,7 @@ from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged
 from server.web.pages.submissions import submission_page
 from server.web.pages.visits import Form, SignedIn, Visit
-from server.web.sheets import ViewSheet
+from server.web.sheets.view import ViewSheet
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError
 from shared_schema.messages import Receipt

@@ -94,7 +94,8 @@ def test_a_stable_base_case_does_not_hide_its_scenarios(console, study):
     [heat_map] = figures(console.get(f"{here}/scenarios").text)
     link = heat_map["data"][0]["customdata"][0][-1]
     assert "scenario=outage-" in link
-    assert f"has {heat_map['data'][0]['z'][0][-1]:.2g}% damping" in console.read(link)
+    stated = re.search(r"Damping (\S+)%", console.read(link))[1]
+    assert float(stated) == pytest.approx(heat_map["data"][0]["z"][0][-1], rel=0.01)
 
 
 def test_a_comparison_is_with_the_analysis_before(console, study):
@@ -157,7 +158,7 @@ def test_a_submission_is_read_as_editors_save_it(portal, study, encoding):
     assert receipt["digest"] in answer.text
 
 
-@pytest.mark.parametrize("data", [b"", b'{"apparatus": "a", ', b"\x89PNG\r\n\x1a\n\0", b'{"\\ud800": 1}'])
+@pytest.mark.parametrize("data", [b"", b'{"apparatus": "a", ', b"[1, 2]", b'{"\\ud800": 1}'])
 def test_a_bad_submission_is_refused_by_name_and_not_stored(portal, study, data):
     answer = portal.post("/portal/submissions", {"study": study.id}, files={"submission": ("a.json", data)})
     assert (answer.status_code in (400, 422), "a.json" in answer.text) == (True, True)

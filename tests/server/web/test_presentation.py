@@ -16,7 +16,8 @@ from server.compliance import evaluate, packs
 from server.web import reports, wording
 from server.web.figures import layers, network, placement
 from server.web.figures.style import plain
-from server.web.sheets import ResultSheet, ViewSheet
+from server.web.sheets.result import ResultSheet
+from server.web.sheets.view import ViewSheet
 from shared_schema.base import Complex
 from shared_schema.view import VendorView, ViewMode
 from tests.support import demonstration

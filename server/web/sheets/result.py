@@ -1,6 +1,6 @@
-"""A result or a vendor's view, arranged for showing. Pages and reports share these."""
+"""An operator's result: its verdict in words, and its modes in the order of concern."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,18 +8,9 @@ from server.web import wording
 from server.web.figures.poles import pole_map
 from server.web.figures.style import Figure
 from server.web.ranking import Concern, concern, is_physical
-from shared_schema.compliance import Finding, Verdict
+from server.web.sheets.common import DETAILED_MODES, damping_limits
+from shared_schema.compliance import Finding
 from shared_schema.result import Mode, Result
-from shared_schema.view import VendorView, ViewFinding, ViewMode
-
-# A report gives a page to each of this many modes.
-DETAILED_MODES = 3
-# A view does not state the nominal frequency. The higher of the two in use serves to order its modes.
-_VIEW_NOMINAL_HZ = 60.0
-
-
-def damping_limits(findings: Iterable[Finding | ViewFinding]) -> list[float]:
-    return sorted({f.limit for f in findings if f.kind == "damping" and f.limit is not None})
 
 
 @dataclass(frozen=True)
@@ -100,62 +91,3 @@ class ResultSheet:
         return concern(
             mode, self.result.nominal_hz, failing=mode.id in self.failing, verdict_open=verdict_open
         )
-
-
-@dataclass(frozen=True)
-class ViewSheet:
-    """With `link`, the reader picks the one mode shown in detail; without, the worst few are shown."""
-
-    view: VendorView
-    link: Callable[[ViewMode], str] | None = None
-    chosen: str | None = None
-
-    @cached_property
-    def failing(self) -> frozenset[str]:
-        failed = {(f.scenario, f.frequency_hz) for f in self.view.findings if f.verdict == "fail"}
-        return frozenset(mode.id for mode in self.view.modes if (mode.scenario, mode.frequency_hz) in failed)
-
-    @cached_property
-    def modes(self) -> list[ViewMode]:
-        def rank(mode: ViewMode) -> tuple[Concern, float]:
-            return concern(mode, _VIEW_NOMINAL_HZ, failing=mode.id in self.failing), mode.damping_ratio
-
-        return sorted(self.view.modes, key=rank)
-
-    @cached_property
-    def findings(self) -> list[ViewFinding]:
-        return sorted(self.view.findings, key=lambda f: (f.verdict != "fail", f.verdict == "pass"))
-
-    @property
-    def detailed(self) -> list[ViewMode]:
-        if self.link is None:
-            return self.modes[:DETAILED_MODES]
-        return [mode for mode in self.modes if mode.id == self.chosen] or self.modes[:1]
-
-    @property
-    def verdict(self) -> Verdict:
-        """A growing mode is never shown as a pass, whichever apparatus the findings name."""
-        verdict = self.findings[0].verdict if self.findings else "pass"
-        return "inconclusive" if verdict == "pass" and self._may_grow else verdict
-
-    @property
-    def headline(self) -> str:
-        if self.verdict == "fail":
-            return "Your apparatus are named in a broken rule."
-        if self._may_grow:
-            return "Your apparatus take part in a mode that is not shown to decay."
-        if self.verdict == "inconclusive":
-            return "The data cannot show that your apparatus meet every rule."
-        return "No finding is against your apparatus."
-
-    @property
-    def digests(self) -> list[tuple[str, str]]:
-        own = (participant for mode in self.modes for participant in mode.participants)
-        return sorted({(p.apparatus, p.submission) for p in own if p.submission})
-
-    def pole_map(self) -> Figure:
-        return pole_map(self.modes, damping_limits(self.findings), self.failing, _VIEW_NOMINAL_HZ, self.link)
-
-    @property
-    def _may_grow(self) -> bool:
-        return bool(self.modes) and concern(self.modes[0], _VIEW_NOMINAL_HZ) <= Concern.UNDECIDED

@@ -1,0 +1,1 @@
+"""Documents arranged for showing. Pages and reports share these."""

@@ -1,0 +1,13 @@
+"""What the sheets have in common."""
+
+from collections.abc import Iterable
+
+from shared_schema.compliance import Finding
+from shared_schema.view import ViewFinding
+
+# A report gives a page to each of this many modes.
+DETAILED_MODES = 3
+
+
+def damping_limits(findings: Iterable[Finding | ViewFinding]) -> list[float]:
+    return sorted({f.limit for f in findings if f.kind == "damping" and f.limit is not None})
