@@ -31,6 +31,21 @@ Frequency = Annotated[float, Field(strict=True, gt=0, le=MAX_FREQUENCY_HZ)]
 
 # Two samples at one frequency are the same sample when they differ only by rounding.
 _REPEAT_TOLERANCE = 1e-9
+# Each unknown field costs a finding, so a flood of them is refused as a whole.
+_MAX_FIELDS = 10 * MAX_PARAMETERS
+
+
+def _count_fields(data: object) -> int:
+    if not isinstance(data, dict):
+        return 0
+    listed = data.get("sensitivities")
+    parts = [
+        data,
+        data.get("spectrum"),
+        data.get("operating_point"),
+        *(listed if isinstance(listed, list) else []),
+    ]
+    return sum(len(part) for part in parts if isinstance(part, dict))
 
 
 class OperatingPoint(Part):
@@ -80,7 +95,8 @@ class Submission(Document):
     operating_point: OperatingPoint
     frequency_hz: list[Frequency] = Field(min_length=MIN_FREQUENCIES, max_length=MAX_FREQUENCIES)
     spectrum: Spectrum
-    sensitivities: list[Sensitivity] = Field([], max_length=MAX_PARAMETERS)
+    # Stops at the first bad one: a finding for each of millions of bad cells would exhaust the memory.
+    sensitivities: list[Sensitivity] = Field([], max_length=MAX_PARAMETERS, fail_fast=True)
     noise: list[NoiseRow] | None = Field(
         None, max_length=MAX_FREQUENCIES, description="Root-mean-square complex error of each sample"
     )
@@ -105,6 +121,8 @@ class Submission(Document):
     @classmethod
     def _in_order(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         """Sort the samples by frequency and drop exact repeats, so equal content has one digest."""
+        if _count_fields(data) > _MAX_FIELDS:
+            raise ValueError("holds far more fields than a submission has")
         given = handler(data)
         if given is data:
             return given

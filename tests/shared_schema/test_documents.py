@@ -83,6 +83,12 @@ def test_a_singular_impedance_is_refused():
     assert "singular" in findings(Submission, data)["spectrum.re[4]"]
 
 
+def test_a_flood_of_unknown_fields_is_one_finding():
+    data = submission_data()
+    data["spectrum"] |= dict.fromkeys(map(str, range(5000)))
+    assert list(findings(Submission, data).values()) == ["holds far more fields than a submission has"]
+
+
 def test_too_many_frequencies_are_refused():
     assert "frequency_hz" in findings(Submission, submission_data(np.arange(MAX_FREQUENCIES + 1) + 1.0))
 
