@@ -30,7 +30,7 @@ def read_document(model: type[Model], path: Path | str) -> Model:
 
 def parse_json(data: bytes, source: str) -> Any:
     """Parse within the limits. NaN passes, so that validation can name the field that holds it."""
-    text = decode(data, source)
+    text = decode(data, source, names=True)
     _check_shape(text.encode(), source)
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

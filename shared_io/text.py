@@ -20,6 +20,8 @@ _MARKS = (
 _SNIFFED_BYTES = 4096
 # Old Windows tools end a file with Ctrl-Z, and some editors pad it with zeros.
 _PADDING = "\x1a\x00"
+# In Windows-1252, another script shows as a run of accents or as unassigned bytes, and UTF-8 as Ã or Â.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|\ufffd|[ÃÂ][\xa0-\xbf]")
 
 
 class InputWarning(UserWarning):
@@ -43,11 +45,13 @@ def read_text(path: Path | str, limit: int = MAX_FILE_BYTES, encoding: str | Non
     return decode(read_bytes(path, limit), str(path), encoding)
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+def decode(data: bytes, source: str, encoding: str | None = None, *, names: bool = False) -> str:
     """Text with `\\n` line ends and no byte-order mark.
 
     Unicode is recognised from the bytes. A code page cannot be, so it is taken from `encoding` or
     GREYBOX_ENCODING; failing those, Windows-1252 is used and an `InputWarning` shows how it read.
+    `names` says that all of the text is data, with no comment or title: it is then refused if it does not
+    read as a Western language.
     """
     if unicode := _marked_encoding(data):
         text = _decoded(data, source, unicode)
@@ -55,7 +59,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = _from_code_page(data, source, encoding or os.environ.get("GREYBOX_ENCODING"))
+            text = _from_code_page(data, source, encoding or os.environ.get("GREYBOX_ENCODING"), names)
     text = text.lstrip("\ufeff").rstrip(_PADDING)
     if "\x00" in text:
         raise InputError(f"{source}: is not a text file", Code.MALFORMED_FILE)
@@ -94,17 +98,19 @@ def _decoded(data: bytes, source: str, encoding: str) -> str:
         ) from None
 
 
-def _from_code_page(data: bytes, source: str, stated: str | None) -> str:
+def _from_code_page(data: bytes, source: str, stated: str | None, names: bool) -> str:
     if b"\x00" in data.rstrip(b"\x00"):
         raise InputError(f"{source}: is not a text file", Code.MALFORMED_FILE)
-    text = _decoded(data, source, stated or "cp1252")
-    if not stated and (first := re.search(r"[^\x00-\x7f]", text)):
-        line = text.count("\n", 0, first.start()) + 1
-        sample = text[max(0, first.start() - 12) : first.start() + 12]
-        warnings.warn(
-            f"{source} is not Unicode, so it was read as Windows-1252: line {line} has {sample!r}. "
-            "If that is wrong, save it as UTF-8, or set GREYBOX_ENCODING to its code page",
-            InputWarning,
-            stacklevel=2,
-        )
+    if stated:
+        return _decoded(data, source, stated)
+    text = data.decode("cp1252", "replace")
+    foreign = _NOT_WESTERN.search(text) if names else None
+    if found := foreign or re.search(r"[^\x00-\x7f]", text):
+        line = text.count("\n", 0, found.start()) + 1
+        sample = text[max(0, found.start() - 12) : found.start() + 12]
+        reading = f"{source} is not Unicode. As Windows-1252, line {line} has {sample!r}"
+        remedy = "save it as UTF-8, or set GREYBOX_ENCODING to its code page"
+        if foreign:
+            raise InputError(f"{reading}, which cannot be right: {remedy}", Code.AMBIGUOUS_INPUT)
+        warnings.warn(f"{reading}. If that is wrong, {remedy}", InputWarning, stacklevel=2)
     return text

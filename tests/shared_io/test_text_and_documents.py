@@ -37,6 +37,13 @@ def test_a_stated_code_page_is_believed(monkeypatch):
         assert decode("шина".encode("cp1251"), "f") == "шина"
 
 
+@pytest.mark.parametrize("data", ['"шина"'.encode("cp1251"), '"母線"'.encode("cp932"), b'"\xe9 \xc3\xa9"'])
+def test_another_script_is_refused_as_a_name_and_passed_over_in_a_comment(data):
+    assert refusal(parse_json, data, "f").code == Code.AMBIGUOUS_INPUT
+    with pytest.warns(InputWarning):
+        assert parse_toml(b"x = 1 # " + data, "f") == {"x": 1}
+
+
 def test_a_binary_file_is_refused():
     assert "not a text file" in str(refusal(decode, b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "f"))
 
