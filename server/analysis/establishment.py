@@ -6,7 +6,7 @@ import numpy as np
 
 from server.analysis.eigenmodes import Eigenmodes, refine
 from server.analysis.fit import Fit
-from server.analysis.fit.modal import Complex, Modal, Real
+from server.analysis.fit.modal import Complex, Mask, Modal, Real
 from server.analysis.system import System
 from server.analysis.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_ERROR, Uncertainty, bilinear
 from server.grid.equations_terminal import Terminal
@@ -14,10 +14,12 @@ from shared_schema.base import Band
 
 # A false alarm needs an error of this many 95% radii: about one chance in 600 for a mode on the axis itself.
 CLEAR_GROWTH = 1.5
-# Outside the band the fits are extrapolated, and their covariance can be far too hopeful. A mode there must be
-# located to this share of |λ|, and grow by this many radii.
+# Outside the band the fits are extrapolated, and their covariance can be far too hopeful. A mode there must
+# be located to this share of |λ|, and grow by this many radii.
 SHARP_OUTSIDE_BAND = 0.01
 CLEAR_GROWTH_OUTSIDE_BAND = 20.0
+# Between neighbouring samples this many times apart, as at the foot of a linear sweep, the same holds.
+WIDEST_GAP = 4.0
 # A mode that is not located to this share of |λ| is no finding, unless it clearly grows.
 VAGUE = 0.2
 # A growing mode this far round from the axis is an extrapolation too, and must be located more closely.
@@ -76,15 +78,24 @@ def _terminal(system: System, k: int) -> Terminal:
     )
 
 
-def _doubt(value: complex, radius: float, band: Band) -> str | None:
+def _sampled(values: Complex, fits: Sequence[Fit | None], band: Band) -> Mask:
+    """Which modes lie in the band, and in no wide gap between any apparatus's samples."""
+    size = abs(values)
+    inside = (size >= 2 * np.pi * band.low_hz) & (size <= 2 * np.pi * band.high_hz)
+    for omega in (fit.estimate.s.imag for fit in fits if fit is not None):
+        above = np.searchsorted(omega, size).clip(1, len(omega) - 1)
+        inside &= omega[above] < WIDEST_GAP * omega[above - 1]
+    return np.asarray(inside)
+
+
+def _doubt(value: complex, radius: float, inside: bool) -> str | None:
     """What a mode's own place and radius say against it."""
-    inside = band.low_hz <= abs(value) / (2 * np.pi) <= band.high_hz
     growing = value.real > SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(value)
     if not inside and (
         radius > SHARP_OUTSIDE_BAND * abs(value) + 2 * SOLVER_ERROR
         or (growing and value.real < CLEAR_GROWTH_OUTSIDE_BAND * radius)
     ):
-        return "it lies outside the band that the spectra span"
+        return "it lies outside the frequencies that the spectra cover"
     if value.real > FAR_FROM_AXIS * abs(value) and radius > VAGUE_FAR_FROM_AXIS * abs(value):
         return "it lies too far from the sampled axis for the samples to confirm it"
     if growing:
@@ -97,7 +108,7 @@ def doubts(
 ) -> list[str | None]:
     """Why each mode is not established, or None where it is."""
     values, radius = modes.eigenvalues, uncertainty.radius
-    found = [_doubt(value, r, band) for value, r in zip(values.tolist(), radius.tolist(), strict=True)]
+    found = list(map(_doubt, values.tolist(), radius.tolist(), _sampled(values, fits, band).tolist()))
     reach = np.maximum(SURVIVAL_RADII * radius, SURVIVAL_SHARE * abs(values))
     for change, alternative in _alternatives(fits):
         standing = np.flatnonzero([doubt is None for doubt in found])

@@ -28,7 +28,7 @@ PAIRS_AT_A_TIME = 10_000
 
 
 def _changes(fits: Sequence[Fit | None], s: Complex) -> Complex:
-    """δY (K, 2, 2, DRAWS + 1, S) at `s` (S,). The first draw is no change, and all modes meet the same draws."""
+    """δY (K, 2, 2, DRAWS + 1, S) at `s` (S,). The first draw is no change; the rest are seeded."""
     random = np.random.default_rng(0)
     changes = np.zeros((len(fits), 2, 2, DRAWS + 1, len(s)), complex)
     for k, fit in enumerate(fits):
@@ -88,7 +88,7 @@ def _errors(system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radiu
 def layer_moments(
     system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radius: Real
 ) -> tuple[Real, Complex]:
-    """E|z|² and E z², each (2, M, K), for the errors z of Layers 1 and 2; `radius` (M,) is the eigenvalues'."""
+    """E|z|² and E z², each (2, M, K), of the errors z in Layers 1 and 2; `radius` (M,) is that of λ."""
     power, square = np.zeros((2, len(modes), len(fits))), np.zeros((2, len(modes), len(fits)), complex)
     size = max(PAIRS_AT_A_TIME // max(len(fits), 1), 1)
     for start in range(0, len(modes), size):

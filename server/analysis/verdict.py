@@ -27,7 +27,7 @@ def _is_undecided(mode: Mode, band: Band) -> bool:
         return False
     if band.low_hz <= abs(complex(mode.eigenvalue)) / (2 * math.pi) <= band.high_hz:
         return True
-    # Outside the band every fit has vague modes. One counts if it clearly grows, or clearly oscillates below it.
+    # Outside the band every fit has vague modes. One counts if it grows, or oscillates below the band.
     return growth > radius or radius < mode.eigenvalue.im < 2 * math.pi * band.low_hz
 
 

@@ -35,7 +35,8 @@ def _identify(s: Complex, given: Complex, submission: Submission) -> tuple[Ident
     """The model, and whether it is of the inverse of the submitted quantity."""
     is_impedance = submission.quantity == "impedance"
     declared = None if submission.noise is None else np.array(submission.noise).T.reshape(2, 2, -1)
-    if exact := identify_exactly(s, inverse(given) if is_impedance else given):
+    may_be_exact = declared is None or np.median(declared / sizes(given)) < EXACT
+    if may_be_exact and (exact := identify_exactly(s, inverse(given) if is_impedance else given)):
         return exact, is_impedance
     direct = identify_statistically(s, given, declared)
     if (

@@ -7,49 +7,58 @@ causal, so a fit can match them only with faint unstable poles, and statistics a
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Index, Mask, combine, norms, sizes
+from server.analysis.fit.modal import Basis, Complex, Index, Mask, Real, combine, norms, sizes
 
 # A pole's strength is its largest share of the spectrum's norm at any sample.
 # Under this strength even a careful simulated scan has smooth errors; under the next, a laboratory's has.
 SCAN_ERROR = 1e-3
 LABORATORY_ERROR = 0.03
-# Smooth errors come with noise: samples whose noise is this many times below a pole's strength do show it.
+# Samples whose noise is this many times below a pole's strength do show that pole...
 ABOVE_NOISE = 100.0
+# ...unless they show more faint unstable poles than this, as a smooth error does when there is no noise.
+MOST_FAINT_POLES = 2
 # A smooth error makes a broad pole, whose real part is at least this share of its size.
 BROAD = 0.1
+# A pole under this share of the lowest frequency is an integrator, on whichever side rounding has put it.
+INTEGRATOR = 1e-3
 
 
-def _unstable(basis: Basis, s: Complex) -> tuple[Index, Mask]:
-    """The unstable poles, and which of them are broad. Those below the band are left out: their side says little."""
-    unstable = np.flatnonzero((basis.poles.real > 0) & (abs(basis.poles) > abs(s[0])))
-    return unstable, basis.poles[unstable].real > BROAD * abs(basis.poles[unstable])
+def _broad(basis: Basis) -> Mask:
+    return np.asarray(abs(basis.poles.real) > BROAD * abs(basis.poles))
 
 
 def _strength(part: Complex, trial: Trial) -> float:
     return float((norms(part) / sizes(trial.fitted)).max())
 
 
+def _strengths(trial: Trial, poles: Index) -> Real:
+    parts = (combine(trial.functions[k], trial.model.coefficients[k]) for k in map(trial.basis.states, poles))
+    return np.array([_strength(part, trial) for part in parts])
+
+
 def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> Index:
     """The poles that would alarm, yet are too faint to be in a model at all.
 
-    They are the broad unstable ones, and also the sharp ones if the residual is `structured` and so shows that
-    there are smooth errors. `noise` is relative to the spectrum's norm.
+    They are the broad unstable ones, and the sharp ones too if a `structured` residual shows that there are
+    smooth errors. `noise` is relative to the spectrum's norm.
     """
-    basis = trial.basis
-    unstable, broad = _unstable(basis, s)
-    sharp = np.flatnonzero(structured & basis.paired & (abs(basis.poles.real) <= BROAD * abs(basis.poles)))
-    alarming = np.union1d(unstable[broad], sharp)
-    parts = [combine(trial.functions[k], trial.model.coefficients[k]) for k in map(basis.states, alarming)]
-    strengths = np.array([_strength(part, trial) for part in parts])
-    return alarming[strengths < min(ABOVE_NOISE * noise, SCAN_ERROR)]
+    basis, limit = trial.basis, min(ABOVE_NOISE * noise, SCAN_ERROR)
+    unstable = np.flatnonzero(_broad(basis) & (basis.poles.real > INTEGRATOR * abs(s[0])))
+    strengths = _strengths(trial, unstable)
+    many = (strengths < SCAN_ERROR).sum() > MOST_FAINT_POLES
+    sharp = np.flatnonzero(structured & basis.paired & ~_broad(basis))
+    return np.append(
+        unstable[strengths < (SCAN_ERROR if many else limit)], sharp[_strengths(trial, sharp) < limit]
+    )
 
 
 def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]:
     """The model without each unstable pole that it can do nearly as well without, which casts doubt on it."""
-    rivals = []
-    for k, broad in zip(*_unstable(trial.basis, samples.s), strict=True):
-        rival = regress(trial.basis.without(k), samples)
-        limit = min(ABOVE_NOISE * noise, LABORATORY_ERROR if broad else SCAN_ERROR)
-        if _strength(rival.fitted - trial.fitted, trial) < limit:
+    basis, rivals = trial.basis, []
+    # Below the band a pole's side of the axis says little, and a mode there is doubted in any case.
+    for k in np.flatnonzero((basis.poles.real > 0) & (abs(basis.poles) > abs(samples.s[0]))):
+        rival = regress(basis.without(k), samples)
+        bounds = (SCAN_ERROR, LABORATORY_ERROR) if _broad(basis)[k] else (0, SCAN_ERROR)
+        if _strength(rival.fitted - trial.fitted, trial) < np.clip(ABOVE_NOISE * noise, *bounds):
             rivals.append(rival)
     return rivals

@@ -66,7 +66,7 @@ def _is_close(errors: Real) -> bool:
 
 
 def _fit_clean(model: Modal, s: Complex, target: Complex, chosen: Index) -> Derivative | None:
-    """A sensitivity without noise, from its `chosen` samples: as a tangent if it is one, or else interpolated."""
+    """A clean sensitivity from its `chosen` samples: as a tangent if it is one, or else interpolated."""
     samples = Samples.relative(s[chosen], target[..., chosen])
     theta = _project(model, samples, samples.values[None])
     errors = _relative(target - change(model, theta, s)[0], target)

@@ -66,7 +66,7 @@ class Identified:
 
 
 def spread_out(s: Complex, most: int) -> Index:
-    """About `most` samples, half even in index and half in log frequency, so linear sweeps keep their low end."""
+    """About `most` samples, spread by index and by log frequency, so a linear sweep keeps its low end."""
     if len(s) <= most:
         return np.arange(len(s))
     position = np.log(s.imag / s.imag[0]) / np.log(s.imag[-1] / s.imag[0]) + np.linspace(0, 1, len(s))

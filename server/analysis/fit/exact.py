@@ -1,4 +1,4 @@
-"""The quick route for samples computed from a model: a Loewner start, polished, and checked on every sample."""
+"""The quick route for samples of a model: a Loewner start, polished, then checked on every sample."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from server.analysis.fit.relocation import refine
 PENCIL_SAMPLES = (40, 100)
 # Samples this good, relative to their norm, need no statistics to meet any use of the result.
 EXACT = 1e-8
-# Noise gives a floor that more samples do not lower; so does an order too high for the pencil, but only below this.
+# Nor do samples of eight digits or so, if the model comes within this multiple of their rounding.
+FINE_ROUNDING = 3e-8
+AT_THE_FLOOR = 20.0
+# A floor above this is noise, which a larger pencil will not lower.
 PLAINLY_NOISY = 1e-4
 # The polish uses this many samples for each state, and at least the second figure.
 SAMPLES_PER_STATE = 4
@@ -59,7 +62,7 @@ def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identifi
             break
     trial = _drop_idle_poles(trial, samples, float(np.median(local)))
     misfit = norms(values - trial.model(s)) / size
-    if not misfit.max() < EXACT:
+    if not misfit.max() < max(EXACT, AT_THE_FLOOR * floor):
         return None
     sigma = np.broadcast_to(size * np.maximum(np.sqrt(np.mean(misfit**2)), LEAST_NOISE) / 2, values.shape)
     return Identified(Estimate.of(trial, samples), sigma, np.ones(len(s), bool))
@@ -70,7 +73,7 @@ def identify_exactly(s: Complex, values: Complex) -> Identified | None:
     for count in PENCIL_SAMPLES:
         chosen = spread_out(s, count)
         basis, floor = loewner_basis(s[chosen], values[..., chosen])
-        if floor < EXACT and (found := _polish(basis, s, values, floor)):
+        if floor < FINE_ROUNDING and (found := _polish(basis, s, values, floor)):
             return found
         if floor > PLAINLY_NOISY or len(chosen) == len(s):
             break

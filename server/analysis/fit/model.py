@@ -27,7 +27,7 @@ def _points(s: ArrayLike) -> Complex:
 class Fit:
     """Y(s) = C (sI − A)⁻¹ B + D + s·E, real and minimal, in the local frame and on the submission's base.
 
-    Every `s` is in 1/s and shaped (F,). `fit_error` and `noise_level` are root-mean-square figures relative to
+    Every `s` is in 1/s and shaped (F,). `fit_error` and `noise_level` are root-mean-square, relative to
     each sample's norm. `of_impedance` says that `estimate` and `derivatives` describe Z rather than Y.
     """
 
@@ -75,7 +75,7 @@ class Fit:
         return self._as_admittance(self.estimate.errors(points, draws), points)
 
     def loadings(self, s: Complex, left: Complex, right: Complex) -> Complex:
-        """The error (F, P) of leftᵀ·Y(s)·right for each of P independent standard normal errors of the fit."""
+        """The error (F, P) of leftᵀ·Y(s)·right for each of P independent standard normal errors."""
         if self.of_impedance:
             admittance = self.admittance(s)
             left, right = (
@@ -96,7 +96,7 @@ class Fit:
         return Terminal.from_state_space(*admittance.state_space())
 
     def terminal_after(self, steps: ArrayLike) -> Terminal:
-        """Y of the same order with each sensitivity's parameter moved by `steps` (Q,); right to first order."""
+        """Y of the same order with the sensitivities' parameters moved by `steps` (Q,), to first order."""
         s = self.estimate.s[spread_out(self.estimate.s, 4 * self.order + 100)]
         change = np.tensordot(np.asarray(steps, float), [derivative(s) for derivative in self.derivatives], 1)
         return self.terminal_of(displace(self.estimate.model, s, change))

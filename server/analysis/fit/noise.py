@@ -95,7 +95,7 @@ def _profile(ratios: Real, kept: Mask) -> Real:
 
 
 def noise_sigma(residual: Complex, fitted: Complex, kept: Mask, declared: Real | None = None) -> Real:
-    """The standard deviation (2, 2, F) of each complex sample, from the residuals at the `kept` frequencies."""
+    """The standard deviation (2, 2, F) of each complex sample, from the `kept` residuals."""
     size = sizes(fitted) ** 2
     squares = abs(residual).reshape(4, -1) ** 2 + LEAST_NOISE**2 * size
     shapes = [abs(fitted) ** 2, size, size.mean()] + ([] if declared is None else [declared**2])
@@ -131,9 +131,11 @@ def correlation_length(standardised: Complex) -> float:
 def redundancy(standardised: Complex) -> float:
     """How many of the residuals (2, 2, F) it takes to carry the information of one independent residual.
 
-    Besides correlation along frequency, an error common to the four elements makes each frequency's χ² vary more.
+    It counts correlation along frequency, and errors common to the elements, which spread χ² more widely.
     """
     misfit = (abs(standardised) ** 2).sum(axis=(0, 1))
     dispersion = 4 * np.minimum(misfit, OUTLIER_MISFIT).var() / max(misfit.mean() ** 2, 1e-300)
     clearly = dispersion > 1 + 6 / np.sqrt(len(misfit))
-    return correlation_length(standardised) * (float(min(dispersion, 4)) if clearly else 1.0)
+    found = correlation_length(standardised) * (min(dispersion, 4) if clearly else 1)
+    # A residual far under a stated noise says little about that noise.
+    return float(1 + (found - 1) * min(misfit.mean() / 6, 1))

@@ -1,7 +1,7 @@
 """Tells a sharp resonance from an outlier or a burst of noise. Each of the three can pass for the others.
 
-A resonance has tails, so it stands without its nearest sample, and once it is fitted the residual around it is
-as small as elsewhere. Poles that are spent on bad samples fail one test or the other.
+A resonance has tails, so it stands without its nearest sample, and once it is fitted the residual around it
+is as small as elsewhere. Poles that are spent on bad samples fail one test or the other.
 """
 
 from dataclasses import replace
@@ -43,7 +43,7 @@ def _narrow_pairs(state: State, spacings: float) -> tuple[Index, Index]:
 
 
 def _excess(state: State) -> Real:
-    """The second largest residual near each sample (F,), over the background's. One outlier leaves it at 1."""
+    """The second largest residual near each sample (F,), over the background's: 1 for a lone outlier."""
     relative = norms(np.maximum(abs(state.residual), state.floor)) / sizes(state.trial.fitted)
     near = sliding_window_view(np.pad(relative, NEAR), 2 * NEAR + 1)
     return np.asarray(np.sort(near, axis=1)[:, -2] / running_median(relative, BACKGROUND))
@@ -75,9 +75,8 @@ def dissolve_bursts(state: State) -> State:
     """Drops the pairs that lie in a burst of noise and do not explain it."""
     pairs, nearest = _narrow_pairs(state, BURST_WIDE)
     suspect = pairs[_excess(state)[nearest] > BURST]
-    for group in [suspect] * bool(len(suspect)) + [suspect[k : k + 1] for k in range(len(suspect))] * (
-        len(suspect) > 1
-    ):
+    singly = list(suspect[:, None]) if len(suspect) > 1 else []
+    for group in filter(len, [suspect, *singly]):
         other = _settled(state.rebased(state.trial.basis.without(group)))
         if other.score() < state.score() + (BURST_SURCHARGE - 1) * 2 * STATE_PRICE * len(group):
             return dissolve_bursts(other)

@@ -12,8 +12,8 @@ from server.analysis.fit.noise import STRUCTURED
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
 
-# A state has four parameters. Placed as well as can be on pure noise, a real pole seldom gains more than 17 in
-# χ² and a broad pair 35, so this is the least price that keeps them out.
+# A state has four parameters. Placed as well as can be on pure noise, a real pole seldom gains more than 17
+# in χ² and a broad pair 35, so this is the least price that keeps them out.
 STATE_PRICE = 18.0
 # A sharp pair has many more places in which to find noise that suits it, up to one between any two samples.
 # It pays this for each factor of e in |p| / |Re p|.

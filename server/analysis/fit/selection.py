@@ -1,6 +1,6 @@
 """The statistical route: noise, outliers and order are estimated in turn until they agree.
 
-It starts with too many poles, so that the residual is noise alone, then prunes, then looks for anything missed.
+It starts with too many poles, so that the residual is noise alone, then prunes, then looks for any it missed.
 """
 
 from dataclasses import replace
@@ -20,8 +20,8 @@ from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.rounding import rounding_sigma
 from server.analysis.fit.state import State
 
-# The first is more states than noisy samples of a real apparatus usually support. The second is tried when the
-# residual may be a shape that the model lacks: when it is correlated, or somewhere UNEVEN times its usual size.
+# The first is more states than noisy samples of a real apparatus usually support. The second is tried when
+# the residual may be a shape that the model lacks: correlated, or somewhere UNEVEN times its usual size.
 STARTING_ORDERS = (20, 40)
 UNEVEN = 2.5
 MOST_STATES = 60
@@ -62,6 +62,7 @@ def _unweighted(s: Complex, values: Complex, declared: Real | None) -> State:
     kept, sigma = ~suspects(values), np.hypot(abs(values), 0.3 * sizes(values))
     samples = Samples(s, values, kept / sigma)
     floor = np.maximum(rounding_sigma(values), NEGLIGIBLE * sizes(values))
+    floor = floor if declared is None else np.maximum(floor, declared)
     nothing = Basis(np.zeros(0, complex), np.zeros((0, 2), complex), 0)
     return State(regress(nothing, samples), samples, sigma, kept, declared, floor)
 

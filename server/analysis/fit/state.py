@@ -1,4 +1,4 @@
-"""Where a statistical fit stands: its model, its noise and its outliers, each of which depends on the others."""
+"""Where a statistical fit stands: its model, its noise and its outliers, which depend on each other."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from server.analysis.fit.relocation import refine
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`sigma` (2, 2, F) is the noise, never under `floor`; `declared` is the submission's own figure for it."""
+    """`sigma` (2, 2, F) is the noise, never under `floor`; `declared` is the submission's figure."""
 
     trial: Trial
     samples: Samples
@@ -58,7 +58,7 @@ class State:
     def tariff(self) -> Tariff:
         """The price of poles under the present noise."""
         standardised = (self.residual * self.samples.weights)[..., self.kept]
-        return Tariff(self.samples.s, float(np.median(self.relative_noise)), redundancy(standardised))
+        return Tariff(self.samples.s, float(self.relative_noise.mean()), redundancy(standardised))
 
     def score(self) -> float:
         """Twice minus the log-likelihood, plus the model's plain price. It compares across noise models."""
@@ -66,4 +66,5 @@ class State:
         # Correlated residuals are partly predictable from their neighbours, and so less surprising.
         neighbours = correlation((self.residual * self.samples.weights)[..., self.kept], 1)
         predictable = 8 * self.kept.sum() * np.log(1 - min(neighbours**2, 0.99))
+        predictable *= min(self.trial.cost / (6 * self.kept.sum()), 1)
         return 2 * deviance(self.residual, self.sigma) + float(predictable) + plain.price(self.trial.basis)

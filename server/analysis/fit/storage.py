@@ -1,4 +1,4 @@
-"""The stored form of a fit: a checksum, a JSON tree of its dataclasses, then their arrays. Nothing in it can run."""
+"""The stored form of a fit: a checksum, a JSON tree of its dataclasses, then their arrays. No code."""
 
 import json
 import struct

@@ -55,7 +55,7 @@ def information_root(
 def centred_denominator(trial: Trial) -> tuple[Complex, Real, Real]:
     """Φ less its mean (n, 2, F), that mean (n, 2), and M (2n, 2n) with ‖M·δK‖ the size of (Φ − mean)·δK.
 
-    Holding the mean of the denominator I + Φ·K, not its value at infinity, lets a pole travel far in one step.
+    Holding the mean of the denominator I + Φ·K, not its value at infinity, lets poles move far in a step.
     """
     functions = trial.functions[: trial.basis.order]
     centre = functions.real.mean(axis=2)
