@@ -1,6 +1,7 @@
 """The vendor's TOML file: where the server is, and which local model stands for each apparatus."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from vendor_agent.disclosure import Disclosure
 from vendor_agent.measure.settings import TimeDomainScan
 
 _STATE_SPACE_SUFFIXES = (".mat", ".npz")
+_TABLES_OF_NAMES = ("apparatus", "parameters", "aliases", "tunable")
 # The gap in P, Q or V past which an analysis warns that a spectrum may not hold.
 _DEFAULT_TOLERANCE_PU = 0.05
 
@@ -122,4 +124,20 @@ def local_path(name: str) -> Path:
 
 
 def read_settings(path: Path | str) -> Settings:
-    return Settings(Path(path), validate(SettingsFile, read_toml(path), str(path)))
+    return Settings(Path(path), validate(SettingsFile, _lower_keys(read_toml(path)), str(path)))
+
+
+def _lower_keys(value: Any, holds_names: bool = False) -> Any:
+    """Our own keys in any letter case. Names of apparatus and parameters keep theirs."""
+    if isinstance(value, list):
+        return [_lower_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    # A key given in two cases is left as it is, and so refused as unknown.
+    spellings = Counter(key.lower() for key in value)
+    return {
+        key if holds_names or spellings[key.lower()] > 1 else key.lower(): _lower_keys(
+            item, not holds_names and key.lower() in _TABLES_OF_NAMES
+        )
+        for key, item in value.items()
+    }

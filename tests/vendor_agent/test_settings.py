@@ -51,6 +51,9 @@ def test_each_parameter_is_sent_by_name_under_an_alias_or_not_at_all(config):
     "save",
     [
         lambda text: text.encode("utf-8-sig"),
+        lambda text: re.sub(
+            r"apparatus|parameters|base_mva|p_mw|aliases", lambda m: m[0].upper(), text
+        ).encode(),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: f"# Réglages\n{text}".encode("cp1252"),
         lambda text: text.replace('"battery.py', "'.\\battery.py").replace('Battery"', "Battery'").encode(),
@@ -61,6 +64,19 @@ def test_a_file_as_people_save_it_gives_the_same_submission(config, save):
     clean = exported(config)
     config.write_bytes(save(config.read_text()))
     assert exported(config) == clean
+
+
+def test_an_empty_file_and_a_key_in_two_cases_are_refused(config):
+    config.write_text(f"Nominal_Hz = 60\n{config.read_text()}")
+    assert "Nominal_Hz" in refusal(config)
+    config.write_text("")
+    assert "no [apparatus.ID] table" in refusal(config)
+
+
+def test_what_a_model_prints_stays_out_of_the_json(config):
+    with (config.parent / "battery.py").open("a") as code:
+        code.write("print('loaded')\n")
+    assert len(exported(config)) == 1
 
 
 def test_every_fault_of_the_file_is_reported_at_once(tmp_path):

@@ -27,14 +27,20 @@ def write_advised(
         raise InputError(f"{target}: exists already; choose another --out", Code.CONFLICT)
     document: Any = tomlkit.parse(read_text(settings.path))
     for apparatus, values in _differences(settings, changes, analysed).items():
-        table = document["apparatus"][apparatus]
-        if "parameters" not in table:
-            table["parameters"] = tomlkit.inline_table()
-        table["parameters"].update(values)
+        table = document[_spelt(document, "apparatus")][apparatus]
+        if (key := _spelt(table, "parameters")) not in table:
+            table[key] = tomlkit.inline_table()
+        table[key].update(values)
     if target.parent.resolve() != settings.path.parent.resolve():
-        document["folder"] = os.path.relpath(settings.folder.resolve(), target.parent.resolve())
+        document[_spelt(document, "folder")] = os.path.relpath(
+            settings.folder.resolve(), target.parent.resolve()
+        )
     write_atomic(target, tomlkit.dumps(document).encode(), settings.path.stat().st_mode & 0o777 | 0o600)
     return read_settings(target)
+
+
+def _spelt(table: Mapping[str, Any], key: str) -> str:
+    return next((typed for typed in table if typed.lower() == key), key)
 
 
 def _differences(

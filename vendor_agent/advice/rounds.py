@@ -33,6 +33,11 @@ def advise_round(
         up_to_hz = next((r.nominal_hz for r in client.requests(view.study)), HIGHEST_NOMINAL_HZ)
     tunable = {name: table.tunable for name, table in settings.file.apparatus.items() if table.tunable}
     analysed, notes = rebuild(view, settings)
+    current = {info.digest for info in client.submissions(view.study, state="current")}
+    if newer := sorted({a.entry.apparatus for digest, a in analysed.items() if digest not in current}):
+        notes.append(
+            f"{', '.join(newer)}: resubmitted since this analysis. Advice starts from what was analysed."
+        )
     advice = propose(
         local_view(view, analysed, notes, tunable), analysed, tunable, Aim(target, up_to_hz, max_step)
     )

@@ -37,7 +37,10 @@ def load_settings(config: Path | None, *, required: bool = True) -> "Settings":
     from vendor_agent.settings import Settings, SettingsFile, read_settings
 
     if config is not None or DEFAULT_CONFIG.exists():
-        return read_settings(config or DEFAULT_CONFIG)
+        settings = read_settings(config or DEFAULT_CONFIG)
+        if required and not settings.file.apparatus:
+            raise InputError(f"{settings.path}: has no [apparatus.ID] table; `greybox-vendor init` shows one")
+        return settings
     if required:
         raise InputError(f"There is no {DEFAULT_CONFIG} here. Give --config, or run `greybox-vendor init`")
     return Settings(DEFAULT_CONFIG, SettingsFile())

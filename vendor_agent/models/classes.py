@@ -24,8 +24,8 @@ REFERENCE_MODELS: dict[str, type[Model]] = {
 
 def find_class(reference: str, folder: Path) -> type[Model]:
     """A reference model's name, `file.py:Class` under `folder`, or `package.module:Class`."""
-    if reference in REFERENCE_MODELS:
-        return REFERENCE_MODELS[reference]
+    if reference.lower() in REFERENCE_MODELS:
+        return REFERENCE_MODELS[reference.lower()]
     where, _, name = reference.rpartition(":")
     if not where or not name.isidentifier():
         raise InputError(

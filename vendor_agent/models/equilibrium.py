@@ -1,8 +1,9 @@
 """The states and set points that hold a model still at a requested operating point."""
 
+import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,17 +37,18 @@ class Equilibrium:
 def vendor_code(what: str) -> Iterator[None]:
     """Turn whatever a vendor's own code raises into an error that names the code and its line."""
     try:
-        with np.errstate(all="ignore"):
+        # What it prints must not end up in a command's JSON.
+        with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
             yield
     except GreyboxError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise AnalysisError(
             f"{what} raised {type(error).__name__}{_line(error)}: {error}", Code.MODEL_FAILED
         ) from error
 
 
-def _line(error: Exception) -> str:
+def _line(error: BaseException) -> str:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if "site-packages" not in f.filename]
     return f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
 

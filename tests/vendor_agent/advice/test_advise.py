@@ -70,11 +70,16 @@ def test_advice_alone_changes_nothing_and_apply_leaves_the_original(vendor_serve
     values = read_settings(copy).of("B1").parameters
     assert all(values[c["parameter"]] == c["proposed"] for c in advice["changes"])
     assert [r["id"] for r in vendor.json("receipts")] == applied["receipts"]
+    again = vendor.json("advise")
+    assert again["changes"] == advice["changes"] and "resubmitted since" in again["notes"][0]
     assert_trustworthy(advice, study.analyse())
 
 
 def test_a_copy_in_another_folder_still_finds_its_model_and_log(vendor_server, tmp_path):
     _, vendor, _ = analysed(vendor_server, tmp_path)
+    vendor.config.write_text(
+        vendor.config.read_text().replace("apparatus.B1.parameters", "apparatus.B1.Parameters")
+    )
     out = tmp_path / "next" / "step.toml"
     assert vendor.json("advise", "--out", out)["receipts"] == []
     assert vendor.run("advise", "--out", out).code == 2
