@@ -20,6 +20,10 @@ _OVER_NOISE = 5
 # Distortion is weaker than this share of the strongest injected line, and of its neighbours within an octave.
 _OF_STRONGEST, _OF_NEIGHBOURS = 0.02, 0.1
 _MOST_LINES = 1000
+# A transient or a distortion counts when its power is this many times what noise alone would give.
+_DISTORTED = 3
+# Harmonics further from a line than this say little about the distortion on it.
+_DISTORTION_REACH = 100
 # A windowed tone has fallen to under this share of its peak at this many bins from it.
 _BESIDE_A_TONE, _LOBE = 0.05, 4
 # Windows span this share of their frequency on each side, and at least so many bins.
@@ -32,40 +36,59 @@ _INCONSISTENT = 0.1
 
 def at_lines(spectra: Complexes, periods: int, step_hz: float, barred: NDArray[np.bool_]) -> Measurement:
     """For whole periods. The bins between the injected lines show the transient and the noise."""
-    candidates = np.arange(periods, len(spectra), periods)
-    candidates = candidates[~barred[candidates]]
-    weakest, strongest = _strengths(spectra[candidates])
-    lines = candidates[_injected(candidates, weakest)]
-    quiet = ~barred
-    quiet[candidates[_injected(candidates, strongest)] if periods == 1 else slice(None, None, periods)] = (
-        False
-    )
-    quiet[0] = False
-    if not len(lines) or np.count_nonzero(quiet) < _QUIET_BINS:
+    harmonics = np.arange(periods, len(spectra), periods)
+    harmonics = harmonics[~barred[harmonics]]
+    weakest, strongest = _strengths(spectra[harmonics])
+    lines, free = harmonics[_injected(harmonics, weakest)], harmonics[~_injected(harmonics, strongest)]
+    quiet = free if periods == 1 else np.flatnonzero(~barred & (np.arange(len(spectra)) % periods != 0))
+    if not len(lines) or len(quiet) < _QUIET_BINS:
         return _nothing()
     lines = lines[_thinned(lines)]
-    near = _nearest(np.flatnonzero(quiet), lines)
+    at, rough = _without_transient(spectra, lines, _nearest(quiet, lines))
+    inverse = np.linalg.pinv(at[:, :2])
+    admittance = at[:, 2:] @ inverse
+    errors = _error_power(rough, admittance)
+    if periods > 1:
+        distortion = _distortion(spectra, lines, free, periods, admittance)
+        errors = np.where(distortion > _DISTORTED * errors, distortion, errors)
+    voltage_noise = np.sqrt((abs(rough[:, :, :2]) ** 2).mean(axis=(1, 2, 3)))
+    measured = Measurement(lines.astype(float) * step_hz, admittance, np.sqrt(errors @ abs(inverse) ** 2))
+    return measured.take(_strengths(at)[0][:, 0] > _OVER_NOISE * voltage_noise)
+
+
+def _without_transient(spectra: Complexes, lines: Bins, near: Bins) -> tuple[Complexes, Complexes]:
+    """The spectra at the lines, and for each line some samples (lines, bins, 4, 2) of the noise on it."""
     offsets = (near - lines[:, None]) / abs(near - lines[:, None]).max(axis=1, keepdims=True)
     basis = offsets[:, :, None] ** np.arange(_DEGREE + 1)
     fit = np.linalg.pinv(basis)
     around = spectra[near].reshape(len(lines), _QUIET_BINS, 8)
     smooth = fit @ around
-    rough = (around - basis @ smooth).reshape(len(lines), _QUIET_BINS, 4, 2)
-    freedom = _QUIET_BINS - _DEGREE - 1
-    # The transient is taken off only where it stands clear of the noise, which taking it off would add to.
+    rough = (around - basis @ smooth) * np.sqrt(_QUIET_BINS / (_QUIET_BINS - _DEGREE - 1))
+    # The transient is taken off only where it stands clear of the noise, which taking it off adds to.
     added = (fit[:, 0] ** 2).sum(axis=1)
-    scatter = (abs(rough) ** 2).sum(axis=1) / freedom
-    transient = smooth[:, 0].reshape(-1, 4, 2)
-    clear = (abs(transient) ** 2 / np.maximum(scatter, 1e-300)).mean(axis=(1, 2)) > 3 * added
-    at = spectra[lines] - clear[:, None, None] * transient
-    inverse = np.linalg.pinv(at[:, :2])
-    admittance = at[:, 2:] @ inverse
-    errors = (abs(rough[:, :, 2:] - admittance[:, None] @ rough[:, :, :2]) ** 2).sum(axis=1) / freedom
-    noise = np.sqrt((1 + clear * added)[:, None, None] * errors @ abs(inverse) ** 2)
-    voltage_noise = np.sqrt(scatter[:, :2].mean(axis=(1, 2)))
-    return Measurement(lines.astype(float) * step_hz, admittance, noise).take(
-        _strengths(at)[0][:, 0] > _OVER_NOISE * voltage_noise
-    )
+    scatter = np.maximum((abs(rough) ** 2).mean(axis=1), 1e-300)
+    clear = (abs(smooth[:, 0]) ** 2 / scatter).mean(axis=1) > _DISTORTED * added
+    rough *= np.sqrt(1 + clear * added)[:, None, None]
+    transient = (clear[:, None] * smooth[:, 0]).reshape(-1, 4, 2)
+    return spectra[lines] - transient, rough.reshape(len(lines), _QUIET_BINS, 4, 2)
+
+
+def _error_power(noise: Complexes, admittance: Complexes) -> Floats:
+    """The mean square of I − Y·V over samples of the noise, for each current and each injection."""
+    return np.asarray((abs(noise[:, :, 2:] - admittance[:, None] @ noise[:, :, :2]) ** 2).mean(axis=1))
+
+
+def _distortion(spectra: Complexes, lines: Bins, free: Bins, periods: int, admittance: Complexes) -> Floats:
+    """Distortion repeats with the signal, so it shows only on harmonics that were not injected. Those of a
+    line's own parity carry the same orders of it as the line does."""
+    power = np.zeros((len(lines), 2, 2))
+    for parity in (0, 1):
+        alike, own = free[free // periods % 2 == parity], np.flatnonzero(lines // periods % 2 == parity)
+        if len(alike) >= _QUIET_BINS and len(own):
+            near = _nearest(alike, lines[own])
+            is_near = abs(near - lines[own, None]).max(axis=1) <= _DISTORTION_REACH * periods
+            power[own] = is_near[:, None, None] * _error_power(spectra[near], admittance[own])
+    return power
 
 
 def _strengths(spectra: Complexes) -> tuple[Floats, Floats]:
@@ -122,7 +145,7 @@ def at_peaks(spectra: Complexes, step_hz: float, barred: NDArray[np.bool_]) -> M
     inverse = np.linalg.pinv(spectra[peaks, :2])
     admittance = spectra[peaks, 2:] @ inverse
     around = spectra[_nearest(np.flatnonzero(quiet), peaks)]
-    errors = (abs(around[:, :, 2:] - admittance[:, None] @ around[:, :, :2]) ** 2).mean(axis=1)
+    errors = _error_power(around, admittance)
     return Measurement((peaks + offsets) * step_hz, admittance, np.sqrt(errors @ abs(inverse) ** 2))
 
 

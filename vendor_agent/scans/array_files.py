@@ -1,26 +1,22 @@
 """The numeric arrays in a MATLAB or NumPy file, by name. Nothing in the file is ever executed."""
 
 import io
-import os
-import subprocess
-import sys
 import warnings
 import zipfile
 from math import prod
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_io.archives import check_archive
+from shared_io.matlab import read_matlab
 from shared_schema.errors import Code, GreyboxError, InputError
 from vendor_agent.scans.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, limit
 
 Arrays = dict[str, NDArray[Any]]
 
 NUMPY_MAGIC = b"\x93NUMPY"
-_MATLAB_SECONDS = 30
 
 
 def is_npz(data: bytes) -> bool:
@@ -83,30 +79,5 @@ def _npy(file: IO[bytes], name: str, place: str) -> Arrays:
 
 
 def matlab_arrays(data: bytes, place: str) -> Arrays:
-    """Field b of struct a is named "a.b".
-
-    The parsers are C code that a damaged file can crash or stall, so they run in a process of their own.
-    """
-    command = [
-        sys.executable,
-        "-P",
-        str(Path(__file__).with_name("matlab.py")),
-        str(MAX_UNPACKED_BYTES),
-        str(MAX_VARIABLES),
-    ]
-    # Each thread of the linear algebra library would reserve memory that counts against the child's cap.
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    try:
-        child = subprocess.run(
-            command, input=data, capture_output=True, env=environment, timeout=_MATLAB_SECONDS, check=False
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(
-            f"{place}: could not be read in {_MATLAB_SECONDS} s; is it damaged?", Code.MALFORMED_FILE
-        ) from None
-    if child.returncode:
-        raise InputError(f"{place}: is not a MATLAB file, or is damaged or cut short", Code.MALFORMED_FILE)
-    if not child.stdout:
-        cause = f"unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MiB or {MAX_VARIABLES} variables"
-        raise InputError(f"{place}: {cause}; save the scan's variables alone", Code.TOO_LARGE)
-    return numpy_arrays(child.stdout, place)
+    """Field b of struct a is named "a.b"."""
+    return read_matlab(data, place, MAX_UNPACKED_BYTES)

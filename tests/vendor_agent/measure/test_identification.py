@@ -72,6 +72,16 @@ def test_deviations_recorded_from_rest(kind, periods):
     assert misses(found).max() < 0.01
 
 
+def test_distortion_counts_as_noise_although_it_repeats():
+    def saturating(signal, axis):
+        voltage, current = respond(signal, axis)
+        return voltage, current + 30 * (signal.values**3 - 3 * signal.values.var() * signal.values)[:, None]
+
+    found = identify(*both(signal_of(tones=30), answer=saturating), 60)
+    assert np.median(misses(found)) > 1e-4
+    assert 0.3 < np.median(misses(found) / found.relative_noise()) < 3
+
+
 def test_tones_with_no_common_period():
     time_s, tones = np.arange(12000) / 2000, np.geomspace(7.13, 301.7, 15)
     waves = 1e-3 * np.exp(2j * np.pi * time_s[:, None] * tones + 1j * np.arange(15) ** 2)
