@@ -51,7 +51,8 @@ def revise_network(visit: SignedIn, study: str, form: Form) -> Response:
 
 def _stored(visit: Visit, study: StudyInfo, imported: ImportedNetwork | None) -> Response:
     """What an import dropped or approximated is kept nowhere, so it is shown now."""
-    if imported or study.warnings:
+    # The overview says which vendors to invite.
+    if imported or any(warning.code != "vendor-registered" for warning in study.warnings):
         return _network_page(visit, study, imported)
     return see(address("/console/studies/{}", study.id))
 
