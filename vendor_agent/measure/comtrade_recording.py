@@ -85,7 +85,7 @@ def _record(configuration: bytes, data: bytes, place: str) -> Any:
     except Exception as error:  # The library lets Python's own errors through, of many kinds.
         if is_text:
             table = parse_tables(data, data_place)[0]
-            names = {0: "sample number", **{2 + k: c.name[:40] for k, c in enumerate(stated.analog_channels)}}
+            names = {0: "sample number", **{2 + k: c.name for k, c in enumerate(stated.analog_channels)}}
             read_columns(table, table.rows, names, [], 2 + stated.analog_count + stated.status_count)
         cause = f"are not as its configuration describes them ({str(error)[:120]!r})"
         raise InputError(f"{data_place} {cause}", Code.MALFORMED_FILE) from None

@@ -42,7 +42,7 @@ def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, Termin
     if values is None:
         table = head if text is None else parse_tables(text.encode(), place)[0]
         cells = read_columns(
-            table, data_rows(table.rows[end:]), {c: names[c][:40] for c in columns}, [], len(names)
+            table, data_rows(table.rows[end:]), {c: names[c] for c in columns}, [], len(names)
         )
         values = np.column_stack([cells[column].real for column in columns])
     values = values[np.argsort(values[:, 0], kind="stable")]

@@ -62,6 +62,8 @@ def read_columns(
     """The named columns. `width` is the header's, beyond which a number means that the cells have slipped."""
     values = {column: np.zeros(len(rows), np.complex128) for column in names}
     readers = {c: table.complex_number if c in complex_columns else table.number for c in sorted(names)}
+    # A heading is the file's text, and must not reach the terminal as control codes.
+    shown = {column: "".join(filter(str.isprintable, name[:40])) for column, name in names.items()}
     problems: list[Problem] = []
     for index, row in enumerate(rows):
         if table.sheet is None and any(cell != "" and is_number(cell) for cell in row.cells[width:]):
@@ -70,7 +72,7 @@ def read_columns(
         else:
             for column, read in readers.items():
                 try:
-                    values[column][index] = read(row, column, names[column])
+                    values[column][index] = read(row, column, shown[column])
                 except InputError as error:
                     problems += error.problems
         if len(problems) >= MAX_PROBLEMS:

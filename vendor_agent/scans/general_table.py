@@ -33,7 +33,7 @@ def read_table(
             raise facts.refusal(f"none of its headings names an element (dd, dq, qd, qq); give {how}")
     plan = choose_response(headings, facts, facts.given.variable)
     figures = read_titles(header.titles, facts)
-    used = {column: "frequency", **{index: names[index][:40] for element in plan for index, _ in element}}
+    used = {column: "frequency", **{index: names[index] for element in plan for index, _ in element}}
     whole = [element[0][0] for element in plan if len(element) == 1]
     # Where the values are complex cells, NumPy writes the frequencies so too.
     values = read_columns(table, header.rows, used, [*whole, column] if whole else [], len(names))

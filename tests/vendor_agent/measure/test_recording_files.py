@@ -202,6 +202,13 @@ def test_faulty_comtrade_is_refused(tmp_path, spoil, code):
     assert caught.value.code == code
 
 
+def test_a_bad_cell_in_comtrade_text_is_named(tmp_path):
+    configuration, data = comtrade_parts(0, "ASCII")
+    path = write_comtrade(tmp_path / "a.cfg", configuration, data.replace(b"\n3,1250,", b"\n3,1250,x"))
+    with pytest.raises(InputError, match=r"a\.cfg, row 3, column 3: Feeder 0 'x"):
+        identified([path] * 2)
+
+
 def test_too_many_samples(tmp_path):
     (tmp_path / "a.csv").write_text(",".join(HEADER) + "\n0" * (MAX_RECORDING_SAMPLES + 1000))
     with pytest.raises(InputError) as caught:
