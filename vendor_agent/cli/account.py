@@ -2,51 +2,45 @@
 
 import typer
 
-from shared_io.credentials import ServerOption, TokenFileOption
 from shared_io.terminal import JsonOption, err, print_json, print_table
 from shared_schema.errors import InputError
-from vendor_agent.cli.options import ConfigOption, StudyOption, connect, load_settings
+from vendor_agent.cli.options import Site, StudyOption, at_site, load_settings
 from vendor_agent.cli.text import say
 
 commands = typer.Typer()
 
 
 @commands.command()
+@at_site
 def reads(
+    site: Site,
     study: StudyOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List who has read your spectra, by role."""
-    with connect(config, server, token_file) as client:
+    with site.connect() as client:
         found = client.reads(study)
     if as_json:
         print_json(found)
-    elif not found:
-        say("Nobody has read your spectra.")
     else:
         print_table(
             ["Time", "Role", "Purpose", "Study", "Apparatus"],
             ([r.at, r.role, r.purpose, r.study, ", ".join(r.apparatus)] for r in found),
+            "Nobody has read your spectra.",
         )
 
 
 @commands.command()
-def rotate_token(
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
-) -> None:
+@at_site
+def rotate_token(site: Site) -> None:
     """Replace your token. A token file is rewritten; otherwise the new token is printed, alone."""
     from shared_io.documents import write_atomic
-    from vendor_agent.client import Client, token_source
+    from vendor_agent.client import token_source
 
-    settings = load_settings(config, required=False)
-    with Client.of(settings, server, token_file) as client:
+    settings = load_settings(site.config, required=False)
+    with site.connect(settings) as client:
         issued = client.rotate_token()
-    path = token_source(settings, token_file)
+    path = token_source(settings, site.token_file)
     if path is None or not path.is_file():
         say(issued.token)
         return

@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
-from shared_io.credentials import ServerOption, TokenFileOption
 from shared_io.terminal import JsonOption, print_json
-from vendor_agent.cli.options import AnalysisArgument, ConfigOption, StudyOption, load_settings
+from vendor_agent.cli.options import AnalysisArgument, Site, StudyOption, at_site, load_settings
 
 commands = typer.Typer()
 
 
 @commands.command()
+@at_site
 def advise(
+    site: Site,
     analysis: AnalysisArgument = None,
     target: Annotated[float, typer.Option(help="The damping ratio to reach: 0.1 is 10%.")] = 0.1,
     up_to_hz: Annotated[
@@ -27,18 +28,14 @@ def advise(
         Path | None, typer.Option(help="Write the copy here; without --apply, it is not submitted.")
     ] = None,
     study: StudyOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Propose the smallest retuning that damps your modes, one limited step at a time."""
     from vendor_agent.advice.rounds import advise_round
     from vendor_agent.cli.show_advice import show_advice
-    from vendor_agent.client import Client
 
-    settings = load_settings(config)
-    with Client.of(settings, server, token_file) as client:
+    settings = load_settings(site.config)
+    with site.connect(settings) as client:
         view = client.view(analysis or client.latest_analysis(study))
         advice = advise_round(
             view, settings, client, target=target, up_to_hz=up_to_hz, max_step=max_step, submit=apply, out=out

@@ -1,10 +1,15 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shared_io.credentials import ServerOption, TokenFileOption
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,9 +32,7 @@ StudyOption = Annotated[str | None, typer.Option("--study", help="Only this stud
 ApparatusOption = Annotated[
     list[str] | None, typer.Option("--apparatus", help="Only this apparatus; may be repeated.")
 ]
-AnalysisArgument = Annotated[
-    str | None, typer.Argument(metavar="[ANALYSIS]", help="A released analysis; the latest by default.")
-]
+AnalysisArgument = Annotated[str | None, typer.Argument(help="A released analysis; the latest by default.")]
 
 
 def load_settings(config: Path | None, *, required: bool = True) -> "Settings":
@@ -46,7 +49,29 @@ def load_settings(config: Path | None, *, required: bool = True) -> "Settings":
     return Settings(DEFAULT_CONFIG, SettingsFile())
 
 
-def connect(config: Path | None, server: str | None, token_file: Path | None) -> "Client":
-    from vendor_agent.client import Client
+@dataclass(frozen=True)
+class Site:
+    """The flags that say where the settings, the server and the token are."""
 
-    return Client.of(load_settings(config, required=False), server, token_file)
+    config: ConfigOption = None
+    server: ServerOption = None
+    token_file: TokenFileOption = None
+
+    def connect(self, settings: "Settings | None" = None) -> "Client":
+        from vendor_agent.client import Client
+
+        return Client.of(settings or load_settings(self.config, required=False), self.server, self.token_file)
+
+
+def at_site(function: Callable[..., None]) -> Callable[..., None]:
+    """Give the command `function(site, ...)` the flags of `Site`, after its own."""
+    flags = signature(Site).parameters
+
+    @wraps(function)
+    def command(**given: Any) -> None:
+        function(Site(*(given.pop(name) for name in flags)), **given)
+
+    _, *own = signature(function).parameters.values()
+    vars(command)["__signature__"] = Signature([*own, *flags.values()])
+    command.__annotations__ = {flag.name: flag.annotation for flag in (*own, *flags.values())}
+    return command

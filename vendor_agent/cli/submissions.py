@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shared_io.credentials import ServerOption, TokenFileOption
 from shared_io.terminal import JsonOption, print_json, print_table
 from shared_schema.errors import InputError
-from vendor_agent.cli.options import ConfigOption, StudyOption, connect, load_settings
+from vendor_agent.cli.options import ConfigOption, Site, StudyOption, at_site, load_settings
 from vendor_agent.cli.text import counted, say
 
 if TYPE_CHECKING:
@@ -20,24 +19,21 @@ _LISTED_BANDS = 6
 
 
 @commands.command()
+@at_site
 def receipts(
+    site: Site,
     every: Annotated[bool, typer.Option("--all", help="Superseded and withdrawn ones too.")] = False,
     study: StudyOption = None,
     apparatus: OneApparatusOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the submissions that the server holds, each with its digest."""
     from vendor_agent.sync.outgoing import point_text
 
-    with connect(config, server, token_file) as client:
+    with site.connect() as client:
         found = client.submissions(study, apparatus, None if every else "current")
     if as_json:
         print_json(found)
-    elif not found:
-        say("The server holds no submission of yours.")
     else:
         print_table(
             ["Submission", "Study", "Apparatus", "Operating point", "Received", "State", "Digest"],
@@ -53,23 +49,23 @@ def receipts(
                 ]
                 for s in found
             ),
+            "The server holds no submission of yours.",
         )
 
 
 @commands.command()
+@at_site
 def quality(
+    site: Site,
     submission: Annotated[
         str | None, typer.Argument(help="Its id; by default, all that are current.")
     ] = None,
     study: StudyOption = None,
     apparatus: OneApparatusOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show the server's feedback on submissions: fit, noise, thin and non-passive bands, conventions."""
-    with connect(config, server, token_file) as client:
+    with site.connect() as client:
         found = (
             [client.submission(submission)] if submission else client.submissions(study, apparatus, "current")
         )
@@ -83,21 +79,20 @@ def quality(
 
 
 @commands.command()
+@at_site
 def withdraw(
+    site: Site,
     submission: Annotated[str | None, typer.Argument(help="Its id, from `receipts`.")] = None,
     study: Annotated[str | None, typer.Option(help="Withdraw all your submissions to this study.")] = None,
     superseded: Annotated[
         bool, typer.Option("--superseded", help="With --study: only superseded ones.")
     ] = False,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Erase submissions from the server. Finished analyses and the audit log remain."""
     if bool(submission) == bool(study) or (superseded and not study):
         raise InputError("Name one submission, or give --study for all in a study")
-    with connect(config, server, token_file) as client:
+    with site.connect() as client:
         if study:
             answer = client.withdraw_study(study, "superseded" if superseded else None)
         else:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shared_io.credentials import ServerOption, TokenFileOption
 from shared_io.terminal import JsonOption, print_json, print_table, progress
-from vendor_agent.cli.options import ApparatusOption, ConfigOption, StudyOption, connect, load_settings
+from vendor_agent.cli.options import ApparatusOption, ConfigOption, Site, StudyOption, at_site, load_settings
 from vendor_agent.cli.text import counted, say
 
 if TYPE_CHECKING:
@@ -22,20 +21,17 @@ DryRunOption = Annotated[
 
 
 @commands.command()
+@at_site
 def requests(
+    site: Site,
     study: StudyOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the operating points and bands at which the operator wants spectra."""
-    with connect(config, server, token_file) as client:
+    with site.connect() as client:
         found = client.requests(study)
     if as_json:
         print_json(found)
-    elif not found:
-        say("There are no requests.")
     else:
         print_table(
             [
@@ -58,30 +54,29 @@ def requests(
                 ]
                 for r in found
             ),
+            "There are no requests.",
         )
 
 
 @commands.command()
+@at_site
 def sync(
+    site: Site,
     dry_run: DryRunOption = False,
     out: Annotated[
         Path | None, typer.Option(help="Also write each document that is, or would be, sent to this folder.")
     ] = None,
     study: StudyOption = None,
     apparatus: ApparatusOption = None,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Answer the operator's requests, and resubmit whatever has changed since it was sent."""
-    from vendor_agent.client import Client
     from vendor_agent.export import write_submissions
     from vendor_agent.sync.planning import plan
     from vendor_agent.sync.sending import synchronise
 
-    settings = load_settings(config)
-    with Client.of(settings, server, token_file) as client, progress("Sampling") as report:
+    settings = load_settings(site.config)
+    with site.connect(settings) as client, progress("Sampling") as report:
         outcome = (plan if dry_run else synchronise)(settings, client, study, apparatus or (), report)
     if out:
         write_submissions((answer.submission for answer in outcome.outgoing), out)
@@ -89,25 +84,23 @@ def sync(
 
 
 @commands.command()
+@at_site
 def submit(
+    site: Site,
     files: Annotated[list[Path], typer.Argument(help="Submission files, such as `convert` writes.")],
     study: Annotated[
         str | None, typer.Option(help="Needed if several studies ask for the apparatus.")
     ] = None,
     dry_run: DryRunOption = False,
-    config: ConfigOption = None,
-    server: ServerOption = None,
-    token_file: TokenFileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Send ready submission files as they are."""
-    from vendor_agent.client import Client
     from vendor_agent.sent_log import SentLog
     from vendor_agent.sync.planning import plan_files
     from vendor_agent.sync.sending import carry_out
 
-    settings = load_settings(config, required=False)
-    with Client.of(settings, server, token_file) as client:
+    settings = load_settings(site.config, required=False)
+    with site.connect(settings) as client:
         outcome = plan_files(files, client, study)
         if not dry_run:
             carry_out(outcome, client, SentLog(settings))
