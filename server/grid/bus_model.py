@@ -43,7 +43,7 @@ def bus_model(network: Network) -> BusModel:
     """A source holds its bus's voltage. Without one, the regulating apparatus of a slack or PV bus do."""
     index = {bus.id: k for k, bus in enumerate(network.buses)}
     slack = np.array([bus.type == "slack" for bus in network.buses])
-    power = np.zeros(len(index), complex)
+    power: Phasors = np.zeros(len(index), complex)
     sourced = np.zeros(len(index), bool)
     for load in network.loads:
         power[index[load.bus]] -= complex(load.p_mw, load.q_mvar)
@@ -69,25 +69,45 @@ def bus_model(network: Network) -> BusModel:
     stated = np.array([bus.v_pu for bus in network.buses]) * np.exp(1j * angles)
     y_bus = _admittance_matrix(network, index, branches)
     return BusModel(
-        index, branches, y_bus, stated, power / network.base_mva, slack, held, q_min, q_max, regulators
+        index,
+        branches,
+        y_bus,
+        stated,
+        np.asarray(power / network.base_mva, complex),
+        slack,
+        held,
+        q_min,
+        q_max,
+        regulators,
     )
 
 
-def linear_angles(model: BusModel, *, loaded: bool) -> NDArray[np.float64]:
-    """Angles from P = |y|·(θ_from − shift − θ_to): a start that follows the phase shifts, and the flows."""
-    lines, count = model.branches, len(model.index)
-    each = np.arange(len(lines.start))
+def linear_start(model: BusModel, *, loaded: bool) -> Phasors:
+    """Voltages that follow the taps and phase shifts and, if `loaded`, the flows of active power.
+
+    With u = ln V, a branch is taken to carry |y|·(u_from − ln ratio − u_to), which makes the problem linear.
+    """
+    lines, each = model.branches, np.arange(len(model.branches.start))
     incidence = csr_array(
         (np.repeat([1.0, -1.0], len(each)), (np.tile(each, 2), np.concatenate([lines.start, lines.end]))),
-        shape=(len(each), count),
+        shape=(len(each), len(model.index)),
     )
     weighted = incidence.T @ diags_array(abs(lines.series))
-    angles = np.where(model.slack, np.angle(model.stated), 0.0)
-    drive = weighted @ (np.angle(lines.ratio) - incidence @ angles) + loaded * model.power.real
-    free = np.flatnonzero(~model.slack)
-    if len(free):
-        angles[free] = splu((weighted @ incidence).tocsr()[free][:, free].tocsc()).solve(drive[free])
-    return angles
+    laplacian = (weighted @ incidence).tocsr()
+    drive, stated = weighted @ np.log(lines.ratio), np.log(model.stated)
+
+    def spread(
+        known: Mask, values: NDArray[np.float64], injected: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        found, free = values * known, np.flatnonzero(~known)
+        if len(free):
+            found[free] = splu(laplacian[free][:, free].tocsc()).solve((injected - laplacian @ found)[free])
+        return found
+
+    angles = spread(model.slack, stated.imag, drive.imag + loaded * model.power.real)
+    return np.where(
+        model.held, abs(model.stated), np.exp(spread(model.held, stated.real, drive.real))
+    ) * np.exp(1j * angles)
 
 
 def _branches(network: Network, index: dict[str, int]) -> Branches:

@@ -91,7 +91,9 @@ def _star_legs(network: Network) -> set[str]:
     With nothing else at the star point the leg currents sum to zero, and Σ x·i² stays positive as long as
     one leg alone is negative and Σ 1/x < 0. Such a leg is a true inductance, and no capacitor.
     """
-    used = {e.bus for e in (*network.loads, *network.shunts, *network.sources, *network.apparatus)}
+    used = {
+        e.bus for kind in (network.loads, network.shunts, network.sources, network.apparatus) for e in kind
+    }
     inner = {bus.id for bus in network.buses if bus.part_of}
     legs: dict[str, list[tuple[Branch, float]]] = defaultdict(list)
     for branch in network.branches:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from server.grid.bus_model import BusModel, bus_model, linear_angles
+from server.grid.bus_model import BusModel, bus_model, linear_start
 from server.grid.newton import Attempt, Mask, Phasors, newton
 from server.grid.sharing import share_active, share_reactive
 from server.grid.topology import islands, some_of
@@ -87,11 +87,10 @@ def _require_suppliers(network: Network, model: BusModel, balance: Phasors) -> N
 def _starts(network: Network, model: BusModel) -> Iterator[Phasors]:
     if any(bus.angle_deg for bus in network.buses if bus.type != "slack"):
         yield model.stated
-    magnitudes = np.where(model.held, abs(model.stated), 1.0)
     # Impedances that differ by more than the precision of a double leave the linear problem singular.
     with suppress(RuntimeError):
-        yield magnitudes * np.exp(1j * linear_angles(model, loaded=True))
-        yield magnitudes * np.exp(1j * linear_angles(model, loaded=False))
+        yield linear_start(model, loaded=True)
+        yield linear_start(model, loaded=False)
     yield model.stated
 
 

@@ -21,7 +21,7 @@ _LEAST_RATING = 1e-6
 _POWER_BANDWIDTH_HZ = 5.0
 # An ordinary machine and governor. Together they damp its own swing by over 10%, even on a stiff grid.
 _INERTIA_S = 3.0
-_DROOP = 0.04
+_DROOP = 0.03
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from shared_io.table import Row, Table
 from shared_schema.errors import Code, InputError, Problem
@@ -43,7 +44,13 @@ def plain(text: str) -> str:
 
 def heading(text: str, known: Aliases) -> tuple[str, str] | None:
     """The column's name and unit, as in "P load (kW)" or "r_ohm"; None if it is not known."""
-    text = text[:_MAX_HEADING].casefold().replace("p.u.", "pu").replace("p.u", "pu").strip()
+    text = (
+        unicodedata.normalize("NFKC", text[:_MAX_HEADING])
+        .casefold()
+        .replace("p.u.", "pu")
+        .replace("p.u", "pu")
+        .strip()
+    )
     if found := re.fullmatch(r"(.+?)[\s_/,(\[]+(?:in )?([^\s_/,()\[\]]+)[)\]]?", text):
         stem, unit = plain(found[1]), found[2]
         if (
@@ -53,6 +60,13 @@ def heading(text: str, known: Aliases) -> tuple[str, str] | None:
         ):
             return known[stem], unit
     return (known[plain(text)], "") if plain(text) in known else None
+
+
+def _units(row: Row) -> dict[int, str]:
+    """By position, if this row holds nothing but units, as one below the headings may."""
+    words = (row.text(k).casefold().strip("()[]-–").replace(".", "") for k in range(len(row.cells)))
+    units = {k: word for k, word in enumerate(words) if word}
+    return units if len(units) > 1 and all(word in _UNITS for word in units.values()) else {}
 
 
 @dataclass(frozen=True)
@@ -84,6 +98,9 @@ class Header:
                 Problem(self.table.place(self.row, k), f"{self.row.text(k)!r} {cause}") for k in self.repeated
             ]
             raise InputError(f"{self.table.source} has a column twice", Code.AMBIGUOUS_INPUT, problems)
+        if rows and (units := _units(rows[0])):
+            columns = {name: (k, units.get(k) or unit) for name, (k, unit) in self.columns.items()}
+            return replace(self, columns=columns).records(rows[1:])
         width = len(self.row.cells)
         if wide := [row for row in rows if self.table.delimiter and len(row.cells) > width]:
             problems = [
@@ -109,7 +126,9 @@ class Record:
         return self.header.table.place(self.row)
 
     def text(self, name: str) -> str:
-        return self.row.text(self.header.columns[name][0]) if name in self.header.columns else ""
+        if name not in self.header.columns:
+            return ""
+        return self.row.text(self.header.columns[name][0]).replace("\u00a0", " ")
 
     def key(self, name: str) -> str:
         """A cell that names something. Bus 7 is the same bus when a program has written it as 7.0."""

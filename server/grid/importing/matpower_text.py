@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_schema.errors import Code, InputError, Problem
-from shared_schema.limits import MAX_PROBLEMS, MAX_TABLE_CELLS
+from shared_schema.limits import MAX_ELEMENTS, MAX_PROBLEMS, MAX_TABLE_CELLS
 
 Matrix = NDArray[np.float64]
 
@@ -46,7 +46,7 @@ _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "aco
 _MAX_STATEMENTS = 500
 _MAX_EXPRESSION = 200
 
-_COMMENT_OR_TEXT = re.compile(r"""[%#][^\n]*+|'[^'\n]*+'|"[^"\n]*+"|(\.\.\.)[^\n]*+\n""")
+_COMMENT_OR_TEXT = re.compile(r"""[%#][^\n]*+|'[^'\n]*+'|"[^"\n]*+"|(\.\.\.)[^\n]*+\n?""")
 _STATEMENT = re.compile(r"(?:[^\n;,\[{(]++|\[[^\]]*+\]?|\{[^}]*+\}?|\([^\n=;]*+)++")
 _TARGET = re.compile(r"(?:\w++\.)?(\w++)\s*+(\(.*\))?", re.DOTALL)
 # Stands for a line end that "..." has continued, so that lines can still be counted.
@@ -73,7 +73,7 @@ def parse_case(text: str, source: str) -> Case:
         name = target[1]
         if name in FIELDS and not target[2] and right.startswith("[") and not branching:
             problems += _read_matrix(case, name, right, line, source)
-        elif (branching or not _assign(case, name, target[2], right)) and name in FIELDS:
+        elif (branching or not _assign(case, name, target[2], right)) and _matters(case, name):
             cause = (
                 f"this changes {name} by code that is not run here; load the case and write it with savecase"
             )
@@ -81,6 +81,11 @@ def parse_case(text: str, source: str) -> Case:
     if problems:
         raise InputError(f"{source} cannot be imported", Code.MALFORMED_FILE, problems)
     return case
+
+
+def _matters(case: Case, name: str) -> bool:
+    """Whether this is a part of the case, or the whole of it once it has been filled."""
+    return name in FIELDS or (name == "mpc" and bool(case.lines))
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -106,8 +111,10 @@ def _read_matrix(case: Case, name: str, text: str, line: int, source: str) -> li
     case.lines[name], problems = [], []
     for content in text[1:-1].split("\n"):
         for words in filter(None, (row.replace(",", " ").split() for row in content.split(";"))):
-            if (len(rows) + 1) * len(words) > MAX_TABLE_CELLS:
-                raise InputError(f"{source}: {name} has more than {MAX_TABLE_CELLS} cells", Code.TOO_LARGE)
+            if (len(rows) + 1) * len(words) > MAX_TABLE_CELLS or len(rows) >= MAX_ELEMENTS:
+                raise InputError(
+                    f"{source}: {name} is past {MAX_ELEMENTS} rows or {MAX_TABLE_CELLS} cells", Code.TOO_LARGE
+                )
             try:
                 if rows and len(words) != len(rows[0]):
                     raise ValueError(
@@ -136,7 +143,7 @@ def _number(word: str) -> float:
 def _assign(case: Case, name: str, index: str | None, expression: str) -> bool:
     """Whether the assignment was understood. If not, the name is forgotten, so that nothing stale is used."""
     value = _evaluated(expression, case.values)
-    if value is not None and index is None:
+    if value is not None and index is None and (value.size == 1 or name in FIELDS):
         case.values[name] = value
         return True
     try:

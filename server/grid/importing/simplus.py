@@ -108,7 +108,7 @@ def _settings(draft: Draft, table: Table, options: ImportOptions) -> float:
 
 
 def _bus(draft: Draft, record: Record, kinds: dict[str, float], kv: float) -> None:
-    name, code, v_pu = record.key("bus"), record.number("type", None), record.number("v", 1.0)
+    name, code, v_pu = record.key("bus"), record.number("type", None), record.number("v", None)
     if code not in _BUS_TYPES:
         raise ValueError(f"bus type {code:g} is not 1 (slack), 2 (PV) or 3 (PQ)")
     alternating = record.number("current", 1) != _DC_BUS
@@ -148,6 +148,9 @@ def _series_line(draft: Draft, record: Record, number: int) -> None:
     ends, name = (record.key("start"), record.key("end")), f"L{number}"
     impedance = complex(record.number("r", None), record.number("x", None))
     pair = complex(record.number("g", math.inf), record.number("b", math.inf))
+    if not pair:
+        draft.in_service(f"branch {name}", False, *ends)
+        return
     rest = 1 / pair if cmath.isfinite(pair) else 0j
     if (impedance and ends[0] == ends[1]) or (ends[0] != ends[1] and rest.real and rest.imag):
         draft.note("equivalent", "Replaced by a simpler circuit, equal at the nominal frequency", name)

@@ -100,6 +100,8 @@ def _bus(draft: Draft, record: Record, types: dict[str, str], *, with_units: boo
     draft.add_load(f"D{name}", name, _power(draft, record, "p_load", "q_load"))
     draft.add_shunt(f"S{name}", name, _shunt_admittance(draft, record, name))
     generated, holds = _power(draft, record, "p_gen", "q_gen"), _TYPES[kind] != "pq"
+    if with_units and holds and not record.text("v"):
+        draft.warn("set-point", "No voltage is given, so 1 pu is held at bus", name)
     if with_units and (generated or holds):
         draft.add_unit(f"A{name}", name, generated, v_pu if holds else None, _q_range(draft, record))
     elif generated:

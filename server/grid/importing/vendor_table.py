@@ -10,7 +10,7 @@ from server.grid.importing.columns import Header, Record, aliases, plain
 from server.grid.importing.draft import Draft
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
-from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, StandIn
+from shared_schema.network import Apparatus, StandIn
 
 _COLUMNS = aliases(
     apparatus="id name generator unit",
@@ -54,7 +54,7 @@ def assign_vendors(
             for unit in _named(record, by_id, on_bus):
                 if unit.id in assigned:
                     raise ValueError(f"{unit.id} is in an earlier row too")
-                vendor = _text(record, "vendor") or PLACEHOLDER_VENDOR
+                vendor = _text(record, "vendor") or unit.vendor
                 stand_in = _stand_in(record, ratings_mva.get(unit.id)) or unit.stand_in
                 assigned[unit.id] = Apparatus.model_validate(
                     {**dict(unit), "vendor": vendor, "stand_in": stand_in}
