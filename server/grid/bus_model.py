@@ -105,9 +105,8 @@ def linear_start(model: BusModel, *, loaded: bool) -> Phasors:
         return found
 
     angles = spread(model.slack, stated.imag, drive.imag + loaded * model.power.real)
-    return np.where(
-        model.held, abs(model.stated), np.exp(spread(model.held, stated.real, drive.real))
-    ) * np.exp(1j * angles)
+    magnitudes = np.exp(spread(model.held, stated.real, drive.real))
+    return np.asarray(magnitudes * np.exp(1j * angles), complex)
 
 
 def _branches(network: Network, index: dict[str, int]) -> Branches:

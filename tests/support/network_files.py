@@ -120,7 +120,8 @@ def matpower_matrices(network):
 
 
 def matpower_text(matrices):
-    text = "function mpc = example\n%EXAMPLE It's a comment [with brackets\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+    text = "function mpc = example\n%EXAMPLE It's a comment [with brackets\n"
+    text += "mpc.version = '2';\nmpc.baseMVA = 100;\n"
     for name, rows in matrices.items():
         text += (
             f"mpc.{name} = [\n" + "".join("\t" + "\t".join(map(str, row)) + ";\n" for row in rows) + "];\n"

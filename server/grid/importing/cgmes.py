@@ -203,7 +203,7 @@ def _choose_slack(model: _Model) -> None:
     """The machine of first reference priority. With none, the largest is chosen later, and that is said."""
     ranked = sorted((row["priority"], key) for key, row in model.tables["referencePriorities"].items())
     named = [
-        model.tables["generators"].get(key, {}).get("bus_id") for priority, key in ranked if priority > 0
+        model.tables["generators"].get(key, {}).get("bus_id", "") for priority, key in ranked if priority > 0
     ]
     for key in (*named, *(row["bus_id"] for row in model.tables["slackTerminal"].values())):
         if (bus := model.draft.buses.get(model.buses.get(key, ""))) and bus.type == "pv":

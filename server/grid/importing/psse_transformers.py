@@ -97,4 +97,5 @@ def _correction(draft: Draft, raw: RawFile, name: str, winding: Line) -> float:
         draft.warn("left-out", "The impedance correction table is not applied", name)
         return 1.0
     at = winding.number(2) if abs(winding.number(6)) in (3, 5) else winding.number(0, 1)
-    return float(np.interp(at, *zip(*points, strict=True)))
+    positions, factors = np.array(points).T
+    return float(np.interp(at, positions, factors))

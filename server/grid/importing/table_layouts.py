@@ -90,7 +90,8 @@ def sort_rows(draft: Draft, tables: list[Table]) -> tuple[dict[str, list[Record]
     records: dict[str, list[Record]] = defaultdict(list)
     settings: dict[str, float] = {}
     for table in tables:
-        blocks = _blocks(table, found := {})
+        found: dict[str, float] = {}
+        blocks = _blocks(table, found)
         settings |= found
         if not blocks and not found:
             draft.warn("left-out", "Not recognised as a table of the network, so left out", table.place())

@@ -132,7 +132,8 @@ def test_the_gap_from_the_files_solution_and_a_failed_power_flow_are_reported(tm
 
 def test_the_vendor_table_assigns_and_its_template_reads_back(tmp_path):
     assert {u.vendor for u in imported(tmp_path, case()).network.apparatus} == {"unassigned"}
-    table = "Owners\n\nVendor;Apparatus;Bus;Stand-in;Stand-in MVA;Stand-in X\n=SUM(1);A1\nÅb;;2;Ideal source;250;0,15\n"
+    table = "Owners\n\nVendor;Apparatus;Bus;Stand-in;Stand-in MVA;Stand-in X\n"
+    table += "=SUM(1);A1\nÅb;;2;Ideal source;250;0,15\n"
     result = imported(tmp_path, case(), table=table)
     first, second = result.network.apparatus
     assert (first.vendor, first.stand_in) == ("=SUM(1)", None)
@@ -154,10 +155,10 @@ def test_an_archive_of_tables_is_read_and_a_bomb_is_not(tmp_path):
             archive.writestr(f"grid/{name}.csv", files.csv_text(rows))
         archive.writestr("__MACOSX/grid/._buses.csv", b"\x00\x05")
     assert voltage_gap(imported(tmp_path, data.getvalue()).network, GRID) < 1e-11
-    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open("buses.csv", "w") as member:
-            for _ in range(MAX_UNPACKED_BYTES // 2**20 + 1):
-                member.write(bytes(2**20))
+    archive = zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with archive, archive.open("buses.csv", "w") as member:
+        for _ in range(MAX_UNPACKED_BYTES // 2**20 + 1):
+            member.write(bytes(2**20))
     with pytest.raises(InputError) as raised:
         imported(tmp_path, data.getvalue())
     assert raised.value.code == Code.TOO_LARGE

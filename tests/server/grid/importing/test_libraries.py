@@ -133,9 +133,10 @@ def test_cgmes_round_trip(tmp_path, seed):
 
 def test_cgmes_in_node_breaker_form_with_converters_and_archives_within_an_archive(tmp_path):
     whole = io.BytesIO()
-    profiles = zipfile.ZipFile(
-        io.BytesIO(cgmes(solved(powsybl.network.create_four_substations_node_breaker_network())))
-    )
+    network = powsybl.network.create_four_substations_node_breaker_network()
+    # The library writes a converter's reactive set point with the opposite sign to that which it reads.
+    network.update_vsc_converter_stations(id="VSC2", target_q=0.0)
+    profiles = zipfile.ZipFile(io.BytesIO(cgmes(solved(network))))
     with zipfile.ZipFile(whole, "w") as outer:
         for name in profiles.namelist():
             with outer.open(f"model/{name}.zip", "w") as member, zipfile.ZipFile(member, "w") as inner:

@@ -12,7 +12,11 @@ from tests.support.network_files import KV, imported, random_network, raw_text, 
 from tests.support.reference import shared
 
 GRID = random_network(3)
-THREE_WINDING = "3,4,5,'1',1,2,1,0.001,-0.002,2,'',{status}\n0.002,0.1,50,0.003,0.12,60,0.004,0.35,70,1,0\n1.02,0,0\n0.99,0,2\n1.01,0,0"
+THREE_WINDING = """3,4,5,'1',1,2,1,0.001,-0.002,2,'',{status}
+0.002,0.1,50,0.003,0.12,60,0.004,0.35,70,1,0
+1.02,0,0
+0.99,0,2
+1.01,0,0"""
 # One transformer in each of the units that the format has.
 UNITS = [
     "3,5,0,'2',1,1,1,0.0005,-0.0012,2,'',1\n0.006,0.2,100\n1.05,0,3\n0.98,0",

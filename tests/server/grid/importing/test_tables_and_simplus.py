@@ -73,6 +73,13 @@ def test_numbered_types_are_read_only_where_the_table_settles_them(tmp_path, cod
     assert raised.value.code == Code.AMBIGUOUS_INPUT
 
 
+def test_units_may_stand_in_a_row_of_their_own(tmp_path):
+    tables = plain_tables(GRID)
+    tables["branches"][:1] = [["From", "To", "R", "X", "B", "Tap（pu）"], ["", "-", "[%]", "%", "(p.u.)"]]
+    tables["branches"][2:] = [[*r[:2], 100 * r[2], 100 * r[3], *r[4:6]] for r in tables["branches"][2:]]
+    assert voltage_gap(imported(tmp_path, csv_text(*tables.values())).network, GRID) < 1e-11
+
+
 def test_every_bad_cell_is_named(tmp_path):
     tables = plain_tables(GRID)
     tables["buses"][2][4], tables["branches"][3][3] = "n/a", ""
