@@ -64,9 +64,6 @@ def measure(server):
         (f"The sweep: {sweep['runs_done']} cases solved, {sweep['runs_failed']} with no power flow", seconds)
     )
     rows.append(("**One solved case of the sweep**", seconds / sweep["runs_done"]))
-    analysis = f"/analyses/{sweep['id']}"
-    rows.append(("Tracking its modes", timed(lambda: study.get(f"{analysis}/tracks"))[0]))
-    rows.append(("Releasing it", timed(lambda: study.post(f"{analysis}/release"))[0]))
     return rows
 
 

@@ -32,7 +32,8 @@ def settle(database: Database, run_id: str) -> None:
         if not row.automatic or row.status in queries.OPEN:
             return
         likely = _awaits_release(session, row) and not _obstacle(session, row)
-    drafted = releases.draft(database, analysis_id) if likely else None
+        policy = releases.present_policy(session, analysis_id)
+    drafted = releases.draft(database, analysis_id, policy) if likely else None
     with database.write() as session:
         row = queries.analysis(session, analysis_id)
         if _awaits_release(session, row):

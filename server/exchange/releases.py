@@ -1,7 +1,7 @@
 """Releases. The views are built once and stored, so no later change of policy or ownership alters them."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sqlalchemy.orm import Session
 
@@ -16,6 +16,7 @@ from server.store.columns import now, pack, unpack
 from server.store.engine import Database
 from server.store.ids import AnalysisId, StudyId
 from server.store.tables import ViewRow
+from server.worker.numerics import Numerics
 from shared_schema.compliance import ComplianceReport
 from shared_schema.messages import AnalysisInfo, ReleasePreview
 from shared_schema.study import Policy
@@ -42,7 +43,7 @@ def preview(services: Services, caller: Caller, analysis: str, vendor: str) -> R
         names = [run.scenario for run in queries.runs(session, analysis_id) if run.scenario is not None]
         given = session.get(ViewRow, (analysis_id, vendor))
         view = unpack(VendorView, given.document) if given else None
-    view = view or _drafted(services, analysis_id, [vendor]).views[vendor]
+    view = view or _drafted(services, analysis_id).views[vendor]
     with services.database.write() as session:
         record_read(session, caller, analysis_id, "preview")
     aliases = {opaque_id(study, vendor, "scenario", name): name for name in names}
@@ -55,18 +56,22 @@ def release(services: Services, caller: Caller, analysis: str) -> AnalysisInfo:
         analysis_id = access.analysis(session, caller, analysis)
         if require_done(queries.analysis(session, analysis_id)).released_at:
             return analyses.describe(session, analysis_id)
-    drafted = _drafted(services, analysis_id, None)
+    drafted = _drafted(services, analysis_id)
     with services.database.write() as session:
         publish(session, caller, analysis_id, drafted)
         return analyses.describe(session, analysis_id)
 
 
-def draft(database: Database, analysis_id: AnalysisId, vendors: Collection[str] | None = None) -> Release:
-    """The views under the study's present policy, for those who owned apparatus when it was analysed."""
+def present_policy(session: Session, analysis_id: AnalysisId) -> Policy:
+    study = queries.study(session, StudyId(queries.analysis(session, analysis_id).study))
+    return queries.settings_of(study).policy
+
+
+def draft(database: Database, analysis_id: AnalysisId, policy: Policy) -> Release:
+    """The views of those who owned apparatus when it was analysed."""
     with database.read() as session:
         study = queries.study(session, StudyId(queries.analysis(session, analysis_id).study))
-        policy = queries.settings_of(study).policy
-        parts: dict[str, dict[str, VendorView]] = {v: {} for v in vendors or _parties(session, analysis_id)}
+        parts: dict[str, dict[str, VendorView]] = {v: {} for v in _parties(session, analysis_id)}
         for run, result in each_result(session, analysis_id):
             findings = unpack(ComplianceReport, run.report or b"").findings
             for vendor, cases in parts.items():
@@ -88,12 +93,23 @@ def publish(session: Session, caller: Caller | None, analysis_id: AnalysisId, dr
     record(session, caller, "analysis.release", study=row.study, subject=row.id, policy=dict(drafted.policy))
 
 
-def _drafted(services: Services, analysis_id: AnalysisId, vendors: list[str] | None) -> Release:
+def _drafted(services: Services, analysis_id: AnalysisId) -> Release:
     with services.database.read() as session:
+        policy = present_policy(session, analysis_id)
         inline = len(queries.runs(session, analysis_id)) <= _INLINE_RUNS
-    if inline:
-        return draft(services.database, analysis_id, vendors)
-    return services.numerics.call(draft, services.database, analysis_id, vendors)
+    return _kept_draft(services.database, None if inline else services.numerics, analysis_id, policy)
+
+
+# The operator previews each vendor in turn and then releases. A finished analysis never changes.
+@lru_cache(maxsize=4)
+def _kept_draft(
+    database: Database, numerics: Numerics | None, analysis_id: AnalysisId, policy: Policy
+) -> Release:
+    return (
+        numerics.call(draft, database, analysis_id, policy)
+        if numerics
+        else draft(database, analysis_id, policy)
+    )
 
 
 def _parties(session: Session, analysis_id: AnalysisId) -> set[str]:
