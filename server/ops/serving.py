@@ -1,6 +1,5 @@
 """Runs a server or a worker as a process, from its socket to a graceful end."""
 
-import gc
 import logging
 import signal
 import socket
@@ -8,6 +7,7 @@ import ssl
 import threading
 from contextlib import closing
 
+from server.ops.collector import collect_seldom, spare_what_exists
 from server.ops.logs import configure_logs
 from server.settings import Settings
 from shared_schema.errors import InputError
@@ -23,6 +23,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     configure_logs(settings.log_level)
     tls = _tls_context(settings)
     _exit_on_signals()
+    collect_seldom()
     with closing(_bind(host, port)) as listener:
         import uvicorn
 
@@ -43,8 +44,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
         )
         # Opened here rather than by uvicorn, so that a failure is a plain error with its exit code.
         with running(settings) as app.state.services:
-            # Full collections then skip all that was imported, which would stall each request under way.
-            gc.freeze()
+            spare_what_exists()
             _announce(listener, tls is not None)
             uvicorn.Server(config).run([listener])
 
@@ -53,6 +53,7 @@ def work(settings: Settings) -> None:
     """Take jobs until SIGTERM or Ctrl-C."""
     configure_logs(settings.log_level)
     _exit_on_signals()
+    collect_seldom()
     from server.ops.services import open_services
     from server.worker.service import working
 

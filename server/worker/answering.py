@@ -1,5 +1,6 @@
 """The child's side of the pipes: runs each call that arrives, and sends back how it ended."""
 
+import gc
 import os
 import pickle
 import sys
@@ -9,6 +10,7 @@ from importlib import import_module
 from queue import SimpleQueue
 from typing import BinaryIO
 
+from server.ops.collector import collect_seldom, spare_what_exists
 from server.ops.logs import describe
 from server.store.engine_errors import store_failure
 from shared_schema.errors import GreyboxError
@@ -28,12 +30,16 @@ def answer_calls() -> None:
     os.dup2(sys.stderr.fileno(), 1)
     calls: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
+    collect_seldom()
     for module in _WARM_MODULES:
         # A call that needs the module meets the same error, and reports it.
         with suppress(Exception):
             import_module(module)
+    spare_what_exists()
     while True:
         _send(_outcome(calls.get()))
+        # Large arrays caught in a cycle must not count against the next call's memory.
+        gc.collect(0)
 
 
 def report_progress(stage: str, fraction: float) -> None:
