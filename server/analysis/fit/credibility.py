@@ -17,6 +17,8 @@ LABORATORY_ERROR = 0.03
 ABOVE_NOISE = 100.0
 # ...unless they show more faint unstable poles than this, as a smooth error does when there is no noise.
 MOST_FAINT_POLES = 2
+# No apparatus has more broad unstable poles in the band than this, whatever their strength.
+MOST_UNSTABLE_POLES = 6
 # A smooth error makes a broad pole, whose real part is at least this share of its size.
 BROAD = 0.1
 # A pole under this share of the lowest frequency is an integrator, on whichever side rounding has put it.
@@ -25,6 +27,15 @@ INTEGRATOR = 1e-3
 
 def _broad(basis: Basis) -> Mask:
     return np.asarray(abs(basis.poles.real) > BROAD * abs(basis.poles))
+
+
+def _broad_unstable(basis: Basis, s: Complex) -> Index:
+    return np.flatnonzero(_broad(basis) & (basis.poles.real > INTEGRATOR * abs(s[0])))
+
+
+def is_plausible(basis: Basis, s: Complex) -> bool:
+    """Whether these could be an apparatus's poles, rather than those of an error that is not causal."""
+    return int((abs(basis.poles[_broad_unstable(basis, s)]) < abs(s[-1])).sum()) <= MOST_UNSTABLE_POLES
 
 
 def _strength(part: Complex, trial: Trial) -> float:
@@ -43,13 +54,15 @@ def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> In
     smooth errors. `noise` is relative to the spectrum's norm.
     """
     basis, limit = trial.basis, min(ABOVE_NOISE * noise, SCAN_ERROR)
-    unstable = np.flatnonzero(_broad(basis) & (basis.poles.real > INTEGRATOR * abs(s[0])))
+    unstable = _broad_unstable(basis, s)
     strengths = _strengths(trial, unstable)
-    many = (strengths < SCAN_ERROR).sum() > MOST_FAINT_POLES
+    barred = strengths < limit
+    if (strengths < SCAN_ERROR).sum() > MOST_FAINT_POLES:
+        barred = strengths < SCAN_ERROR
+    if not is_plausible(basis, s):
+        barred |= strengths < LABORATORY_ERROR
     sharp = np.flatnonzero(structured & basis.paired & ~_broad(basis))
-    return np.append(
-        unstable[strengths < (SCAN_ERROR if many else limit)], sharp[_strengths(trial, sharp) < limit]
-    )
+    return np.append(unstable[barred], sharp[_strengths(trial, sharp) < limit])
 
 
 def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]:
@@ -57,7 +70,7 @@ def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]
     basis, rivals = trial.basis, []
     # Below the band a pole's side of the axis says little, and a mode there is doubted in any case.
     for k in np.flatnonzero((basis.poles.real > 0) & (abs(basis.poles) > abs(samples.s[0]))):
-        rival = regress(basis.without(k), samples)
+        rival = regress(basis.without(int(k)), samples)
         bounds = (SCAN_ERROR, LABORATORY_ERROR) if _broad(basis)[k] else (0, SCAN_ERROR)
         if _strength(rival.fitted - trial.fitted, trial) < np.clip(ABOVE_NOISE * noise, *bounds):
             rivals.append(rival)

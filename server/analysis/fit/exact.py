@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from server.analysis.fit.credibility import barred_poles
+from server.analysis.fit.credibility import barred_poles, is_plausible
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
@@ -62,7 +62,7 @@ def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identifi
             break
     trial = _drop_idle_poles(trial, samples, float(np.median(local)))
     misfit = norms(values - trial.model(s)) / size
-    if not misfit.max() < max(EXACT, AT_THE_FLOOR * floor):
+    if not (misfit.max() < max(EXACT, AT_THE_FLOOR * floor) and is_plausible(trial.basis, s)):
         return None
     sigma = np.broadcast_to(size * np.maximum(np.sqrt(np.mean(misfit**2)), LEAST_NOISE) / 2, values.shape)
     return Identified(Estimate.of(trial, samples), sigma, np.ones(len(s), bool))

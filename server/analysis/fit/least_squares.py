@@ -74,7 +74,7 @@ def triangle(rows: Real) -> Real:
     if not failed and (factor.diagonal() > SMALLEST_CHOLESKY_PIVOT * size).all():
         return np.asarray(factor)
     padded = np.hstack([rows, np.diag(RIDGE * np.where(size > 0, size, 1))])
-    return np.triu(lapack.dgeqrt(min(8, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)])
+    return np.asarray(np.triu(lapack.dgeqrt(min(8, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)]))
 
 
 def back_substitute(upper: Real, right: Real) -> Real:

@@ -66,7 +66,7 @@ class Basis:
 
     def states(self, pole: int) -> Index:
         """The one or two states of a pole."""
-        return self.first[pole] + np.arange(1 + int(self.paired[pole]))
+        return np.asarray(self.first[pole] + np.arange(1 + int(self.paired[pole])))
 
     def without(self, poles: int | Index) -> "Basis":
         """The same basis less some poles."""
@@ -110,7 +110,7 @@ def combine(functions: Complex, coefficients: Real) -> Complex:
     """H (2, 2, F) from basis functions (size, 2, F) and the rows of [B; D; E], (size, 2)."""
     count = functions.shape[2]
     columns = coefficients.T @ functions.reshape(len(functions), 2 * count).view(float)
-    return columns.view(complex).reshape(2, 2, count).transpose(1, 0, 2)
+    return np.asarray(columns.view(complex).reshape(2, 2, count).transpose(1, 0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ class Modal:
 
 def norms(values: Complex | Real) -> Real:
     """The Frobenius norm (F,) of a spectrum (2, 2, F)."""
-    return np.sqrt((values.real**2 + values.imag**2).sum(axis=(0, 1)))
+    return np.asarray(np.sqrt((values.real**2 + values.imag**2).sum(axis=(0, 1))))
 
 
 def sizes(values: Complex) -> Real:
@@ -161,7 +161,9 @@ def determinant(values: Complex) -> Complex:
 
 def inverse(values: Complex) -> Complex:
     """The inverse of a spectrum (2, 2, F)."""
-    return np.array([[values[1, 1], -values[0, 1]], [-values[1, 0], values[0, 0]]]) / determinant(values)
+    return np.asarray(
+        np.array([[values[1, 1], -values[0, 1]], [-values[1, 0], values[0, 0]]]) / determinant(values)
+    )
 
 
 def change_of_inverse(inverted: Complex, changes: Complex) -> Complex:

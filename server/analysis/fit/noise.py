@@ -104,7 +104,7 @@ def noise_sigma(residual: Complex, fitted: Complex, kept: Mask, declared: Real |
     variance = np.tensordot(shares, parts, 1)
     variance = variance * _profile(squares / variance, kept)
     variance = np.maximum(variance, variance.max(axis=0) / WIDEST_WEIGHT_RATIO**2)
-    return np.sqrt(np.maximum(variance, LEAST_NOISE**2 * size)).reshape(fitted.shape)
+    return np.asarray(np.sqrt(np.maximum(variance, LEAST_NOISE**2 * size)).reshape(fitted.shape))
 
 
 def deviance(residual: Complex, sigma: Real) -> float:
@@ -115,7 +115,7 @@ def deviance(residual: Complex, sigma: Real) -> float:
 def correlation(standardised: Complex, lag: int) -> float:
     """The correlation of residuals (2, 2, F) with those `lag` samples further on."""
     shared = np.vdot(standardised[..., :-lag], standardised[..., lag:]).real
-    return float(shared / max(np.vdot(standardised, standardised).real, 1e-300))
+    return float(shared) / max(float(np.vdot(standardised, standardised).real), 1e-300)
 
 
 def correlation_length(standardised: Complex) -> float:

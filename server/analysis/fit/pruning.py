@@ -78,14 +78,14 @@ def removal_costs(trial: Trial, samples: Samples) -> Real:
     theta = np.concatenate([coefficients.T.ravel(), np.zeros(2 * basis.order)])
 
     def wald(chosen: Index) -> Real:
-        upper = np.linalg.qr(root[chosen].transpose(0, 2, 1), mode="r")
+        upper = np.asarray(np.linalg.qr(root[chosen].transpose(0, 2, 1), mode="r"))
         whitened = np.linalg.pinv(upper.transpose(0, 2, 1), rcond=1e-15) @ theta[chosen][:, :, None]
         return np.asarray((whitened**2).sum(axis=(1, 2)))
 
     costs = np.full(len(basis.poles) + 1, np.inf)
     for alike in (np.flatnonzero(basis.paired), np.flatnonzero(~basis.paired)):
         if len(alike):
-            costs[alike] = wald(np.array([parameters_of(basis, basis.states(k)) for k in alike]))
+            costs[alike] = wald(np.array([parameters_of(basis, basis.states(k)) for k in alike.tolist()]))
     if basis.terms:
         costs[-1] = wald(np.array([[-2, -1, basis.size - 2, basis.size - 1]]) + basis.size)[0]
     return costs

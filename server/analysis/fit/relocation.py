@@ -43,7 +43,7 @@ class _Step:
         injection = back_substitute(upper[:-1, :-1], upper[:-1, -1]).reshape(2, -1).T
         a, c = self.basis.matrices()
         try:
-            c = np.linalg.solve(np.eye(2) - self.centre.T @ injection, c)
+            c = np.asarray(np.linalg.solve(np.eye(2) - self.centre.T @ injection, c), float)
             return Basis.diagonalise(a - injection @ c, c, self.basis.terms)
         except np.linalg.LinAlgError:
             return self.basis

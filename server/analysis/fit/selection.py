@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from server.analysis.fit.credibility import as_smooth_error
+from server.analysis.fit.credibility import as_smooth_error, is_plausible
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.growth import MatchedFilter, enlargements
 from server.analysis.fit.least_squares import Samples, Trial, regress
@@ -46,7 +46,11 @@ def _most_states(count: int) -> int:
 def _starting_basis(samples: Samples, order: int) -> Basis:
     chosen = spread_out(samples.s, 60)
     basis, floor = loewner_basis(samples.s[chosen], samples.values[..., chosen])
-    if floor < NEARLY_CLEAN and basis.order <= _most_states(len(samples.s)):
+    if (
+        floor < NEARLY_CLEAN
+        and basis.order <= _most_states(len(samples.s))
+        and is_plausible(basis, samples.s)
+    ):
         return basis
     pairs = min(order, _most_states(len(samples.s))) // 2
     omega = np.geomspace(samples.s[0].imag, samples.s[-1].imag, pairs)

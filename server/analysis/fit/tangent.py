@@ -86,7 +86,7 @@ def change(model: Modal, theta: Real, s: Complex) -> Complex:
 
     def spread(rows: Real, count: int) -> Complex:
         values = rows.reshape(2 * len(theta), count) @ flat[:count]
-        return values.view(complex).reshape(len(theta), 2, 2, len(s)).transpose(0, 2, 1, 3)
+        return np.asarray(values.view(complex).reshape(len(theta), 2, 2, len(s)).transpose(0, 2, 1, 3))
 
     denominator = spread(theta[:, 2 * size :], order)
     return spread(theta[:, : 2 * size], size) - product(denominator, combine(functions, model.coefficients))

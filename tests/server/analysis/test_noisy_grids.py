@@ -10,7 +10,7 @@ from server.analysis.pipeline import analyse
 from server.analysis.uncertainty import radius_95
 from server.case_folder import read_case
 from shared_schema.submission import Spectrum
-from tests.support.noise import Known, compare, scanned, with_noise
+from tests.support.noise import Known, compare, noise_of, scanned, with_noise
 from tests.support.reference import score, shared
 from tests.support.spectra import axis, norm, resonance
 from tests.support.whitebox_grids import generate
@@ -125,3 +125,16 @@ def test_the_real_scan_turns_unstable_between_30_and_32_percent_compensation(k, 
     assert sum(mode.established and mode.eigenvalue.re > 0 for mode in result.modes) == (k > 0.31)
     if growth is not None:
         assert result.modes[0].eigenvalue.re == pytest.approx(growth, abs=0.15)
+
+
+@pytest.mark.parametrize(("error", "stated"), [(1e-4, False), (1e-4, True), (1e-2, False)])
+def test_a_smooth_error_without_noise_establishes_no_instability(error, stated):
+    *others, last = GRID.submissions(frequency_hz=np.geomspace(0.05, 2000, 100))
+    values = last.admittance() * np.exp(1j * error)
+    noise = noise_of(values, 3 * error).reshape(-1, 4).tolist() if stated else None
+    spoilt = last.model_copy(
+        update={"quantity": "admittance", "spectrum": Spectrum.of(values), "noise": noise}
+    )
+    found = compare(analyse(GRID.network, [*others, spoilt]), Known.of_truth(GRID.truth()))
+    assert found.phantoms == []
+    assert found.verdict == "right" or (error > 1e-3 and found.verdict == "inconclusive")
