@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from server.analysis.system import System, sparse_lu
-from server.grid.equations_terminal import Complex
+from server.grid.equations_terminal import Complex, Real
 
 # The shift, as a multiple of the nominal angular frequency: real, to keep the arithmetic real, and on the
 # side where eigenvalues are rare.
@@ -17,14 +17,18 @@ _SHIFT = 0.7390851
 
 def dense_eigenvalues(system: System) -> Complex:
     """The finite eigenvalues with Im λ ≥ 0. Rounding leaves some infinite ones finite but huge."""
-    constant, slope = _real_form(system)
-    shift = _SHIFT * system.equations.omega
-    dynamic = np.flatnonzero(abs(slope).sum(axis=0))
-    if not len(dynamic):
-        return np.zeros(0, complex)
-    inverse = sparse_lu(constant + shift * slope).solve(slope[:, dynamic].toarray())[dynamic]
-    values = np.linalg.eigvals(inverse).astype(complex)
+    shift, matrix = inverted_matrix(system)
+    values = np.linalg.eigvals(matrix).astype(complex)
     return np.asarray(shift - 1 / values[(values.imag >= 0) & (values != 0)])
+
+
+def inverted_matrix(system: System) -> tuple[float, Real]:
+    """σ and P(σ)⁻¹·P′, without the voltages that have no capacitance."""
+    shift = _SHIFT * system.equations.omega
+    constant, slope = _real_form(system)
+    dynamic = np.flatnonzero(abs(slope).sum(axis=0))
+    factors = sparse_lu(constant + shift * slope)
+    return shift, factors.solve(slope[:, dynamic].toarray())[dynamic] if len(dynamic) else np.zeros((0, 0))
 
 
 def _real_form(system: System) -> tuple[sparse.csr_array, sparse.csr_array]:

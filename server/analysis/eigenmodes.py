@@ -153,7 +153,20 @@ def _at_terminals(system: System, values: Complex, right: Complex, left: Complex
     current = apply_blocks(direct, voltage) + (terminals.output_rows @ right[size:]).reshape(shape)
     left_current = -apply_blocks(direct.swapaxes(1, 2), left_voltage)
     left_current -= (terminals.input_rows @ left[size:]).reshape(shape)
-    layers = element_layers(system, values, current[:first], left_current[:first], left_voltage[:first])
-    vectors = (v[first:].transpose(2, 0, 1).copy() for v in (voltage, left_voltage, current, left_current))
-    bus_voltage = right[:size].T.reshape(len(values), size // 2, 2).copy()
-    return Eigenmodes(values, *vectors, *layers, bus_voltage)
+    layer1, layer2 = element_layers(
+        system, values, current[:first], left_current[:first], left_voltage[:first]
+    )
+
+    def of_apparatus(vectors: Complex) -> Complex:
+        return vectors[first:].transpose(2, 0, 1).copy()
+
+    return Eigenmodes(
+        eigenvalues=values,
+        voltage=of_apparatus(voltage),
+        left_voltage=of_apparatus(left_voltage),
+        current=of_apparatus(current),
+        left_current=of_apparatus(left_current),
+        element_layer1=layer1,
+        element_layer2=layer2,
+        bus_voltage=right[:size].T.reshape(len(values), size // 2, 2).copy(),
+    )

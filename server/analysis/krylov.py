@@ -82,13 +82,13 @@ class Arnoldi:
         """The estimates from at least `size` vectors. A system no larger than the basis is solved whole."""
         if self.exhaustive:
             inverses = np.linalg.eigvals(self._operator(np.eye(self._operator.size, dtype=complex)))
-            return self._ritz(inverses, np.zeros(len(inverses)))
+            return self._ritz(inverses.astype(complex), np.zeros(len(inverses)))
         while self._size < size:
             self._step()
         size, block = self._size, self._block
         inverses, vectors = np.linalg.eig(self._projection[:size, :size])
         residuals = self._projection[size : size + block, size - block : size] @ vectors[-block:]
-        return self._ritz(inverses, np.linalg.norm(residuals, axis=0))
+        return self._ritz(inverses.astype(complex), np.linalg.norm(residuals, axis=0))
 
     def _step(self) -> None:
         last = slice(self._size, self._size + self._block)

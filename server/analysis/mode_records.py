@@ -33,8 +33,10 @@ def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions)
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     numbers = {m: number for number, group in enumerate(groups, 1) for m in group.tolist()}
     layers = layers_of(members, modes, groups, options.z_at)
-    # No apparatus sees a mode that lies behind an infinite bus, and rounding must not name a leader for it.
+    # Rounding must not name a leader for a mode behind an infinite bus, which no apparatus sees, nor for the
+    # reference, which symmetry holds at zero.
     layers.layer1[layers.layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
+    layers.layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
     vendors, vendor_of = np.unique([member.apparatus.vendor for member in members], return_inverse=True)
     by_vendor = layers.layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
     elements = _elements(assembly, listing, groups, options.elements)
@@ -90,7 +92,7 @@ def _listed(layer1: Real, vendor_of: Index, by_vendor: Real) -> Index:
     kept[:_LEADING] = True
     for vendor in np.flatnonzero(by_vendor > notable):
         kept[np.flatnonzero(vendor_of[order] == vendor)[:_LEADING_OF_A_VENDOR]] = True
-    return order[kept]
+    return np.asarray(order[kept])
 
 
 def _participants(

@@ -74,8 +74,10 @@ def _finite(uncertainty: Uncertainty, eigenvalues: Complex) -> Uncertainty:
     """Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near."""
     sizes = abs(eigenvalues) + 1
     radius = np.where(np.isfinite(uncertainty.radius), uncertainty.radius, sizes)
-    layers = (np.where(np.isfinite(r), r, sizes[:, None]) for r in (uncertainty.layer1, uncertainty.layer2))
-    return Uncertainty(radius, *layers, uncertainty.limits)
+    layer1, layer2 = (
+        np.where(np.isfinite(r), r, sizes[:, None]) for r in (uncertainty.layer1, uncertainty.layer2)
+    )
+    return Uncertainty(radius, layer1, layer2, uncertainty.limits)
 
 
 def _worst_first(listing: Listing, band: Band) -> Index:
@@ -87,4 +89,4 @@ def _worst_first(listing: Listing, band: Band) -> Index:
         2 + list(_HARMLESS).index(kind) if kind in _HARMLESS else int(outside and doubt is not None)
         for kind, doubt, outside in zip(listing.kinds, listing.doubts, unseen.tolist(), strict=True)
     ]
-    return np.lexsort((-values.real, damping_ratios(values), ranks))
+    return np.lexsort(np.array([-values.real, damping_ratios(values), ranks]))

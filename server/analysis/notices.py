@@ -64,7 +64,7 @@ def drift_warnings(modes: Sequence[Mode]) -> Iterator[Notice]:
         if mode.kind == "reference" and mode.eigenvalue.re > IMPERCEPTIBLE + mode.uncertainty:
             message = (
                 f"The angle reference lies at {mode.eigenvalue.re:+.3g} 1/s, not at zero, which the gaps in "
-                "operating point explain. Only spectra taken at the solved points can rule out a drift this slow"
+                "operating point explain. Only spectra at the solved points can rule out a drift this slow"
             )
             yield Notice(code="reference-drift", message=message)
 

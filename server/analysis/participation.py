@@ -44,7 +44,7 @@ class Layers:
 def layers_of(
     members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Index], z_at: Literal["mode", "axis"]
 ) -> Layers:
-    values = modes.eigenvalues if z_at == "mode" else 1j * modes.eigenvalues.imag
+    values = modes.eigenvalues if z_at == "mode" else modes.eigenvalues - modes.eigenvalues.real
     beside, impedance = _through_impedance(members, modes, values)
     s, voltage, left_voltage = beside.eigenvalues, beside.voltage, beside.left_voltage
     factor = summed(_factor(modes.current, modes.left_current), clusters)

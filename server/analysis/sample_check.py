@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from server.analysis.assembly import Assembly
+from server.analysis.assembly import Assembly, Member
 from server.analysis.kinds import DC_OFFSET_WIDTH
 from server.analysis.samples import Misfit, misfit_of, misfits_at, on_axis
 from server.analysis.winding import Winding, follow, log_determinant, wrapped
@@ -55,7 +55,7 @@ class SampleRatio:
 def sample_ratio(assembly: Assembly) -> SampleRatio:
     """Does the part of the check that needs no eigenvalues, so that it can run beside the search for them."""
     ratio = SampleRatio(assembly, [misfit_of(member) for member in assembly.members])
-    ratio(1j * _frequencies(ratio, np.zeros(0, complex)))
+    ratio(_points(ratio, np.zeros(0, complex)))
     return ratio
 
 
@@ -64,10 +64,16 @@ def check_samples(ratio: SampleRatio, eigenvalues: Complex) -> SampleCheck:
     assembly = ratio.assembly
     if not any(member.submission for member in assembly.members):
         return SampleCheck(outcome="undecided", detail="There are no samples: every apparatus is a stand-in.")
-    points = 1j * _frequencies(ratio, eigenvalues)
+    points = _points(ratio, eigenvalues)
     count = (
         f"A Nyquist count on the samples from {assembly.band.low_hz:.4g} to {assembly.band.high_hz:.4g} Hz"
     )
+    for member, misfit in zip(assembly.members, ratio.misfits, strict=True):
+        if _own_turns(member, misfit) and _own_turns(member, _beyond_noise(misfit)):
+            detail = (
+                f"The samples of {member.apparatus.id} and its fit differ in their unstable poles or zeros."
+            )
+            return SampleCheck(outcome="undecided", detail=detail)
     raw = follow(ratio, _steps, points, _MOST_POINTS)
     if raw.resolved and not _extra_pairs(raw):
         return SampleCheck(outcome="agrees", detail=f"{count} finds the same growing modes as the model.")
@@ -82,15 +88,25 @@ def check_samples(ratio: SampleRatio, eigenvalues: Complex) -> SampleCheck:
     )
 
 
-def _frequencies(ratio: SampleRatio, eigenvalues: Complex) -> Real:
+def _own_turns(member: Member, misfit: Misfit) -> int:
+    """The same count on one apparatus alone. Unless it is zero, its poles may not cancel."""
+    fitted = member.terminal(1j * misfit.omega)
+    phase = np.unwrap(np.nan_to_num(np.angle(np.linalg.det(fitted + misfit.values) / np.linalg.det(fitted))))
+    return round(float(phase[-1]) / (2 * math.pi))
+
+
+def _points(ratio: SampleRatio, eigenvalues: Complex) -> Complex:
     band, nominal = ratio.assembly.band, ratio.assembly.system.equations.omega
     low, high = 2 * math.pi * band.low_hz, 2 * math.pi * band.high_hz
-    sampled = max((m.omega[(m.omega >= low) & (m.omega <= high)] for m in ratio.misfits), key=len, default=[])
+    sampled = max(
+        (m.omega[(m.omega >= low) & (m.omega <= high)] for m in ratio.misfits), key=len, default=np.zeros(0)
+    )
     sharp = eigenvalues[abs(eigenvalues.real) < _SHARP * eigenvalues.imag]
     sharp = sharp[abs(sharp.imag - nominal) > DC_OFFSET_WIDTH * nominal]
     around = (sharp.imag[:, None] + abs(sharp.real)[:, None] * _AROUND).ravel()
     stride = max(math.ceil(len(sampled) / _MOST_FREQUENCIES), 1)
-    return np.unique(np.concatenate([[low, high], sampled[::stride], around]).clip(low, high))
+    omega = np.unique(np.concatenate([[low, high], sampled[::stride], around]).clip(low, high))
+    return np.asarray(1j * omega, complex)
 
 
 def _steps(points: Complex, values: Complex) -> tuple[Real, Mask]:
@@ -100,7 +116,7 @@ def _steps(points: Complex, values: Complex) -> tuple[Real, Mask]:
 
 def _extra_pairs(winding: Winding) -> int:
     """Going up the axis, the phase falls by a turn for each zero on its right that was on its left."""
-    return -round(winding.phase[-1] / (2 * math.pi))
+    return -round(float(winding.phase[-1]) / (2 * math.pi))
 
 
 def _where(winding: Winding) -> float:

@@ -11,7 +11,7 @@ from server.grid.equations_terminal import Complex
 from shared_schema.errors import Code, InputError
 
 # The two solvers take about the same time at this order.
-_SPARSE_FROM_ORDER = 2_000
+_SPARSE_FROM_ORDER = 2_500
 # Beyond this a dense solve would take hours and gigabytes.
 _LARGEST_DENSE_ORDER = 12_000
 

@@ -72,10 +72,12 @@ def step_response(
 
 
 def _duration(modes: Sequence[Mode], nominal_hz: float) -> float:
-    """Long enough to see the worst growing or subsynchronous mode, and otherwise the worst of any."""
+    """Long enough to see the fastest growth, else the worst subsynchronous mode, else the worst of any."""
     proper = [mode for mode in modes if mode.kind in ("oscillatory", "aperiodic")]
-    telling = [mode for mode in proper if mode.eigenvalue.re > 0 or mode.frequency_hz < nominal_hz]
-    worst = next(iter(telling or proper), None)
+    growing = sorted(
+        (mode for mode in proper if mode.eigenvalue.re > 0), key=lambda mode: -mode.eigenvalue.re
+    )
+    worst = next(iter(growing or [mode for mode in proper if mode.frequency_hz < nominal_hz] or proper), None)
     rate = abs(worst.eigenvalue.re) if worst else _TIME_CONSTANTS
     return max(_TIME_CONSTANTS / max(rate, _TIME_CONSTANTS / _DURATIONS_S[1]), _DURATIONS_S[0])
 

@@ -1,7 +1,9 @@
 """Predicts a change from Layers 2 and 3, and then solves the changed equations.
 
-Scaling an impedance is solved exactly. A parameter's change rests on its submitted sensitivity, which says
-nothing of how the spectrum bends further on. The operating point is held throughout; a scenario moves it.
+Scaling an impedance is solved exactly. A parameter's change rests on its submitted sensitivity, which
+cannot say for sure how the spectrum bends further on.
+
+The operating point is held throughout; a scenario moves it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,6 +17,7 @@ from server.analysis.fit_cache import FitCache
 from server.analysis.modes import Listing, damping_ratios
 from server.analysis.participation import layers_of, summed
 from server.analysis.pipeline import Judgement, judge
+from server.analysis.retuning import retuned_terminal
 from server.analysis.system import System
 from server.grid.equations_terminal import Complex, Real
 from shared_schema import base
@@ -35,7 +38,7 @@ _LARGEST_FACTOR = 1e3
 
 @dataclass(frozen=True, eq=False)
 class _Steps:
-    """Logarithms of the factors on the impedances, (K,) and (E,), and each apparatus's Δρ (Q,)."""
+    """Logarithms of the factors on the impedances, (K,) and (E,), and each apparatus's factors (Q,) on ρ."""
 
     apparatus: Real
     elements: Real
@@ -75,7 +78,7 @@ def _steps(assembly: Assembly, change: Change) -> _Steps:
     members = {member.apparatus.id: k for k, member in enumerate(assembly.members)}
     elements = {element: e for e, element in enumerate(assembly.system.equations.elements)}
     sent = [member.submission.sensitivities if member.submission else [] for member in assembly.members]
-    steps = _Steps(np.zeros(len(members)), np.zeros(len(elements)), [np.zeros(len(own)) for own in sent])
+    steps = _Steps(np.zeros(len(members)), np.zeros(len(elements)), [np.ones(len(own)) for own in sent])
     problems = list(_extreme(change))
     for name, factor in change.scale.items():
         if name in members:
@@ -92,11 +95,7 @@ def _steps(assembly: Assembly, change: Change) -> _Steps:
     for n, asked in enumerate(change.parameters):
         own = sent[members[asked.apparatus]] if asked.apparatus in members else []
         if asked.parameter in (names := [sensitivity.parameter for sensitivity in own]):
-            q = names.index(asked.parameter)
-            value = own[q].value
-            steps.parameters[members[asked.apparatus]][q] += (asked.factor - 1) * (
-                1.0 if value is None else value
-            )
+            steps.parameters[members[asked.apparatus]][names.index(asked.parameter)] *= asked.factor
         else:
             cause = f"{asked.apparatus} has sensitivities to {', '.join(names) or 'nothing'}"
             cause += f", not to {asked.parameter!r}"
@@ -123,7 +122,8 @@ def _predict(assembly: Assembly, listing: Listing, steps: _Steps) -> Complex:
     modes = listing.modes
     layers = layers_of(assembly.members, modes, [], "mode")
     shift = layers.layer2 @ steps.apparatus + modes.element_layer2 @ steps.elements
-    shift += sum(effect @ step for effect, step in zip(layers.layer3, steps.parameters, strict=True))
+    for member, effect, factors in zip(assembly.members, layers.layer3, steps.parameters, strict=True):
+        shift += effect @ (_sizes(member) * (factors - 1))
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     return np.asarray(modes.eigenvalues + summed(shift, groups) / summed(np.ones(len(modes)), groups))
 
@@ -137,10 +137,17 @@ def _changed(assembly: Assembly, steps: _Steps) -> Assembly:
     return replace(assembly, members=members, system=system, resized=(steps.apparatus, steps.elements))
 
 
-def _retuned(member: Member, step: Real) -> Member:
-    if member.fit is None or not step.any():
+def _retuned(member: Member, factors: Real) -> Member:
+    if member.fit is None or member.submission is None or (factors == 1).all():
         return member
-    return replace(member, terminal=member.fit.terminal_after(step), fit=None)
+    omega = 2 * np.pi * np.array(member.submission.frequency_hz)
+    return replace(member, terminal=retuned_terminal(member.fit, _sizes(member), factors, omega), fit=None)
+
+
+def _sizes(member: Member) -> Real:
+    """What turns each sensitivity into ρ·∂/∂ρ. One that was sent without its value is that already."""
+    sent = member.submission.sensitivities if member.submission else []
+    return np.array([1.0 if sensitivity.value is None else sensitivity.value for sensitivity in sent])
 
 
 def _moved(before: Judgement, predicted: Complex, after: Judgement, listed: float) -> Iterator[MovedMode]:

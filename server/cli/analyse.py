@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from server.cli import options as flag
+from server.cli.quick_start import defer_unused_numpy
 from shared_io.terminal import JsonOption, err, print_json, progress
 
 commands = typer.Typer()
@@ -33,6 +34,7 @@ def analyse(
 
     A report or export also carries the findings under --rules, or under the default pack.
     """
+    defer_unused_numpy()
     from server.analysis import pipeline
     from server.analysis.fit_cache import MemoryFits
     from server.case_folder import read_case

@@ -171,8 +171,8 @@ class Grid:
 def generate(seed, buses=8, source=None, detuned=False):
     """A meshed grid at 50 or 60 Hz with every kind of element. `source`: None, "infinite" or "weak".
 
-    Its machines are G0, G1 and so on, and its inverters W0, W1. `detuned` gives W0 a slow current loop
-    and a fast PLL, which makes the grid unstable.
+    Its machines are G0, G1 and so on, and its inverters W0, W1. `detuned` gives W0 a negative
+    resistance, which makes the grid unstable.
     """
     random = np.random.default_rng(seed)
 
@@ -239,7 +239,7 @@ def generate(seed, buses=8, source=None, detuned=False):
         "apparatus": apparatus,
     }
     grid = Grid(Network.model_validate(document), units)
-    return grid.retuned("W0", current_hz=12.0, pll_hz=40.0) if detuned else grid
+    return grid.retuned("W0", current_hz=40.0, r=-0.15, x=0.1) if detuned else grid
 
 
 def like_units(count, own_buses):
@@ -261,4 +261,13 @@ def like_units(count, own_buses):
     }
     return Grid(
         Network.model_validate(document), {f"G{k}": Unit(machine, 100.0, MACHINE) for k in range(count)}
+    )
+
+
+def weak_inverter(pll_hz):
+    """One inverter, stable alone, on a weak line. With a PLL of 3 Hz the two are unstable together."""
+    grid = like_units(1, own_buses=True)
+    grid = grid.edited(branches={"L0": {"r": 0.02, "x": 0.25}}, apparatus={"G0": {"p_mw": 100.0}})
+    return replace(
+        grid, units={"G0": Unit(inverter, 100.0, INVERTER | {"current_hz": 60.0, "pll_hz": pll_hz})}
     )

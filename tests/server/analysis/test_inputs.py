@@ -26,7 +26,7 @@ def refusal(submissions, network=GRID.network, **tolerance):
 
 
 def test_every_finding_comes_at_once():
-    g0, g1, w0, _ = GRID.submissions()
+    g0, g1, w0, *_ = GRID.submissions()
     stranger = g0.model_copy(update={"apparatus": "X9"})
     error = refusal(
         [stranger, moved(g0, 0.6), moved(g1, v_pu=0.11), w0.model_copy(update={"nominal_hz": 50.0})]
@@ -38,6 +38,7 @@ def test_every_finding_comes_at_once():
         "submission of G0, operating_point",
         "submission of G1, operating_point",
         "apparatus W1",
+        "apparatus W2",
     ]
 
 

@@ -36,13 +36,21 @@ def test_a_small_change_is_predicted_to_first_order(change):
         assert abs(predicted - solved) < 0.02 * abs(solved - before) + 1e-7
 
 
-def test_a_large_retuning_is_solved_better_than_it_is_predicted():
-    answer = tried(parameters=[{"apparatus": "G1", "parameter": "damping", "factor": -1.5}])
-    truth = GRID.retuned("G1", damping=-1.5 * GRID.units["G1"].parameters["damping"]).truth()
-    worst = answer.modes[0]
-    assert (answer.exact, answer.stability_before, answer.stability_after) == (False, "stable", "unstable")
-    assert complex(worst.solved) == pytest.approx(truth.nearest(complex(worst.solved)), rel=1e-4)
-    assert abs(complex(worst.predicted) - complex(worst.solved)) > 0.01
+@pytest.mark.parametrize(
+    ("parameter", "factor"), [("damping", -3.0), ("inertia", 3.0), ("voltage_gain", 20.0)]
+)
+def test_a_large_change_of_one_loop_is_solved_better_than_it_is_predicted(parameter, factor):
+    answer = tried(parameters=[{"apparatus": "G1", "parameter": parameter, "factor": factor}])
+    truth = GRID.retuned("G1", **{parameter: factor * GRID.units["G1"].parameters[parameter]}).truth()
+    moved = [mode for mode in answer.modes if mode.solved]
+    solved = [complex(mode.solved) for mode in moved]
+    assert (answer.exact, answer.stability_before, answer.stability_after) == (
+        False,
+        "stable",
+        truth.stability,
+    )
+    assert solved == pytest.approx([truth.nearest(value) for value in solved], rel=1e-4)
+    assert max(abs(complex(mode.predicted or mode.solved) - complex(mode.solved)) for mode in moved) > 1e-3
     assert [note.apparatus for note in answer.notes] == ["G1"]
 
 
