@@ -35,7 +35,8 @@ _TIME_CONSTANTS = 4
 _CYCLES = 30
 _SHORTEST_SECONDS = 1e-3
 _LONGEST_SECONDS = 60.0
-_SAMPLES = {"name": "Samples", "mode": "markers", "marker": {"color": ORANGE, "size": 4.5}}
+# Pale and wide, so that the model's line stays distinct where it runs through them.
+_SAMPLES = {"name": "Samples", "mode": "markers", "marker": {"color": "#f5c76b", "size": 7}}
 _MODEL = {"name": "Model", "mode": "lines", "line": {"color": BLUE, "width": 1.6}}
 
 

@@ -22,11 +22,12 @@ from server.web.wording import percent, share
 from shared_schema.network import Apparatus, Network
 from shared_schema.result import Mode
 
-# Placing buses takes time with the cube of their number, and more than these are a blur.
-MAX_DRAWN_BUSES = 800
+# More buses than these are a blur, in which the leaders and their names run together.
+MAX_DRAWN_BUSES = 120
 # Only the leaders are named, so that their names stay legible.
 _NAMED_BUSES = 5
 _NAMED_SHARE = 0.04
+_BELOW = {"orientation": "h", "y": 0, "yanchor": "top"}
 # From pale to dark in one direction, so that it reads in grey and with any colour blindness.
 _SCALE = [[0, "#eef3f7"], [0.15, "#fbd98b"], [0.55, "#e07b1a"], [1, "#7f2704"]]
 
@@ -47,14 +48,13 @@ def network_diagram(network: Network, mode: Mode, height: int) -> Figure:
         "line": {"color": FAINT, "width": 1},
         "hoverinfo": "skip",
     }
-    crowded = len(buses) > MAX_DRAWN_BUSES / 4
     plain_buses = _at(positions) | {
-        "marker": {"color": MUTED, "size": 2.5 if crowded else 5},
+        "marker": {"color": MUTED, "size": 5},
         "hovertext": [hover(f"Bus {bus}") for bus in buses],
     }
     hosts = [index for index, bus in enumerate(buses) if bus in units]
     hosts.sort(key=lambda index: sum(shares.get(a.id, 0.0) for a in units[buses[index]]))
-    hosted = _hosts(positions[hosts], [units[buses[index]] for index in hosts], shares, 6 if crowded else 11)
+    hosted = _hosts(positions[hosts], [units[buses[index]] for index in hosts], shares)
     hidden = {"visible": False}
     return figure(
         [branches, plain_buses, hosted],
@@ -89,7 +89,7 @@ def _at(positions: Floats) -> Spec:
     }
 
 
-def _hosts(positions: Floats, units: list[list[Apparatus]], shares: dict[str, float], size: int) -> Spec:
+def _hosts(positions: Floats, units: list[list[Apparatus]], shares: dict[str, float]) -> Spec:
     """The buses that hold apparatus, given by rising share so that the leaders are drawn on top."""
     totals = [sum(shares.get(a.id, 0.0) for a in group) for group in units]
     top = max(totals, default=0.0) or 1.0
@@ -97,14 +97,14 @@ def _hosts(positions: Floats, units: list[list[Apparatus]], shares: dict[str, fl
     return _at(positions) | {
         "mode": "markers+text",
         "marker": {
-            "size": rounded(size + 15 * (total / top) ** 0.5 for total in totals),
+            "size": rounded(10 + 15 * (total / top) ** 0.5 for total in totals),
             "color": rounded(100 * total for total in totals),
             "cmin": 0,
             "cmax": 100 * top,
             "colorscale": _SCALE,
             "opacity": 1,
             "line": {"color": INK, "width": 0.75},
-            "colorbar": colour_bar("Share of Layer 1 (%)"),
+            "colorbar": colour_bar("Share of Layer 1 (%)", "top") | _BELOW,
         },
         "text": [label(g[0].id) if t >= named_from else "" for g, t in zip(units, totals, strict=True)],
         "textposition": _label_sides(positions),

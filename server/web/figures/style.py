@@ -118,6 +118,6 @@ def figure(data: list[Spec], height: int, **layout: Any) -> Figure:
     return {"data": data, "layout": shared | layout}
 
 
-def colour_bar(title: str) -> Spec:
-    heading = {"text": title, "side": "right", "font": {"size": 12, "color": MUTED}}
+def colour_bar(title: str, side: str = "right") -> Spec:
+    heading = {"text": title, "side": side, "font": {"size": 12, "color": MUTED}}
     return {"title": heading, "thickness": 10, "outlinewidth": 0, "lenmode": "pixels", "len": 200}
