@@ -19,6 +19,7 @@ from shared_schema.validation import Model, validate
 
 # The closing quote is optional, so that an unclosed string is scanned once and not once for each quote.
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+_QUOTED_OR_NO_BREAK = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|\xa0""")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
@@ -87,12 +88,20 @@ def parse_toml(data: bytes, source: str) -> dict[str, Any]:
     if re.search(rf"^[^=#\n.]*+(?:\.[^=#\n.,]*+){{{MAX_NESTING}}}", text, re.MULTILINE):
         raise InputError(f"{source}: is nested more than {MAX_NESTING} deep", Code.TOO_LARGE)
     try:
-        return tomllib.loads(text)
+        return _toml(text)
     except RecursionError:
         raise InputError(f"{source}: is nested too deep", Code.TOO_LARGE) from None
     except ValueError as error:
         hint = ". Write a Windows path in 'single quotes'" if re.search(r"\\|hex", str(error)) else ""
         raise InputError(f"{source}: is not valid TOML: {error}{hint}", Code.MALFORMED_FILE) from None
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a page or a PDF has no-break spaces. Those inside quotes are left as they are.
+        return tomllib.loads(_QUOTED_OR_NO_BREAK.sub(lambda found: found[1] or " ", text))
 
 
 def write_document(path: Path | str, document: BaseModel, indent: int | None = None) -> None:

@@ -108,6 +108,10 @@ def test_any_bytes_give_data_or_an_error_that_names_the_file(data):
             assert "the-file" in str(error)
 
 
+def test_pasted_no_break_spaces_are_spaces_outside_quotes():
+    assert parse_toml('a\xa0=\xa0"b\xa0c"'.encode(), "f") == {"a": "b\xa0c"}
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     target = tmp_path / "new" / "out.json"
     write_atomic(target, b"old")
