@@ -1,18 +1,15 @@
 """The `greybox` command."""
 
 import atexit
-import gc
 import os
 import sys
 
-# Imports and documents make objects by the hundred thousand and hardly any cycles. At Python's default of
-# 700, collecting takes about a tenth of an analysis.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
+from server.ops.collector import collect_seldom, spare_what_exists
 
 
 def main() -> None:
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # Spares the last collection, of memory that is about to go anyway.
+    collect_seldom()
+    atexit.register(spare_what_exists)  # No last collection of memory that is about to go anyway.
     # The analysis shares the cores out itself. Set before NumPy loads, this also saves starting a pool.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -7,7 +7,7 @@ import ssl
 import threading
 from contextlib import closing
 
-from server.ops.collector import collect_seldom, spare_what_exists
+from server.ops.collector import spare_what_exists
 from server.ops.logs import configure_logs
 from server.settings import Settings
 from shared_schema.errors import InputError
@@ -23,7 +23,6 @@ def serve(settings: Settings, host: str, port: int) -> None:
     configure_logs(settings.log_level)
     tls = _tls_context(settings)
     _exit_on_signals()
-    collect_seldom()
     with closing(_bind(host, port)) as listener:
         import uvicorn
 
@@ -53,7 +52,6 @@ def work(settings: Settings) -> None:
     """Take jobs until SIGTERM or Ctrl-C."""
     configure_logs(settings.log_level)
     _exit_on_signals()
-    collect_seldom()
     from server.ops.services import open_services
     from server.worker.service import working
 

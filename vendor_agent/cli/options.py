@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shared_io.credentials import ServerOption, TokenFileOption
+from shared_io.flag_groups import with_flags
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,13 +64,4 @@ class Site:
 
 def at_site(function: Callable[..., None]) -> Callable[..., None]:
     """Give the command `function(site, ...)` the flags of `Site`, after its own."""
-    flags = signature(Site).parameters
-
-    @wraps(function)
-    def command(**given: Any) -> None:
-        function(Site(*(given.pop(name) for name in flags)), **given)
-
-    _, *own = signature(function).parameters.values()
-    vars(command)["__signature__"] = Signature([*own, *flags.values()])
-    command.__annotations__ = {flag.name: flag.annotation for flag in (*own, *flags.values())}
-    return command
+    return with_flags(Site, function)

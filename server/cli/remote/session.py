@@ -1,12 +1,11 @@
 """What every command on a server shares: the connection flags, --json, and waiting for an analysis."""
 
-import inspect
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -14,6 +13,7 @@ import typer
 
 from shared_io import credentials
 from shared_io.documents import write_atomic
+from shared_io.flag_groups import with_flags
 from shared_io.terminal import JsonOption, err, print_json, print_table
 from shared_schema.errors import Code, ServerError
 
@@ -100,18 +100,14 @@ class Remote:
 
 def remote_command(group: typer.Typer, name: str | None = None) -> Callable[[Command], Command]:
     """Register `function(remote, ...)` as a command that has `Remote`'s flags after its own."""
-    shared = inspect.signature(Remote).parameters
 
     def register(function: Command) -> Command:
-        def command(**arguments: Any) -> None:
-            remote = Remote(**{flag: arguments.pop(flag) for flag in shared})
+        @wraps(function)
+        def closing(remote: Remote, **arguments: Any) -> None:
             with remote.opened:
                 function(remote, **arguments)
 
-        parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared.values()]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        group.command(name or function.__name__.replace("_", "-"), help=inspect.getdoc(function))(command)
+        group.command(name)(with_flags(Remote, closing))
         return function
 
     return register
