@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [--draws 1] [--conditions "1% noise,60 frequencies"] [--verbose]
 
-docs/accuracy.md is from `--draws 20`. Exits 1 after an established phantom or an opposite verdict.
+Exits 1 after an established phantom or an opposite verdict.
 """
 
 import argparse

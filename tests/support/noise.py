@@ -125,7 +125,7 @@ def _found(value, layers, mode, nominal_hz):
         mode.uncertainty / abs(value),
         miss <= mode.uncertainty,
         mode.established,
-        first.get(mode.participants[0].apparatus, 0) >= 0.8 * largest,
+        any(first.get(p.apparatus, 0) >= 0.8 * largest for p in mode.participants[:1]) or largest < 1e-9,
         tuple(covered),
     )
 

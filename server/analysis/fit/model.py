@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from server.analysis.fit.derivatives import Derivative
 from server.analysis.fit.domain import invert
-from server.analysis.fit.estimate import Estimate, spread_out
+from server.analysis.fit.estimate import Estimate
 from server.analysis.fit.modal import Complex, Modal, Real, change_of_inverse, inverse
-from server.analysis.fit.relocation import displace
 from server.analysis.fit.storage import pack, unpack
 from server.grid.equations_terminal import Terminal
 from shared_schema.base import Band
@@ -94,12 +93,6 @@ class Fit:
         """Y in pole-residue form, with one of the estimate's rivals or halves."""
         admittance = invert(other, self.estimate.s) if self.of_impedance else other
         return Terminal.from_state_space(*admittance.state_space())
-
-    def terminal_after(self, steps: ArrayLike) -> Terminal:
-        """Y of the same order with the sensitivities' parameters moved by `steps` (Q,), to first order."""
-        s = self.estimate.s[spread_out(self.estimate.s, 4 * self.order + 100)]
-        change = np.tensordot(np.asarray(steps, float), [derivative(s) for derivative in self.derivatives], 1)
-        return self.terminal_of(displace(self.estimate.model, s, change))
 
     def to_bytes(self) -> bytes:
         """A stored form that holds numbers and text only."""

@@ -11,12 +11,12 @@ values beside K it is a Gauss-Newton step. These coordinates have no redundant p
 poles can meet and become a pair in them, which a step in the poles themselves cannot do.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress, triangle
-from server.analysis.fit.modal import Basis, Complex, Modal, Real
+from server.analysis.fit.modal import Basis, Complex, Real
 from server.analysis.fit.tangent import centred_denominator, information_root
 
 # Levenberg-Marquardt damping is the χ² charged for changing the denominator by its own size.
@@ -26,7 +26,6 @@ DAMPING_DECAY = 6.0
 MOST_REJECTIONS = 7
 # A gain in χ² below this moves no estimate by more than about half its standard deviation.
 CONVERGED = 0.25
-SECOND_ORDER_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +61,6 @@ def relocate(trial: Trial, samples: Samples, damping: float = 1e-6) -> Trial:
     if not trial.basis.order:
         return trial
     return regress(_linearise(trial, samples, samples.values).take(damping), samples)
-
-
-def displace(model: Modal, s: Complex, change: Complex) -> Modal:
-    """The model of the same order that differs from `model` by `change` (2, 2, F) at `s`, to first order."""
-    trial = Trial.of(model, s)
-    samples = replace(Samples.relative(s, trial.fitted), values=trial.fitted + change)
-    if not model.basis.order:
-        return regress(model.basis, samples).model
-    # The step's second-order error is the change times that of the denominator, so that is what it pays.
-    damping = SECOND_ORDER_WEIGHT * samples.misfit(trial.fitted).sum()
-    return regress(_linearise(trial, samples, trial.fitted).take(damping), samples).model
 
 
 def refine(trial: Trial, samples: Samples, steps: int, goal: float = np.inf) -> Trial:

@@ -138,14 +138,6 @@ def test_a_sensitivity_may_have_poles_that_the_spectrum_hides():
     assert worst_error(fit.sensitivities(PROBES)[0], woken(PROBES)) < 1e-6
 
 
-def test_a_retuned_model_keeps_its_order_and_is_right_to_first_order():
-    sent = Sensitivity.of(derivative(converter, "pll_hz", 8.0)(axis()), parameter="pll_hz")
-    after = fitted(converter(), sensitivities=[sent]).terminal_after([0.4])
-    true = converter(pll_hz=8.4)(PROBES)
-    assert len(after.poles) == 6
-    assert norm(after(PROBES) - true).max() < 0.1 * norm(converter()(PROBES) - true).max()
-
-
 @pytest.mark.parametrize("level", [0.0, 0.01])
 def test_a_fit_is_repeatable_and_survives_storage(level):
     values = with_noise(np.linalg.inv(converter()(axis())), level, np.random.default_rng(1))
