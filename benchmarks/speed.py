@@ -4,6 +4,7 @@
 
 The baseline is scikit-rf's `auto_fit`, with its defaults, on just the dd element of the 22 clean Ŷ_kk.
 Reading the files and working out Ŷ are not counted against it. The command is the best of five runs.
+The baseline is timed with a BLAS thread on every core, as NumPy has by default, and with one thread.
 """
 
 import sys
@@ -16,8 +17,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import numpy as np
 import skrf
 from skrf.vectorFitting import VectorFitting
+from threadpoolctl import threadpool_limits
 
 from server.analysis.admittance import whole_system_admittance
+from server.analysis.cores import usable_cores
 from server.analysis.fit_cache import MemoryFits
 from server.case_folder import read_case
 from tests.support.reference import SHARED, score
@@ -27,32 +30,38 @@ CLEAN, NOISY = "nets-nyps-68", "nets-nyps-68-noisy"
 REPEATS = 5
 
 
-def baseline_seconds():
-    case, fits, seconds = read_case(SHARED / "cases" / CLEAN), MemoryFits(), 0.0
+def dd_elements():
+    case, fits = read_case(SHARED / "cases" / CLEAN), MemoryFits()
     for unit in case.network.apparatus:
         curves = whole_system_admittance(case.network, case.submissions, unit.id, fits=fits)
         frequency = skrf.Frequency.from_f(np.array(curves.frequency_hz), unit="hz")
-        fitter = VectorFitting(skrf.Network(frequency=frequency, s=curves.samples.blocks()[:, :1, :1]))
-        with warnings.catch_warnings(action="ignore"):
-            start = time.perf_counter()
-            fitter.auto_fit()
-            seconds += time.perf_counter() - start
-    return seconds
+        yield skrf.Network(frequency=frequency, s=curves.samples.blocks()[:, :1, :1])
+
+
+def baseline_seconds(elements, threads):
+    with threadpool_limits(threads), warnings.catch_warnings(action="ignore"):
+        start = time.perf_counter()
+        for element in elements:
+            VectorFitting(element).auto_fit()
+        return time.perf_counter() - start
 
 
 def main():
     if not (SHARED / "cases" / CLEAN).exists():
         return print("Skipped: the reference cases in ../shared are absent.")
     runs = {name: time_analysis(SHARED / "cases" / name, REPEATS) for name in (CLEAN, NOISY)}
-    baseline = baseline_seconds()
-    print("| Work | Seconds | Times as fast as the baseline | Verdict | Worst eigenvalue error |")
-    print("|---|---|---|---|---|")
-    print(f"| scikit-rf {skrf.__version__} `auto_fit`, dd elements only | {baseline:.2f} | 1 | | |")
+    elements = list(dd_elements())
+    usual, single = baseline_seconds(elements, usable_cores()), baseline_seconds(elements, 1)
+    baseline = f"scikit-rf {skrf.__version__} `auto_fit`"
+    print("| Work | Seconds | Speed-up | Over one BLAS thread | Verdict | Worst eigenvalue error |")
+    print("|---|---|---|---|---|---|")
+    print(f"| {baseline}, {usable_cores()} BLAS threads | {usual:.2f} | 1 | | | |")
+    print(f"| {baseline}, one BLAS thread | {single:.2f} | | 1 | | |")
     for name, run in runs.items():
         scored = score(name, run.result())
         print(
-            f"| `greybox analyse {name}` | {run.seconds:.2f} | {baseline / run.seconds:.1f} "
-            f"| {scored['stability']} | {scored['worst']['eigenvalue']:.1e} |"
+            f"| `greybox analyse {name}` | {run.seconds:.2f} | {usual / run.seconds:.1f} "
+            f"| {single / run.seconds:.1f} | {scored['stability']} | {scored['worst']['eigenvalue']:.1e} |"
         )
     return None
 
