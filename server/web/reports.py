@@ -47,7 +47,7 @@ def operator_report(
         bodes=[
             (curve.apparatus, admittance_bode(curve, _led_hz(sheet, curve.apparatus))) for curve in curves
         ],
-        details=[(mode, network_diagram(network, mode, 340)) for mode in sheet.detailed],
+        details=[(mode, network_diagram(network, mode, 400)) for mode in sheet.detailed],
     )
 
 

@@ -27,7 +27,7 @@ from shared_schema.view import ViewMode
 
 M = TypeVar("M", Mode, ViewMode)
 
-HEIGHT = 400
+HEIGHT = 416
 # Most grids' electromechanical modes lie below this, crowded into a corner of any wider view.
 SLOW_HZ = 3.0
 

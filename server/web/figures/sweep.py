@@ -45,7 +45,7 @@ def damping_heat_map(
         "hovertext": [[point and _description(point) for point in row] for row in cells],
         "customdata": [[point and link(point) for point in row] for row in cells],
     }
-    damping = [[point and round(100 * point.damping_ratio, 3) for point in row] for row in cells]
+    damping = [[round(100 * point.damping_ratio, 3) if point else None for point in row] for row in cells]
     reach = max([_LEAST_CHANGE_PERCENT, *(abs(change or 0) for row in changes for change in row)])
     middle = 100 * (limit or 0)
     traces = [

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from shared_schema.compliance import Finding
 from shared_schema.view import ViewFinding
 
-# A report gives a page to each of this many modes.
+# A report draws the layers of this many modes.
 DETAILED_MODES = 3
 
 
