@@ -4,7 +4,8 @@
 
 Each grid is a chain of the 68-bus copies that make up the reference case `grid-680`; ten copies are that case
 itself, and are scored against its known answer. The vendor agent makes the spectra, which is not timed.
-`--dense` also times a dense eigendecomposition of the 680-bus system, which takes minutes.
+By default the sizes stop at 680 buses. `--dense` also times a dense eigendecomposition of that system, which
+takes minutes.
 """
 
 import argparse
@@ -143,9 +144,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument(
-        "--copies", default="1,2,5,10,20", type=lambda text: sorted(map(int, text.split(",")))
-    )
+    parser.add_argument("--copies", default="1,2,5,10", type=lambda text: sorted(map(int, text.split(","))))
     parser.add_argument("--dense", action="store_true")
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
