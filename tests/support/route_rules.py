@@ -1,6 +1,7 @@
 """Who may use each route. A route that the application has and this table lacks fails the tests."""
 
 from fastapi.routing import iter_route_contexts
+
 from tests.support.page_rules import PAGE_RULES
 
 ROLES = ("operator", "vendor", "compliance", "metrics")
