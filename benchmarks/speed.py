@@ -20,7 +20,7 @@ from skrf.vectorFitting import VectorFitting
 from threadpoolctl import threadpool_limits
 
 from server.analysis.admittance import whole_system_admittance
-from server.analysis.cores import usable_cores
+from server.analysis.crew import usable_cores
 from server.analysis.fit_cache import MemoryFits
 from server.case_folder import read_case
 from tests.support.reference import SHARED, score

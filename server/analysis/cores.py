@@ -1,22 +1,15 @@
-"""The processor's cores: how many may be used, and how work is shared among them."""
+"""How one process's numerical work is shared among the cores."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (SciPy has its own BLAS, which must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
-
-Answer = TypeVar("Answer")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache
@@ -35,7 +28,9 @@ def numerics() -> Iterator[None]:
 
 
 @contextmanager
-def beside(work: Callable[..., Answer], *arguments: Any) -> Iterator[Future[Answer]]:
+def beside(work: Callable[[], object]) -> Iterator[None]:
     """Does `work` in a thread during the block. LAPACK and large arrays leave the interpreter free for it."""
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(copy_context().run, work, *arguments)
+        job = pool.submit(copy_context().run, work)
+        yield
+        job.result()

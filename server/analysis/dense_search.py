@@ -4,9 +4,12 @@ P(λ) = P(σ) + (λ − σ)·P′, so the eigenvalues of P(σ)⁻¹·P′ are 1/
 even where P′ is singular, and several times faster to solve than the generalised one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
+from server.analysis.cores import beside
 from server.analysis.system import System, sparse_lu
 from server.grid.equations_terminal import Complex, Real
 
@@ -15,10 +18,11 @@ from server.grid.equations_terminal import Complex, Real
 _SHIFT = 0.7390851
 
 
-def dense_eigenvalues(system: System) -> Complex:
+def dense_eigenvalues(system: System, meanwhile: Callable[[], object]) -> Complex:
     """The finite eigenvalues with Im λ ≥ 0. Rounding leaves some infinite ones finite but huge."""
     shift, matrix = inverted_matrix(system)
-    values = np.linalg.eigvals(matrix).astype(complex)
+    with beside(meanwhile):
+        values = np.linalg.eigvals(matrix).astype(complex)
     return np.asarray(shift - 1 / values[(values.imag >= 0) & (values != 0)])
 
 

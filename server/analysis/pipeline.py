@@ -1,10 +1,10 @@
 """The whole analysis: from a network and its spectra to the modes, who drives them, and the verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from server.analysis.assembly import Assembly, assemble, solving
-from server.analysis.cores import beside
 from server.analysis.fit_cache import FitCache
 from server.analysis.mode_records import bare_records, full_records
 from server.analysis.modes import Listing, list_modes
@@ -39,10 +39,10 @@ def analyse(
     with solving():
         report("Solving the power flow", 0.0)
         assembly = assemble(network, submissions, options.tolerance, fits, part_of(report, 0.02, 0.35))
-        with beside(apparatus_inputs, assembly.members) as assessed:
-            found = judge(assembly, options, part_of(report, 0.35, 0.92))
+        assessed = cache(lambda: apparatus_inputs(assembly.members))
+        found = judge(assembly, options, part_of(report, 0.35, 0.92), meanwhile=assessed)
         report("Working out the participation", 0.92)
-        modes, inputs = full_records(assembly, found.listing, options), assessed.result()
+        modes, inputs = full_records(assembly, found.listing, options), assessed()
     report("Done", 1.0)
     return Result(
         stability=found.stability,
@@ -79,16 +79,21 @@ def judge(
     options: AnalysisOptions,
     progress: Progress = silent,
     check: SampleCheck | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Judgement:
-    """Finds the modes and decides on stability. A `check` that is given is not made again."""
+    """Finds the modes and decides on stability. A `check` that is given is not made again.
+
+    `meanwhile` is other work, to do during the search.
+    """
     region = Region.of(assembly.band, options.max_damping_ratio)
     progress("Finding the modes", 0.0)
-    with beside(lambda: check or sample_ratio(assembly)) as prepared:
-        spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
+    ratio, searching = cache(lambda: sample_ratio(assembly)), part_of(progress, 0.0, 0.8)
+    spectrum = find_eigenvalues(
+        assembly.system, region, options.solver, searching, lambda: (check or ratio(), meanwhile())
+    )
     progress("Weighing the evidence", 0.8)
     listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
-    ratio = prepared.result()
-    check = ratio if isinstance(ratio, SampleCheck) else check_samples(ratio, spectrum.eigenvalues)
+    check = check or check_samples(ratio(), spectrum.eigenvalues)
     search = Search(
         solver=spectrum.solver,
         order=assembly.system.order,

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from server.analysis.cores import usable_cores
 from server.analysis.counting import count_missed
 from server.analysis.covering import Cover, Effort
+from server.analysis.crew import usable_cores
 from server.analysis.progress import Progress
 from server.analysis.region import Region
 from server.analysis.system import System

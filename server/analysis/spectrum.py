@@ -1,8 +1,10 @@
 """The eigenvalues in a region, by whichever solver suits the system's size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from server.analysis.cores import beside
 from server.analysis.dense_search import dense_eigenvalues
 from server.analysis.progress import Progress, silent
 from server.analysis.region import Region
@@ -31,17 +33,20 @@ def find_eigenvalues(
     region: Region,
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Spectrum:
+    """`meanwhile` is other work, done in a thread while the search leaves the interpreter free."""
     if solver == "sparse" or (solver == "auto" and system.order >= _SPARSE_FROM_ORDER):
         from server.analysis.sparse_search import sparse_eigenvalues
 
-        eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
+        with beside(meanwhile):
+            eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
         return Spectrum(eigenvalues, "sparse", complete, evidence)
     if system.order > _LARGEST_DENSE_ORDER:
         message = (
             f"The grid has {system.order} states, too many for the dense solver; choose `auto` or `sparse`"
         )
         raise InputError(message, Code.TOO_LARGE)
-    eigenvalues = dense_eigenvalues(system)
+    eigenvalues = dense_eigenvalues(system, meanwhile)
     evidence = f"Every eigenvalue of the system, of order {system.order}, was computed."
     return Spectrum(eigenvalues[region.contains(eigenvalues)], "dense", True, evidence)

@@ -1,10 +1,16 @@
 """The `greybox` command."""
 
 import atexit
+import gc
 import os
 import sys
+from contextlib import ExitStack
 
+from server.analysis.crew import crew
 from server.ops.collector import collect_seldom, spare_what_exists
+
+# A helper idles until a thread of this process gets its turn to send more work. Python's default is 5 ms.
+_HANDOVER_SECONDS = 0.0005
 
 
 def main() -> None:
@@ -12,8 +18,14 @@ def main() -> None:
     atexit.register(spare_what_exists)  # No last collection of memory that is about to go anyway.
     # The analysis shares the cores out itself. Set before NumPy loads, this also saves starting a pool.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command = sys.argv[1] if len(sys.argv) > 1 else None
+    with ExitStack() as stack:
+        if command == "analyse":
+            # A helper loads its libraries on another core, while this process loads its own.
+            stack.enter_context(crew()).grow_to(1)
+            sys.setswitchinterval(_HANDOVER_SECONDS)
+            gc.disable()  # One analysis makes many objects and hardly any cycles.
+        from server.cli.app import build
+        from shared_io.terminal import run
 
-    from server.cli.app import build
-    from shared_io.terminal import run
-
-    run(build(sys.argv[1] if len(sys.argv) > 1 else None), "greybox")
+        run(build(command), "greybox")

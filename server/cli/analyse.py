@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from server.analysis.crew import crew
+from server.analysis.quick_start import defer_unused_numpy
+from server.case_folder import read_case
 from server.cli import options as flag
-from server.cli.quick_start import defer_unused_numpy
 from shared_io.terminal import JsonOption, err, print_json, progress
 
 commands = typer.Typer()
@@ -35,10 +37,6 @@ def analyse(
     A report or export also carries the findings under --rules, or under the default pack.
     """
     defer_unused_numpy()
-    from server.analysis import pipeline
-    from server.analysis.fit_cache import MemoryFits
-    from server.case_folder import read_case
-
     options = flag.analysis_options(
         options_file, z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
     )
@@ -47,8 +45,14 @@ def analyse(
         from server.cli.result_files import ResultFiles
 
         files = ResultFiles.wanted(report, export, rules)
-    inputs, fits = read_case(case), MemoryFits()
-    with progress("Analysing") as step:
+    inputs = read_case(case)
+    with crew() as helpers, progress("Analysing") as step:
+        # The fitting starts while SciPy loads.
+        helpers.assign(inputs.submissions)
+        from server.analysis import pipeline
+        from server.analysis.fit_cache import MemoryFits
+
+        fits = MemoryFits()
         result = pipeline.analyse(inputs.network, inputs.submissions, options, fits=fits, progress=step)
     if as_json:
         print_json(result)

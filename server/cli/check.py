@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from server.analysis.quick_start import defer_unused_numpy
 from server.cli import options as flag
-from server.cli.quick_start import defer_unused_numpy
 from server.cli.remote.session import Remote, TimeoutOption, remote_command
 from shared_io.documents import write_atomic
 from shared_io.terminal import progress

@@ -62,8 +62,21 @@ def test_json_cut_anywhere_says_so_and_where():
         assert "cut short" in message
 
 
-def test_a_field_given_twice_is_not_guessed_at():
-    assert refusal(parse_json, b'{"x": 1, "x": 2}', "f").code == Code.AMBIGUOUS_INPUT
+@pytest.mark.parametrize("around", ["%s", "[%s]", "[1, %s]", "[[%s]]", '{"a:b": [{}, {"c": %s}]}'])
+@pytest.mark.parametrize("repeat", ['{"x": 1, "x": 2}', '{"x": {"y": 1}, "\\u0078": 2}'])
+def test_a_field_given_twice_is_not_guessed_at(around, repeat):
+    assert refusal(parse_json, (around % repeat).encode(), "f").code == Code.AMBIGUOUS_INPUT
+
+
+@given(
+    st.recursive(
+        st.none() | st.integers() | st.floats() | st.text(),
+        lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    )
+)
+def test_json_comes_back_to_the_last_digit(value):
+    text = json.dumps(value)
+    assert json.dumps(parse_json(text.encode(), "f")) == text
 
 
 @pytest.mark.parametrize(

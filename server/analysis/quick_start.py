@@ -1,4 +1,4 @@
-"""Shortens the start of the commands that analyse a case."""
+"""Shortens the start of a process that analyses or fits."""
 
 import importlib.util
 import sys
