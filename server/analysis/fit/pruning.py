@@ -110,24 +110,24 @@ def _as_real_pole(basis: Basis, pair: int) -> Basis:
     )
 
 
-def _smaller(trial: Trial, samples: Samples, tariff: Tariff) -> Iterator[Basis]:
-    """Smaller bases, the most promising first."""
+def _smaller(trial: Trial, samples: Samples, tariff: Tariff) -> Iterator[tuple[Basis, bool]]:
+    """Smaller bases, the most promising first, each with whether it lacks only barred poles."""
     basis = trial.basis
     ratios = removal_costs(trial, samples) / np.append(tariff.poles(basis), TERM_PRICE)
     ranked = [int(k) for k in np.argsort(ratios) if np.isfinite(ratios[k])]
     idle = np.flatnonzero(ratios[:-1] < 0.6)
     if len(idle) > 1:
-        yield basis.without(idle)
+        yield basis.without(idle), False
         if len(idle) > 3:
-            yield basis.without(idle[np.argsort(ratios[idle])[: len(idle) // 2]])
+            yield basis.without(idle[np.argsort(ratios[idle])[: len(idle) // 2]]), False
     if len(barred := tariff.barred(trial)):
-        yield basis.without(barred)
+        yield basis.without(barred), True
     for k in ranked[:MOST_ATTEMPTS]:
         if ratios[k] < FORECAST_SLACK:
-            yield replace(basis, terms=basis.terms - 1) if k == len(basis.poles) else basis.without(k)
+            yield replace(basis, terms=basis.terms - 1) if k == len(basis.poles) else basis.without(k), False
     for k in ranked[:MOST_ATTEMPTS]:
         if k < len(basis.poles) and basis.paired[k] and ratios[k] < FORECAST_SLACK**3:
-            yield _as_real_pole(basis, k)
+            yield _as_real_pole(basis, k), False
             break
 
 
@@ -136,9 +136,12 @@ def prune(trial: Trial, samples: Samples, tariff: Tariff) -> tuple[Trial, list[T
     settled = False
     while True:
         refused = []
-        for basis in _smaller(trial, samples, tariff):
-            reduced = reduce_to(basis, trial, samples, tariff.total(trial) - tariff.price(basis))
-            if tariff.total(reduced) < tariff.total(trial):
+        total, plain = tariff.total(trial), trial.cost + tariff.price(trial.basis)
+        for basis, only_barred in _smaller(trial, samples, tariff):
+            # Being rid of a barred pole must not pay for losing a real one along with it.
+            limit = total if only_barred else plain
+            reduced = reduce_to(basis, trial, samples, limit - tariff.price(basis))
+            if tariff.total(reduced) < total and reduced.cost + tariff.price(reduced.basis) < limit:
                 trial, settled = reduced, False
                 break
             refused.append(reduced)
