@@ -165,3 +165,10 @@ def test_a_log_cut_short_by_a_crash_loses_only_that_line(parties, tmp_path):
     vendor.json("sync")
     events = [entry["event"] for entry in json.loads(run("log", "-c", vendor.config, "--json").out)]
     assert events == ["sending", "sending", "received"]
+
+
+def test_a_misspelt_study_is_an_error(parties):
+    _, vendor = parties
+    ran = vendor.run("sync", "--study", "nort")
+    assert ran.code == 2
+    assert "'nort'" in ran.err

@@ -31,6 +31,8 @@ def plan(
     """Sends nothing. Every request is computed afresh, so a change anywhere in a model is noticed."""
     sources = open_sources(settings, only)
     listed = client.requests(study)
+    if study is not None and not listed:
+        raise InputError(f"No study {study!r} asks anything of this token; check its name, and the token")
     requests = _by_apparatus(r for r in listed if not only or r.apparatus in only)
     current = _by_apparatus(client.submissions(study, state="current"))
     sync = Sync(seen={request.id for request in listed})

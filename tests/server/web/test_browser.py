@@ -76,7 +76,7 @@ def check(tab, *names, plotted=()):
     assert tab.page.locator("u, img, .plot a:not(.modebar-btn)").count() == 0
     wide = tab.page.viewport_size
     tab.page.set_viewport_size(NARROW)
-    wait_for(lambda: tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "a fit", 90)
+    wait_for(lambda: tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "a fit", 30)
     tab.page.set_viewport_size(wide)
 
 
