@@ -1,6 +1,8 @@
 """The cost of a scenario beside that of a first analysis: the demonstration grid, a real server, one worker.
 
-python benchmarks/scenarios.py
+    python benchmarks/scenarios.py
+
+It then compares every outage with a white-box eigendecomposition at that outage's own operating point.
 """
 
 import sys
@@ -8,12 +10,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from tests.support import demonstration
 from tests.support.exchange import Party
 from tests.support.live import live_server
-from tests.support.sweep import answer_requests
+from tests.support.sweep import answer_requests, truth_of
 from tests.support.workload import Study, demonstration_submissions
 
 
@@ -40,7 +44,7 @@ def first_analysis(study):
 
 
 def measure(server):
-    """Rows of (step, seconds), the first analysis first."""
+    """Rows of (step, seconds), the first analysis first, and the sweep's id."""
     # The worker's imports are not the first analysis's cost.
     analyse(Study.of_a_coil(server))
     study = Study(server, demonstration.network().model_dump(mode="json"))
@@ -64,15 +68,36 @@ def measure(server):
         (f"The sweep: {sweep['runs_done']} cases solved, {sweep['runs_failed']} with no power flow", seconds)
     )
     rows.append(("**One solved case of the sweep**", seconds / sweep["runs_done"]))
-    return rows
+    return rows, sweep["id"]
+
+
+def accuracy(operator, analysis):
+    runs = [
+        run["scenario"] for run in operator.items(f"/analyses/{analysis}/runs") if run["status"] == "done"
+    ]
+    right, errors, damping = 0, [], []
+    for scenario in filter(None, runs):
+        result, truth = truth_of(operator, analysis, scenario)
+        right += result.stability == truth.stability
+        found = np.array([complex(mode.eigenvalue) for mode in result.modes])
+        for value in truth.listed(high_hz=result.nominal_hz):
+            nearest = found[abs(found - value).argmin()]
+            errors.append(abs(nearest - value) / abs(value))
+            damping.append(abs(nearest.real / abs(nearest) - value.real / abs(value)))
+    yield f"\nThe verdict is right in {right} of {len(runs) - 1} outages. Of {len(errors)} slow modes:\n"
+    yield "| Error | Median | 95th percentile | Worst |\n|---|---|---|---|"
+    for name, values in (("Eigenvalue, relative", errors), ("Damping ratio, absolute", damping)):
+        yield f"| {name} | " + " | ".join(f"{q:.2%}" for q in np.quantile(values, [0.5, 0.95, 1])) + " |"
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder, live_server(folder, requests_per_minute=10**6) as server:
-        rows = measure(server)
+        rows, sweep = measure(server)
+        errors = list(accuracy(Party(server.client(), server.operator_token), sweep))
     print("| Step | Seconds | Against a first analysis |\n|---|---:|---:|")
     for step, seconds in rows:
         print(f"| {step} | {seconds:.2f} | {seconds / rows[0][1]:.2f} |")
+    print(*errors, sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,11 +9,10 @@ from server.analysis import fit, fitting
 from server.exchange import feedback
 from server.store.tables import RunRow
 from server.worker.runner import run_here
-from shared_schema.network import Network
 from shared_schema.result import Result
 from tests.support import demonstration, whitebox
 from tests.support.exchange import open_exchange
-from tests.support.sweep import answer_requests
+from tests.support.sweep import answer_requests, truth_of
 
 
 @pytest.fixture
@@ -29,18 +27,6 @@ def fitted(monkeypatch):
     for module in (fit, fitting):
         monkeypatch.setattr(module, "fit_apparatus", counted)
     return calls
-
-
-def truth_of(operator, analysis, scenario):
-    network = Network.model_validate(operator.get(f"/analyses/{analysis}/network", scenario=scenario))
-    spaces = {name: whitebox_space(model) for name, model in demonstration.linearised(network).items()}
-    result = Result.model_validate(operator.get(f"/analyses/{analysis}/result", scenario=scenario))
-    return result, whitebox.solve(network, spaces)
-
-
-def whitebox_space(model):
-    space = model.space
-    return SimpleNamespace(a=space.a, b=space.b, c=space.c, d=space.d, base_mva=model.base_mva)
 
 
 def swept(exchange, name, scenarios, options):
