@@ -38,12 +38,21 @@ def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> list[M
     return kinds
 
 
+def made_by_gaps(assembly: Assembly, modes: Eigenmodes) -> Mask:
+    """Which modes may be an angle reference that gaps in operating point have carried away from zero."""
+    near = np.flatnonzero(abs(modes.eigenvalues) <= _ERROR_MULTIPLE * _drift(assembly, modes))
+    made = np.zeros(len(modes), bool)
+    for buses in floating_islands(assembly):
+        made[near] |= _turns(assembly, modes.take(near), buses)
+    return made
+
+
 def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Real) -> Iterator[int]:
     """One mode at most for each island that nothing ties to a fixed angle."""
     values = modes.eigenvalues
     unexplained = np.maximum(abs(values) - _ERROR_MULTIPLE * (uncertainty + _drift(assembly, modes)), 0)
     free = (unexplained <= IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
-    for buses in _floating_islands(assembly):
+    for buses in floating_islands(assembly):
         candidates = np.flatnonzero(free)
         candidates = candidates[_turns(assembly, modes.take(candidates), buses)]
         if len(candidates):
@@ -65,7 +74,7 @@ def _drift(assembly: Assembly, modes: Eigenmodes) -> Real:
     return np.asarray(drift)
 
 
-def _floating_islands(assembly: Assembly) -> Iterator[Index]:
+def floating_islands(assembly: Assembly) -> Iterator[Index]:
     place = {bus: k for k, bus in enumerate(assembly.system.equations.buses)}
     tied = {source.bus for source in assembly.network.sources}
     for member in assembly.members:

@@ -8,7 +8,7 @@ import numpy as np
 from server.analysis.assembly import Assembly
 from server.analysis.eigenmodes import Eigenmodes, eigenmodes
 from server.analysis.establishment import doubts
-from server.analysis.kinds import kinds_of
+from server.analysis.kinds import kinds_of, made_by_gaps
 from server.analysis.participation import clear_of_poles
 from server.analysis.uncertainty import Uncertainty, mode_uncertainty
 from server.grid.equations_terminal import Complex, Index, Real
@@ -21,6 +21,7 @@ _HARMLESS: dict[ModeKind, str] = {
     "dc-offset": "it is a dc offset, which the errors in the data put just right of the axis",
     "reference": "it is the angle reference, which the errors in the data have moved from zero",
 }
+_MADE_BY_GAPS = "only spectra at the solved operating points can tell it from the angle reference"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,8 @@ def list_modes(assembly: Assembly, eigenvalues: Complex, max_damping_ratio: floa
             kinds, values.real, doubts(system, clear, uncertainty, fits, band), strict=True
         )
     ]
+    for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > _ROUNDING)):
+        doubted[m] = doubted[m] or _MADE_BY_GAPS
     listed = (damping_ratios(values) < max_damping_ratio) | (values.real + uncertainty.radius >= 0)
     listed |= np.array([kind == "reference" for kind in kinds], bool)
     found = Listing(modes, uncertainty, kinds, doubted)

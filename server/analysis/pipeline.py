@@ -11,6 +11,7 @@ from server.analysis.modes import Listing, list_modes
 from server.analysis.notices import apparatus_inputs, assumptions_of, drift_warnings, warnings_of
 from server.analysis.progress import Progress, part_of, silent
 from server.analysis.region import Region
+from server.analysis.runaway import hidden_runaway
 from server.analysis.sample_check import check_samples, sample_ratio
 from server.analysis.spectrum import find_eigenvalues
 from server.analysis.verdict import decide
@@ -104,5 +105,6 @@ def judge(
         evidence=spectrum.evidence,
     )
     modes = bare_records(assembly.members, listing)
-    stability, reasons = decide(modes, search, check, assembly.band)
+    runaway = hidden_runaway(assembly, spectrum.eigenvalues)
+    stability, reasons = decide(modes, search, check, assembly.band, runaway)
     return Judgement(stability, reasons, listing, modes, search, check)

@@ -40,9 +40,12 @@ def _undecided(mode: Mode) -> str:
 
 
 def decide(
-    modes: Sequence[Mode], search: Search, check: SampleCheck, band: Band
+    modes: Sequence[Mode], search: Search, check: SampleCheck, band: Band, runaway: float | None = None
 ) -> tuple[Stability, list[str]]:
-    """The verdict on `modes`, which come worst first. It speaks for `band` only, and says so."""
+    """The verdict on `modes`, which come worst first. It speaks for `band` only, and says so.
+
+    `runaway` is the rate of one that the gaps in operating point may hide.
+    """
     disagreement = [f"The samples contradict the fitted model: {check.detail}"] * (
         check.outcome == "disagrees"
     )
@@ -54,6 +57,11 @@ def decide(
     if growing:
         return "inconclusive" if disagreement else "unstable", _listed(growing) + disagreement
     reasons = _listed([_undecided(mode) for mode in modes if _is_undecided(mode, band)]) + disagreement
+    if runaway is not None:
+        reasons.append(
+            f"The gaps in operating point may hide an aperiodic mode that grows at about {runaway:.2g} 1/s. "
+            "Spectra at the solved points would settle it."
+        )
     if not search.complete:
         reasons.append(f"The search may have missed a mode: {search.evidence}")
     if reasons:
