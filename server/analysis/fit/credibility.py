@@ -42,7 +42,7 @@ def _strength(part: Complex, trial: Trial) -> float:
     return float((norms(part) / sizes(trial.fitted)).max())
 
 
-def _strengths(trial: Trial, poles: Index) -> Real:
+def strengths_of(trial: Trial, poles: Index) -> Real:
     parts = (combine(trial.functions[k], trial.model.coefficients[k]) for k in map(trial.basis.states, poles))
     return np.array([_strength(part, trial) for part in parts])
 
@@ -55,14 +55,14 @@ def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> In
     """
     basis, limit = trial.basis, min(ABOVE_NOISE * noise, SCAN_ERROR)
     unstable = _broad_unstable(basis, s)
-    strengths = _strengths(trial, unstable)
+    strengths = strengths_of(trial, unstable)
     barred = strengths < limit
     if (strengths < SCAN_ERROR).sum() > MOST_FAINT_POLES:
         barred = strengths < SCAN_ERROR
     if not is_plausible(basis, s):
         barred |= strengths < LABORATORY_ERROR
     sharp = np.flatnonzero(structured & basis.paired & ~_broad(basis))
-    return np.append(unstable[barred], sharp[_strengths(trial, sharp) < limit])
+    return np.append(unstable[barred], sharp[strengths_of(trial, sharp) < limit])
 
 
 def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from server.analysis.fit.credibility import LABORATORY_ERROR, strengths_of
 from server.analysis.fit.growth import MatchedFilter
 from server.analysis.fit.least_squares import Trial
 from server.analysis.fit.modal import Index, Real, norms, sizes
@@ -26,6 +27,8 @@ BACKGROUND = 30
 # Two samples near each other, with residuals this many times the background's, are no chance.
 SUSPICIOUS = 1.8
 BURST = 3.0
+# A faint pair in a burst must rise this far above the residual there.
+DROWNED = 3.0
 # In a burst a pair must earn its price this many times over.
 BURST_SURCHARGE = 4.0
 # What it costs, in χ², to call a sample an outlier: a little more than a typical sample's misfit and a state.
@@ -42,11 +45,16 @@ def _narrow_pairs(state: State, spacings: float) -> tuple[Index, Index]:
     return np.flatnonzero(narrow), nearest[narrow]
 
 
-def _excess(state: State) -> Real:
-    """The second largest residual near each sample (F,), over the background's: 1 for a lone outlier."""
+def _residuals(state: State) -> tuple[Real, Real]:
+    """The second largest relative residual near each sample (F,), and the background's."""
     relative = norms(np.maximum(abs(state.residual), state.floor)) / sizes(state.trial.fitted)
     near = sliding_window_view(np.pad(relative, NEAR), 2 * NEAR + 1)
-    return np.asarray(np.sort(near, axis=1)[:, -2] / running_median(relative, BACKGROUND))
+    return np.sort(near, axis=1)[:, -2], running_median(relative, BACKGROUND)
+
+
+def _excess(state: State) -> Real:
+    """The residual near each sample (F,) over the background's: 1 for a lone outlier."""
+    return np.asarray(np.divide(*_residuals(state)))
 
 
 def _settled(state: State) -> State:
@@ -74,7 +82,13 @@ def settle_single_samples(state: State) -> State:
 def dissolve_bursts(state: State) -> State:
     """Drops the pairs that lie in a burst of noise and do not explain it."""
     pairs, nearest = _narrow_pairs(state, BURST_WIDE)
-    suspect = pairs[_excess(state)[nearest] > BURST]
+    local, background = (residual[nearest] for residual in _residuals(state))
+    in_burst = local > BURST * background
+    suspect = pairs[in_burst]
+    # However well they suit some of the elements, these are no larger than the errors left in the others.
+    errors = np.minimum(DROWNED * local[in_burst], LABORATORY_ERROR)
+    if len(drowned := suspect[strengths_of(state.trial, suspect) < errors]):
+        return dissolve_bursts(_settled(state.rebased(state.trial.basis.without(drowned))))
     singly = list(suspect[:, None]) if len(suspect) > 1 else []
     for group in filter(len, [suspect, *singly]):
         other = _settled(state.rebased(state.trial.basis.without(group)))
@@ -96,7 +110,7 @@ def propose_peaks(state: State) -> State:
         quiet = running_median(state.relative_noise, BACKGROUND) / state.relative_noise
         other = state.keeping(state.kept | near, state.sigma * np.where(near, np.minimum(quiet, 1), 1))
         local, bank = other.samples.take(near), MatchedFilter(other.samples.s[near])
-        other = other.rebased(bank.best(Trial.of(other.trial.model, local.s), local, paired=True))
+        other = other.rebased(bank.best(Trial.of(other.trial.model, local.s), local))
         trial = min(other.trial, relocate(other.trial, other.samples), key=lambda trial: trial.cost)
         other = replace(other, trial=trial).refined(6)
         if _excess(other)[near].max() < min(BURST, excess.max()):

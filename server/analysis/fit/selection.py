@@ -15,7 +15,7 @@ from server.analysis.fit.loewner import loewner_basis
 from server.analysis.fit.modal import Basis, Complex, Modal, Real, sizes
 from server.analysis.fit.noise import STRUCTURED, suspects
 from server.analysis.fit.peaks import as_noise, dissolve_bursts, propose_peaks, settle_single_samples
-from server.analysis.fit.pruning import STATE_PRICE, Tariff, prune
+from server.analysis.fit.pruning import MOST_REDUNDANCY, STATE_PRICE, Tariff, prune
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.rounding import rounding_sigma
 from server.analysis.fit.state import State
@@ -102,7 +102,14 @@ def _halves(state: State) -> tuple[Modal, ...]:
     return tuple(refine(regress(state.trial.basis, half), half, 3).model for half in halves)
 
 
-def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
+def _beats(second: State, first: State) -> bool:
+    """The larger start has had more freedom to chase errors, so it pays for its states again."""
+    extra = max(second.trial.basis.order - first.trial.basis.order, 1)
+    price = STATE_PRICE * extra * min(second.tariff().redundancy, MOST_REDUNDANCY)
+    return second.score() + price < first.score()
+
+
+def _select(state: State, bank: MatchedFilter, to_beat: State | None = None) -> tuple[State, list[Trial]]:
     """The state that the rounds come to rest in, and the rival models met in the last of them."""
     rivals: list[Trial] = []
     for _ in range(MOST_ROUNDS):
@@ -118,6 +125,8 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
         if steady and grown is state.trial and grown.basis.order == pruned.basis.order:
             break
         state = replace(state, trial=grown).reweighted().refined(2)
+        if to_beat and state.tariff().redundancy > STRUCTURED and not _beats(state, to_beat):
+            break
     while len(barred := state.tariff().barred(state.trial)):
         state = state.rebased(state.trial.basis.without(barred)).reweighted()
     return state, rivals
@@ -132,10 +141,8 @@ def _best_of_starts(unweighted: State) -> tuple[State, list[Trial]]:
     second = _start(unweighted, STARTING_ORDERS[1])
     if second.score() > state.score() + STATE_PRICE * second.trial.basis.order / 2:
         return state, rivals
-    second, others = _select(second, bank)
-    # The larger model has had more freedom to chase errors, so it pays for its states twice.
-    extra = max(second.trial.basis.order - state.trial.basis.order, 1)
-    return (second, others) if second.score() + STATE_PRICE * extra < state.score() else (state, rivals)
+    second, others = _select(second, bank, state)
+    return (second, others) if _beats(second, state) else (state, rivals)
 
 
 def identify_statistically(s: Complex, values: Complex, declared: Real | None = None) -> Identified:

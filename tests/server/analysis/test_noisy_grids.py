@@ -127,6 +127,19 @@ def test_the_real_scan_turns_unstable_between_30_and_32_percent_compensation(k, 
         assert result.modes[0].eigenvalue.re == pytest.approx(growth, abs=0.15)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_real_scan_stays_stable_with_a_tenth_of_its_samples_left_out(seed):
+    """Its first eight samples are a hundred times noisier than the rest, which tempts a fit to chase them."""
+    case = read_case(shared("cases/emt-vsc"))
+    (whole,) = case.submissions
+    hz = np.array(whole.frequency_hz)
+    kept = np.sort(np.random.default_rng(seed).choice(len(hz), int(0.9 * len(hz)), replace=False))
+    fewer = {"frequency_hz": hz[kept].tolist(), "spectrum": Spectrum.of(whole.spectrum.blocks()[kept])}
+    line = case.network.branches[0]
+    network = case.network.model_copy(update={"branches": [line.model_copy(update={"xc": 0.2 * line.x})]})
+    assert analyse(network, [whole.model_copy(update=fewer)]).stability == "stable"
+
+
 @pytest.mark.parametrize(("error", "stated"), [(1e-4, False), (1e-4, True), (1e-2, False)])
 def test_a_smooth_error_without_noise_establishes_no_instability(error, stated):
     *others, last = GRID.submissions(frequency_hz=np.geomspace(0.05, 2000, 100))
