@@ -17,6 +17,10 @@ LABORATORY_ERROR = 0.03
 ABOVE_NOISE = 100.0
 # ...unless they show more faint unstable poles than this, as a smooth error does when there is no noise.
 MOST_FAINT_POLES = 2
+# A residual with a shape is only the part of a smooth error that no pole could absorb. The whole may be this
+# many times as large, up to this strength.
+ABSORBED = 20.0
+GROSS_ERROR = 0.3
 # No apparatus has more broad unstable poles in the band than this, whatever their strength.
 MOST_UNSTABLE_POLES = 6
 # A smooth error makes a broad pole, whose real part is at least this share of its size.
@@ -65,13 +69,14 @@ def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> In
     return np.append(unstable[barred], sharp[strengths_of(trial, sharp) < limit])
 
 
-def as_smooth_error(trial: Trial, samples: Samples, noise: float) -> list[Trial]:
+def as_smooth_error(trial: Trial, samples: Samples, noise: float, structured: bool) -> list[Trial]:
     """The model without each unstable pole that it can do nearly as well without, which casts doubt on it."""
     basis, rivals = trial.basis, []
+    largest = max(LABORATORY_ERROR, min(ABSORBED * noise, GROSS_ERROR) * structured)
     # Below the band a pole's side of the axis says little, and a mode there is doubted in any case.
     for k in np.flatnonzero((basis.poles.real > 0) & (abs(basis.poles) > abs(samples.s[0]))):
         rival = regress(basis.without(int(k)), samples)
-        bounds = (SCAN_ERROR, LABORATORY_ERROR) if _broad(basis)[k] else (0, SCAN_ERROR)
+        bounds = (SCAN_ERROR, largest) if _broad(basis)[k] else (0, SCAN_ERROR)
         if _strength(rival.fitted - trial.fitted, trial) < np.clip(ABOVE_NOISE * noise, *bounds):
             rivals.append(rival)
     return rivals

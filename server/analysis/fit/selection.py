@@ -156,7 +156,8 @@ def identify_statistically(s: Complex, values: Complex, declared: Real | None = 
         state = propose_peaks(state.reweighted())
         rivals = [state.rebased(rival.basis).refined(2).trial for rival in rivals]
     tariff = state.tariff()
-    rivals += as_noise(state) + as_smooth_error(state.trial, state.samples, tariff.noise)
+    rivals += as_noise(state)
+    rivals += as_smooth_error(state.trial, state.samples, tariff.noise, tariff.redundancy > STRUCTURED)
     samples = state.samples.weighted(state.samples.weights / np.sqrt(tariff.redundancy))
     estimate = Estimate.of(state.trial, samples, tuple(rival.model for rival in rivals), _halves(state))
     return Identified(estimate, state.sigma, state.kept, state.score())

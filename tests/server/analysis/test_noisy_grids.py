@@ -1,5 +1,6 @@
 """A quick, seeded part of benchmarks/accuracy.py, and the cases that test a verdict's honesty hardest."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,10 @@ from server.analysis.fit_cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.analysis.uncertainty import radius_95
 from server.case_folder import read_case
-from shared_schema.submission import Spectrum
+from shared_io.documents import read_document
+from shared_schema.network import Network
+from shared_schema.submission import Spectrum, Submission
+from tests.support import vendor
 from tests.support.noise import Known, compare, noise_of, scanned, with_noise
 from tests.support.reference import score, shared
 from tests.support.spectra import axis, norm, resonance
@@ -138,6 +142,18 @@ def test_the_real_scan_stays_stable_with_a_tenth_of_its_samples_left_out(seed):
     line = case.network.branches[0]
     network = case.network.model_copy(update={"branches": [line.model_copy(update={"xc": 0.2 * line.x})]})
     assert analyse(network, [whole.model_copy(update=fewer)]).stability == "stable"
+
+
+def test_a_real_scan_with_steps_in_it_establishes_no_instability(tmp_path):
+    """Its converter ran steadily while it was scanned, but only unstable poles can follow those steps."""
+    flags = "--apparatus VSC --base-mva 100 --kv 66 --nominal-hz 50 --p-mw 50 --q-mvar 0 --v-pu 1"
+    scan = shared("scans/imtb/IM_Zdq_MIMO_Example_ACT1_MIMO_posneg.csv")
+    assert vendor.run("convert", scan, *flags.split(), "--out", tmp_path / "VSC.json").code == 0
+    document = json.loads(shared("cases/emt-vsc/network.json").read_text())
+    document["buses"][1]["type"], document["apparatus"][0]["p_mw"] = "pq", 50
+    document["branches"][0].update(r=0.02, x=0.2, xc=0)
+    result = analyse(Network.model_validate(document), [read_document(Submission, tmp_path / "VSC.json")])
+    assert result.stability != "unstable"
 
 
 @pytest.mark.parametrize(("error", "stated"), [(1e-4, False), (1e-4, True), (1e-2, False)])
