@@ -3,7 +3,8 @@
     python benchmarks/speed.py
 
 The baseline is scikit-rf's `auto_fit`, with its defaults, on just the dd element of the 22 clean Ŷ_kk.
-Reading the files and working out Ŷ are not counted against it. The command is the best of five runs.
+Reading the files and working out Ŷ are not counted against it. All are timed in turn, five
+times over, and the medians compared, so that a machine whose speed drifts favours neither.
 The baseline is timed with a BLAS thread on every core, as NumPy has by default, and with one thread.
 """
 
@@ -49,9 +50,14 @@ def baseline_seconds(elements, threads):
 def main():
     if not (SHARED / "cases" / CLEAN).exists():
         return print("Skipped: the reference cases in ../shared are absent.")
-    runs = {name: time_analysis(SHARED / "cases" / name, REPEATS) for name in (CLEAN, NOISY)}
-    elements = list(dd_elements())
-    usual, single = baseline_seconds(elements, usable_cores()), baseline_seconds(elements, 1)
+    elements, cases = list(dd_elements()), {name: [] for name in (CLEAN, NOISY)}
+    baselines = []
+    for _ in range(REPEATS):
+        baselines.append([baseline_seconds(elements, threads) for threads in (usable_cores(), 1)])
+        for name, times in cases.items():
+            times.append(time_analysis(SHARED / "cases" / name))
+    usual, single = np.median(baselines, axis=0)
+    runs = {name: sorted(times, key=lambda run: run.seconds)[REPEATS // 2] for name, times in cases.items()}
     baseline = f"scikit-rf {skrf.__version__} `auto_fit`"
     print("| Work | Seconds | Speed-up | Over one BLAS thread | Verdict | Worst eigenvalue error |")
     print("|---|---|---|---|---|---|")

@@ -7,25 +7,49 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
-from rich.console import Console
-from rich.text import Text
 
 from shared_io.text import InputWarning
 from shared_schema.errors import ExitCode, GreyboxError
 
-# Markup is off, so that a name such as "[red]" stays text. Style with rich.text.Text instead.
-out = Console(markup=False, emoji=False, highlight=False)
-err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.text import Text
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 # Piped output has no width of its own, and the usual 80 columns would fold every table.
 _PIPED_WIDTH = 160
+
+
+class Stream:
+    """Standard output or error. Rich loads at the first print, so output in JSON never pays for it."""
+
+    def __init__(self, stderr: bool) -> None:
+        self._stderr = stderr
+
+    @cached_property
+    def console(self) -> "Console":
+        from rich.console import Console
+
+        # Markup is off, so that a name such as "[red]" stays text. Style with rich.text.Text instead.
+        made = Console(
+            markup=False, emoji=False, highlight=False, stderr=self._stderr, soft_wrap=self._stderr
+        )
+        if not made.is_terminal and "COLUMNS" not in os.environ:
+            made.width = _PIPED_WIDTH
+        return made
+
+    def print(self, *things: Any, **settings: Any) -> None:
+        self.console.print(*things, **settings)
+
+
+out, err = Stream(stderr=False), Stream(stderr=True)
 
 
 def print_json(data: Any) -> None:
@@ -46,7 +70,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], empty: 
     out.print(table if table.rows else empty)
 
 
-def _cell(value: object) -> Text:
+def _cell(value: object) -> "Text":
+    from rich.text import Text
+
     if isinstance(value, Text):
         return value
     if isinstance(value, datetime):
@@ -57,7 +83,7 @@ def _cell(value: object) -> Text:
 @contextmanager
 def progress(title: str = "Working") -> Iterator[Callable[[str, float], None]]:
     """Yields `report(stage, fraction)`. A bar shows on standard error, and only on a terminal."""
-    if not err.is_terminal:
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda stage, fraction: None
         return
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -68,7 +94,7 @@ def progress(title: str = "Working") -> Iterator[Callable[[str, float], None]]:
         BarColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(*columns, console=err, transient=True, redirect_stdout=False) as bar:
+    with Progress(*columns, console=err.console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=1.0)
         yield lambda stage, fraction: bar.update(task, description=stage, completed=fraction)
 
@@ -80,7 +106,7 @@ def run(app: typer.Typer, name: str | None = None) -> None:
         app(prog_name=name)
     except Exception as error:
         if os.environ.get("GREYBOX_DEBUG"):
-            err.print_exception()
+            err.console.print_exception()
         if isinstance(error, GreyboxError):
             err.print(f"Error: {error}")
             sys.exit(error.exit_code)
@@ -93,8 +119,6 @@ def _prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    if not out.is_terminal and "COLUMNS" not in os.environ:
-        out.width = _PIPED_WIDTH
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
