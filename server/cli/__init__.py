@@ -4,7 +4,6 @@ import atexit
 import gc
 import os
 import sys
-from contextlib import ExitStack
 
 from server.analysis.crew import crew
 from server.ops.collector import collect_seldom, spare_what_exists
@@ -14,18 +13,23 @@ _HANDOVER_SECONDS = 0.0005
 
 
 def main() -> None:
+    """Tunes the whole process for the command in `sys.argv`, and runs it."""
     collect_seldom()
     atexit.register(spare_what_exists)  # No last collection of memory that is about to go anyway.
     # The analysis shares the cores out itself. Set before NumPy loads, this also saves starting a pool.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    command = sys.argv[1] if len(sys.argv) > 1 else None
-    with ExitStack() as stack:
-        if command == "analyse":
-            # A helper loads its libraries on another core, while this process loads its own.
-            stack.enter_context(crew()).grow_to(1)
-            sys.setswitchinterval(_HANDOVER_SECONDS)
-            gc.disable()  # One analysis makes many objects and hardly any cycles.
-        from server.cli.app import build
-        from shared_io.terminal import run
+    if sys.argv[1:2] != ["analyse"]:
+        execute()
+        return
+    sys.setswitchinterval(_HANDOVER_SECONDS)
+    gc.disable()  # One analysis makes many objects and hardly any cycles.
+    with crew() as helpers:
+        helpers.grow_to(1)  # It loads its libraries on another core, while this process loads its own.
+        execute()
 
-        run(build(command), "greybox")
+
+def execute() -> None:
+    from server.cli.app import build
+    from shared_io.terminal import run
+
+    run(build(sys.argv[1] if len(sys.argv) > 1 else None), "greybox")

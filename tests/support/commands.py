@@ -8,7 +8,7 @@ import warnings
 from dataclasses import dataclass
 from unittest import mock
 
-from server.cli import main
+from server.cli import execute
 
 
 @dataclass
@@ -31,7 +31,7 @@ def greybox(*arguments, expect=0):
         warnings.catch_warnings(),
     ):
         try:
-            main()
+            execute()
         except SystemExit as stop:
             outcome = Outcome(stop.code or 0, out.getvalue(), err.getvalue())
     assert outcome.code == expect, outcome
