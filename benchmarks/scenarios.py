@@ -8,6 +8,7 @@ It then compares every outage with a white-box eigendecomposition at that outage
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -75,16 +76,18 @@ def accuracy(operator, analysis):
     runs = [
         run["scenario"] for run in operator.items(f"/analyses/{analysis}/runs") if run["status"] == "done"
     ]
-    right, errors, damping = 0, [], []
+    verdicts, errors, damping = Counter(), [], []
     for scenario in filter(None, runs):
         result, truth = truth_of(operator, analysis, scenario)
-        right += result.stability == truth.stability
+        verdicts[f"{truth.stability} called {result.stability}"] += 1
         found = np.array([complex(mode.eigenvalue) for mode in result.modes])
-        for value in truth.listed(high_hz=result.nominal_hz):
+        slow = truth.listed(high_hz=result.nominal_hz)
+        for value in slow[slow.imag > 0]:
             nearest = found[abs(found - value).argmin()]
             errors.append(abs(nearest - value) / abs(value))
             damping.append(abs(nearest.real / abs(nearest) - value.real / abs(value)))
-    yield f"\nThe verdict is right in {right} of {len(runs) - 1} outages. Of {len(errors)} slow modes:\n"
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
+    yield f"\nOutages: {counts}. Of {len(errors)} oscillatory modes below the nominal frequency:\n"
     yield "| Error | Median | 95th percentile | Worst |\n|---|---|---|---|"
     for name, values in (("Eigenvalue, relative", errors), ("Damping ratio, absolute", damping)):
         yield f"| {name} | " + " | ".join(f"{q:.2%}" for q in np.quantile(values, [0.5, 0.95, 1])) + " |"
