@@ -1,5 +1,6 @@
 """Output, progress and exit codes of both commands."""
 
+import errno
 import json
 import os
 import sys
@@ -15,7 +16,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from shared_io.text import InputWarning
-from shared_schema.errors import ExitCode, GreyboxError
+from shared_schema.errors import ExitCode, GreyboxError, InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -103,7 +104,8 @@ def run(app: typer.Typer, name: str | None = None) -> None:
     """Run a command line. A failure is a message and an exit code; GREYBOX_DEBUG=1 adds the traceback."""
     _prepare_streams()
     try:
-        app(prog_name=name)
+        with _delivering():
+            app(prog_name=name)
     except Exception as error:
         if os.environ.get("GREYBOX_DEBUG"):
             err.console.print_exception()
@@ -113,6 +115,33 @@ def run(app: typer.Typer, name: str | None = None) -> None:
         # Python's own exit code for a crash is 1, which a pipeline would read as "compliance failed".
         err.print(f"Internal error: {type(error).__name__}: {error}. Set GREYBOX_DEBUG=1 to see where.")
         sys.exit(ExitCode.INTERNAL)
+
+
+@contextmanager
+def _delivering() -> Iterator[None]:
+    """Output that is lost is neither a defect nor a verdict. Click and rich would exit 1 on a closed pipe."""
+    try:
+        try:
+            yield
+        finally:
+            _flush()
+    except (OSError, SystemExit) as error:
+        if isinstance(error, BrokenPipeError) or isinstance(error.__context__, BrokenPipeError):
+            sys.exit(ExitCode.CLOSED_PIPE)
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            place = error.filename or "The output"
+            raise InputError(f"{place}: cannot be written: {error.strerror}") from None
+        raise
+
+
+def _flush() -> None:
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        # Otherwise Python fails again as it exits, on what is still in the buffer.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _prepare_streams() -> None:

@@ -14,6 +14,7 @@ class ExitCode(IntEnum):
     COMPLIANCE_INCONCLUSIVE = 3
     SERVER = 4
     INTERNAL = 70
+    CLOSED_PIPE = 141
 
 
 class Code(StrEnum):
