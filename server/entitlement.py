@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from server.exchange.rounding import Rounding
 from shared_schema.compliance import Finding
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Participant, Result
 from shared_schema.study import Policy
 from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewParameter, ViewParticipant
@@ -29,7 +30,7 @@ def entitled_view(
     breaking = {finding.mode for finding in findings if finding.verdict == "fail"}
 
     def of_concern(mode: Mode) -> bool:
-        harmless = mode.kind in ("reference", "dc-offset")
+        harmless = not is_physical(mode.kind)
         return mode.id in breaking or (not harmless and mode.damping_ratio < policy.concern_damping_ratio)
 
     def takes_part(mode: Mode) -> bool:

@@ -5,12 +5,12 @@ from typing import Literal
 from pydantic import Field
 
 from shared_schema.base import Band, Block, Complex, Document, Notice, Part
+from shared_schema.mode_kind import ModeKind
 from shared_schema.options import AnalysisOptions
 from shared_schema.quality import Quality
 from shared_schema.submission import OperatingPoint
 
 Stability = Literal["stable", "unstable", "inconclusive"]
-ModeKind = Literal["oscillatory", "aperiodic", "dc-offset", "reference"]
 
 
 class ParameterEffect(Part):

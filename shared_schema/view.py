@@ -4,12 +4,11 @@ These types share nothing with a result but plain numbers, so a field added to a
 vendor by accident. They hold no shares, ranks or totals. Only `server/entitlement.py` builds them.
 """
 
-from typing import Literal
-
 from pydantic import Field
 
 from shared_schema.base import Block, Complex, Document, Part
 from shared_schema.compliance import RuleKind, Verdict
+from shared_schema.mode_kind import ModeKind
 
 
 class ViewParameter(Part):
@@ -33,7 +32,7 @@ class ViewMode(Part):
     eigenvalue: Complex
     frequency_hz: float
     damping_ratio: float
-    kind: Literal["oscillatory", "aperiodic", "dc-offset", "reference"]
+    kind: ModeKind
     established: bool
     uncertainty: float
     clustered: bool = Field(False, description="The factors are sums over modes too close to tell apart")

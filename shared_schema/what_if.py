@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from shared_schema.base import Complex, Document, Name, Notice, Number, Part, Positive
 from shared_schema.limits import MAX_APPARATUS, MAX_ELEMENTS, MAX_PARAMETERS
-from shared_schema.result import ModeKind, Stability
+from shared_schema.mode_kind import ModeKind
+from shared_schema.result import Stability
 
 
 class ParameterChange(Part):

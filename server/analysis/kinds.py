@@ -10,7 +10,7 @@ from server.analysis.eigenmodes import Eigenmodes
 from server.analysis.establishment import CLEAR_GROWTH
 from server.grid.equations_terminal import Index, Mask, Real
 from server.grid.topology import islands
-from shared_schema.result import ModeKind
+from shared_schema.mode_kind import ModeKind
 
 # A direct current in a loop of inductors is seen in the dq frame within this share of the nominal frequency.
 DC_OFFSET_WIDTH = 0.01

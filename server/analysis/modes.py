@@ -13,7 +13,7 @@ from server.analysis.participation import clear_of_poles
 from server.analysis.uncertainty import Uncertainty, mode_uncertainty
 from server.grid.equations_terminal import Complex, Index, Real
 from shared_schema.base import Band
-from shared_schema.result import ModeKind
+from shared_schema.mode_kind import ModeKind
 
 # A real part below this, in 1/s, is the solver's rounding.
 _ROUNDING = 1e-6

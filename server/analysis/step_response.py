@@ -16,6 +16,7 @@ from server.analysis.fit_cache import FitCache
 from server.analysis.pipeline import judge
 from server.grid.equations_terminal import Real
 from shared_schema.errors import InputError
+from shared_schema.mode_kind import is_physical
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
 from shared_schema.response import StepResponse
@@ -73,7 +74,7 @@ def step_response(
 
 def _duration(modes: Sequence[Mode], nominal_hz: float) -> float:
     """Long enough to see the fastest growth, else the worst subsynchronous mode, else the worst of any."""
-    proper = [mode for mode in modes if mode.kind in ("oscillatory", "aperiodic")]
+    proper = [mode for mode in modes if is_physical(mode.kind)]
     growing = sorted(
         (mode for mode in proper if mode.eigenvalue.re > 0), key=lambda mode: -mode.eigenvalue.re
     )

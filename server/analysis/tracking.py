@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Result
 from shared_schema.tracking import Comparison, ModeChange, ModePoint, ModeTracks, Track
 
@@ -79,7 +80,7 @@ def track(results: Iterable[tuple[str | None, Result]]) -> ModeTracks:
 
 def followed_modes(result: Result) -> list[Mode]:
     """All but the angle reference and the DC offsets, which every grid has and no retuning moves."""
-    return [mode for mode in result.modes if mode.kind in ("oscillatory", "aperiodic")]
+    return [mode for mode in result.modes if is_physical(mode.kind)]
 
 
 def _names(modes: Sequence[Mode]) -> set[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from shared_schema.base import Band
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, SampleCheck, Search, Stability
 
 # A verdict names this many modes and counts the rest.
@@ -23,7 +24,7 @@ def _listed(sentences: list[str]) -> list[str]:
 def _is_undecided(mode: Mode, band: Band) -> bool:
     """Whether a mode that is not an established instability might still be an instability."""
     growth, radius = mode.eigenvalue.re, mode.uncertainty
-    if mode.kind in ("reference", "dc-offset") or growth + radius < 0:
+    if not is_physical(mode.kind) or growth + radius < 0:
         return False
     if band.low_hz <= abs(complex(mode.eigenvalue)) / (2 * math.pi) <= band.high_hz:
         return True

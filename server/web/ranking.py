@@ -6,6 +6,7 @@ order of damping ratios alone, they would bury the slow modes that matter.
 
 from enum import IntEnum, auto
 
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode
 from shared_schema.tracking import ModePoint
 from shared_schema.view import ViewMode
@@ -21,16 +22,11 @@ class Concern(IntEnum):
     HARMLESS = auto()
 
 
-def is_physical(mode: Mode | ViewMode) -> bool:
-    """The angle reference and the DC offsets are undamped by nature, and no cause for concern."""
-    return mode.kind in ("oscillatory", "aperiodic")
-
-
 def concern(
     mode: Mode | ViewMode | ModePoint, nominal_hz: float, *, failing: bool = False, verdict_open: bool = False
 ) -> Concern:
     """A mode that the data cannot confirm comes early only where it may be what keeps the verdict open."""
-    if not isinstance(mode, ModePoint) and not is_physical(mode):
+    if not isinstance(mode, ModePoint) and not is_physical(mode.kind):
         return Concern.HARMLESS
     if mode.established and mode.eigenvalue.re > mode.uncertainty:
         return Concern.GROWING

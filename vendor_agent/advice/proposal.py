@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_schema.base import Complex
+from shared_schema.mode_kind import is_physical
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.concern import breaks_rule
 from vendor_agent.advice.document import Advice, Change, Prediction
@@ -39,7 +40,7 @@ class Aim:
 
 
 def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable, aim: Aim) -> Advice:
-    relevant = [mode for mode in view.modes if mode.kind in ("oscillatory", "aperiodic")]
+    relevant = [mode for mode in view.modes if is_physical(mode.kind)]
     modes = [mode for mode in relevant if mode.established]
     is_goal = np.array([_is_goal(mode, view, aim) for mode in modes], bool)
     notes = [*view.notes, *left_out(relevant, modes, is_goal, aim.target, aim.up_to_hz)]

@@ -5,6 +5,7 @@ from rich.text import Text
 from server.cli.show.result import verdict_text
 from shared_io.terminal import out, print_table
 from shared_schema.base import Complex
+from shared_schema.mode_kind import is_physical
 from shared_schema.tracking import Comparison, ModePoint, ModeTracks
 from shared_schema.what_if import WhatIf
 
@@ -38,7 +39,7 @@ def show_tracks(tracks: ModeTracks) -> None:
 
 def show_what_if(answer: WhatIf) -> None:
     _show_verdicts(answer.stability_before, answer.stability_after)
-    modes = [mode for mode in answer.modes if mode.kind in ("oscillatory", "aperiodic")]
+    modes = [mode for mode in answer.modes if is_physical(mode.kind)]
     print_table(
         ("Mode", "Before", "Predicted", "Solved" if answer.exact else "Solved, extrapolated"),
         (

@@ -7,6 +7,7 @@ from rich.text import Text
 from server.analysis.tracking import followed_modes
 from shared_io.terminal import out, print_table
 from shared_schema.errors import InputError
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Participant, Result
 
 SHOWN_MODES = 6
@@ -83,7 +84,7 @@ def _row(mode: Mode) -> tuple[object, ...]:
     growth = f"{mode.eigenvalue.re:+.3f}"
     if mode.uncertainty >= 5e-4:
         growth += f" ±{mode.uncertainty:.2g}"
-    harmless = mode.kind in ("dc-offset", "reference")
+    harmless = not is_physical(mode.kind)
     style = "red" if mode.eigenvalue.re > 0 and not harmless else ""
     damping = Text(mode.kind if harmless else f"{mode.damping_ratio:.2%}", style=style)
     leaders = [

@@ -19,9 +19,9 @@ from server.web.figures.style import (
     hover,
     rounded,
 )
-from server.web.ranking import is_physical
 from server.web.wording import AnyMode, complex_number, mode_name, number, percent
 from shared_schema.base import Complex
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode
 from shared_schema.view import ViewMode
 
@@ -71,7 +71,7 @@ def pole_shifts(
         "hoverinfo": "skip",
         "showlegend": False,
     }
-    was, now = ([mode for mode in modes if is_physical(mode)] for modes in (before, after))
+    was, now = ([mode for mode in modes if is_physical(mode.kind)] for modes in (before, after))
     traces = [
         paths,
         _points(was, "Before", {"color": ORANGE, "symbol": "diamond-open", "size": 10, "line": {"width": 2}}),
@@ -81,7 +81,7 @@ def pole_shifts(
 
 
 def _class(mode: AnyMode, failing: bool) -> str:
-    if not is_physical(mode):
+    if not is_physical(mode.kind):
         return "DC offset or reference"
     if not mode.established:
         return "Not established"
@@ -152,7 +152,7 @@ def _limit_line(ratio: float, top_hz: float) -> Spec:
 
 def _views(modes: Sequence[AnyMode], flagged: Sequence[AnyMode], nominal_hz: float) -> list[View]:
     """The frames that differ. The first is the narrowest usual one that hides no mode of concern."""
-    physical = [mode for mode in modes if is_physical(mode)]
+    physical = [mode for mode in modes if is_physical(mode.kind)]
     slow, below = ([m for m in physical if m.frequency_hz <= top] for top in (SLOW_HZ, nominal_hz))
     views = [View(label="All modes", layout=_frame(modes))]
     if 0 < len(below) < len(physical):

@@ -7,9 +7,10 @@ from functools import cached_property
 from server.web import wording
 from server.web.figures.poles import pole_map
 from server.web.figures.style import Figure
-from server.web.ranking import Concern, concern, is_physical
+from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import Finding
+from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Result
 
 
@@ -30,7 +31,7 @@ class ResultSheet:
 
     @cached_property
     def physical(self) -> list[Mode]:
-        return [mode for mode in self.modes if is_physical(mode)]
+        return [mode for mode in self.modes if is_physical(mode.kind)]
 
     @cached_property
     def confirmed(self) -> list[Mode]:
