@@ -28,6 +28,7 @@ SIGNAL = perturbation("multisine", 4, 100, amplitude=0.02, periods=2, tones=10, 
 TIME = SIGNAL.time_s
 PEAKS = np.repeat([33 * np.sqrt(2 / 3), 250 / 33 * np.sqrt(2 / 3)], 3)
 HEADER = ["Time (s)", "Va (kV)", "Vb (kV)", "Vc (kV)", "Ia (kA)", "Ib (kA)", "Ic (kA)"]
+BINARY_KINDS = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 
 
 def primary(axis, late_s=0.0):
@@ -51,19 +52,35 @@ def comtrade_parts(axis, form):
         f"-32767,32767,{'1,1,P' if k < 3 else '2000,5,S'}"
         for k in range(6)
     ]
+    return comtrade_files(channels, raw, form)
+
+
+def comtrade_files(channels, raw, form, revision=1999, switches=0, newline="\r\n"):
+    """The configuration and the data of six analogue channels and some closed switches."""
     stamp = "01/02/2024,10:00:00.000000"
-    lines = ["rig,1,1999", "6,6A,0D", *channels, "60", "1", f"1600,{len(TIME)}", stamp, stamp, form, "1", ""]
+    lines = [f"rig,1,{revision}", f"{6 + switches},6A,{switches}D", *channels]
+    lines += [f"{k + 1},Switch {k},,,1" for k in range(switches)]
+    lines += [
+        "60",
+        "1",
+        f"1600,{len(TIME)}",
+        stamp,
+        stamp,
+        form,
+        "1",
+        *(["0,0"] * 2 * (revision == 2013)),
+        "",
+    ]
     counters = np.column_stack([np.arange(len(TIME)) + 1, (TIME * 1e6).round()])
     if form == "ASCII":
-        data = "".join(
-            ",".join(map(str, row)) + "\r\n" for row in np.hstack([counters, raw]).astype(int)
-        ).encode()
+        rows = np.hstack([counters, raw, np.ones((len(TIME), switches))]).astype(int)
+        data = "".join(",".join(map(str, row)) + newline for row in rows).encode()
     else:
-        kind = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}[form]
-        records = np.zeros(len(TIME), [("counters", "<u4", 2), ("values", kind, 6)])
-        records["counters"], records["values"] = counters, raw
+        words = ("switches", "<u2", ((switches + 15) // 16,))
+        records = np.zeros(len(TIME), [("counters", "<u4", 2), ("values", BINARY_KINDS[form], 6), words])
+        records["counters"], records["values"], records["switches"] = counters, raw, 0xFFFF
         data = records.tobytes()
-    return "\r\n".join(lines).encode(), data
+    return newline.join(lines).encode(), data
 
 
 def write_comtrade(path, configuration, data):
@@ -154,6 +171,35 @@ def test_dq_recordings_with_a_lagging_q_axis(tmp_path):
 def test_comtrade_round_trip(tmp_path, form, suffix):
     paths = [write_comtrade(tmp_path / f"{axis}{suffix}", *comtrade_parts(axis, form)) for axis in (0, 1)]
     check(identified(paths).submission, 2e-3)
+
+
+@settings(max_examples=25)
+@given(
+    st.randoms(),
+    st.sampled_from(["ASCII", *BINARY_KINDS]),
+    st.sampled_from([".cfg", ".cff"]),
+    st.sampled_from([1999, 2013]),
+    st.integers(0, 20),
+    st.sampled_from(["\n", "\r\n"]),
+)
+def test_comtrade_round_trip_in_any_order_and_scale(
+    tmp_path_factory, random, form, suffix, revision, switches, newline
+):
+    folder, order = tmp_path_factory.mktemp("comtrade"), random.sample(range(6), 6)
+    ratios = np.array([random.choice([1, 120, 400]) for _ in order])
+    offsets = np.array([random.uniform(-0.5, 0.5) for _ in order]) * PEAKS[order] / ratios
+    paths = []
+    for axis in (0, 1):
+        values = primary(axis)[:, order] / ratios - offsets
+        steps = abs(values).max(axis=0) / (32000 if form in ("ASCII", "BINARY") else 2e9)
+        channels = [
+            f"{n + 1},Feeder {k},{'ABC'[k % 3]},,{'kV' if k < 3 else 'kA'},{steps[n]:.17g},{offsets[n]:.17g},"
+            f"0,-32767,32767,{ratios[n]},1,{'P' if ratios[n] == 1 else 'S'}"
+            for n, k in enumerate(order)
+        ]
+        parts = comtrade_files(channels, (values / steps).round(), form, revision, switches, newline)
+        paths.append(write_comtrade(folder / f"{axis}{suffix}", *parts))
+    check(identified(paths).submission, 3e-3)
 
 
 @pytest.mark.parametrize(
