@@ -8,6 +8,7 @@ from openpyxl import Workbook
 
 from server.grid.importing import import_network
 from server.grid.power_flow import solve_power_flow
+from shared_schema.errors import InputError
 from shared_schema.network import Network
 from shared_schema.network_import import ImportOptions
 
@@ -66,6 +67,13 @@ def imported(folder, content, name="case", table=None, **options):
     if table is not None:
         (folder / "vendors.csv").write_text(table, encoding="utf-8")
     return import_network(folder / name, ImportOptions(**options), table and folder / "vendors.csv")
+
+
+def only_clear_errors(folder, content, name):
+    try:
+        assert imported(folder, content, name, split_lines_hz=500.0).network.buses
+    except InputError as error:
+        assert name in str(error)
 
 
 def said(result):

@@ -14,7 +14,7 @@ from shared_schema.errors import Code, InputError
 from shared_schema.limits import MAX_UNPACKED_BYTES
 from shared_schema.network import StandIn
 from tests.support import network_files as files
-from tests.support.network_files import imported, said, voltage_gap, voltages
+from tests.support.network_files import imported, only_clear_errors, said, voltage_gap, voltages
 
 GRID = files.random_network(3)
 TEXTS = {
@@ -183,13 +183,6 @@ JUNK = [
     "\x1b",
     "9" * 400,
 ]
-
-
-def only_clear_errors(folder, content, name):
-    try:
-        assert imported(folder, content, name, split_lines_hz=500.0).network.buses
-    except InputError as error:
-        assert name in str(error)
 
 
 @settings(max_examples=250)

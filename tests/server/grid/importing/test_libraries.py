@@ -4,6 +4,7 @@ import cmath
 import io
 import json
 import math
+import re
 import sys
 import zipfile
 
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 from server.analysis.pipeline import analyse
 from shared_schema.errors import Code, GreyboxError, InputError
-from tests.support.network_files import imported, random_network, raw_text, said, voltages
+from tests.support.network_files import imported, only_clear_errors, random_network, raw_text, said, voltages
 
 pandapower, powsybl = pytest.importorskip("pandapower"), pytest.importorskip("pypowsybl")
 networks = pytest.importorskip("pandapower.networks")
@@ -170,6 +171,29 @@ def test_faulty_cgmes(tmp_path, text, cause):
     for encoding in ("utf-8", "utf-16"):
         with pytest.raises(InputError, match=cause):
             imported(tmp_path, text.format(secret=tmp_path / "secret").encode(encoding))
+
+
+@pytest.fixture(scope="module")
+def profiles():
+    network = solved(powsybl.network.create_four_substations_node_breaker_network())
+    with zipfile.ZipFile(io.BytesIO(cgmes(network))) as archive:
+        return {name: archive.read(name).decode() for name in archive.namelist()}
+
+
+@settings(max_examples=12)
+@given(
+    st.randoms(use_true_random=True), st.sampled_from(["", "x", "0", "-1", "1e308", "1e-308", "NaN", "INF"])
+)
+def test_a_damaged_cgmes_value_gives_a_clear_error(tmp_path_factory, profiles, random, junk):
+    numbers = [
+        (name, at) for name, text in profiles.items() for at in re.finditer(r"(?<=>)[-\d.E]+(?=<)", text)
+    ]
+    name, at = random.choice(numbers)
+    damaged = profiles | {name: profiles[name][: at.start()] + junk + profiles[name][at.end() :]}
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in damaged.items():
+            archive.writestr(name, text)
+    only_clear_errors(tmp_path_factory.getbasetemp(), content.getvalue(), "case.zip")
 
 
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, simple):

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
@@ -12,15 +12,17 @@ from tests.support.network_files import (
     imported,
     matpower_matrices,
     matpower_text,
+    only_clear_errors,
     random_network,
     voltage_gap,
 )
 
 GRID = random_network(3)
+HEADER_BYTES = 128
 
 
-def saved(variables):
-    savemat(file := io.BytesIO(), variables, do_compression=True)
+def saved(variables, compressed=True):
+    savemat(file := io.BytesIO(), variables, do_compression=compressed)
     return file.getvalue()
 
 
@@ -48,6 +50,16 @@ def test_saved_variables_that_are_damaged_or_ambiguous(tmp_path):
         with pytest.raises(InputError) as raised:
             imported(tmp_path, content)
         assert raised.value.code == code
+
+
+@settings(max_examples=10)
+@given(st.randoms(use_true_random=True), st.binary(min_size=1, max_size=4))
+def test_damaged_saved_variables_give_only_clear_errors(tmp_path_factory, random, junk):
+    """Uncompressed, so that no checksum stops the damage before the parser."""
+    matrices = {name: np.array(rows, float) for name, rows in matpower_matrices(GRID).items()}
+    data = saved({"mpc": {"baseMVA": 100.0, **matrices}}, compressed=False)
+    at = random.randrange(HEADER_BYTES, len(data))
+    only_clear_errors(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + len(junk) :], "case.mat")
 
 
 def test_matlabs_other_spellings(tmp_path):
