@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import numpy as np
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.case_folder import read_case
 from tests.support.noise import Known, compare, scanned

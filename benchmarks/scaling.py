@@ -78,8 +78,8 @@ def dense_seconds(folder):
     """Eigenvalues with left and right vectors, as participation needs them, on every core."""
     import scipy.linalg
 
-    from server.analysis.assembly import assemble
-    from server.analysis.dense_search import inverted_matrix
+    from server.analysis.eigen.dense_search import inverted_matrix
+    from server.analysis.model.assembly import assemble
     from server.case_folder import read_case
     from shared_schema.options import Tolerance
 

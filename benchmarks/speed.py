@@ -20,9 +20,9 @@ import skrf
 from skrf.vectorFitting import VectorFitting
 from threadpoolctl import threadpool_limits
 
-from server.analysis.admittance import whole_system_admittance
-from server.analysis.crew import usable_cores
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
+from server.analysis.fit.pool import usable_cores
+from server.analysis.probes.admittance import whole_system_admittance
 from server.case_folder import read_case
 from tests.support.reference import SHARED, score
 from tests.support.timing import time_analysis

@@ -1,7 +1,7 @@
 """The operator's public Python API. Only the names in `__all__` are public; see `docs/python.md`."""
 
 from greybox.cases import analyse, check, read_case, read_network, read_submission, what_if
-from server.analysis.tracking import compare
+from server.analysis.report.tracking import compare
 from server.case_folder import Case
 from shared_schema.compliance import ComplianceReport
 from shared_schema.errors import AnalysisError, Code, GreyboxError, InputError

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from server.analysis import pipeline
-from server.analysis.what_if import what_if as solve_change
+from server.analysis.probes.what_if import what_if as solve_change
 from server.case_folder import Case, read_case
 from server.compliance import sweep
 from server.compliance.packs import load_pack

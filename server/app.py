@@ -8,11 +8,12 @@ from fastapi.concurrency import contextmanager_in_threadpool
 from starlette.middleware.gzip import GZipMiddleware
 
 from server import api, web
-from server.ops import handlers, health
-from server.ops.body_limits import BodyLimits
-from server.ops.metrics import Metrics
-from server.ops.observation import Observation
-from server.ops.services import Services, open_services
+from server.api import health
+from server.http import handlers
+from server.http.body_limits import BodyLimits
+from server.http.metrics import Metrics
+from server.http.observation import Observation
+from server.services.services import Services, open_services
 from server.settings import Settings
 from server.worker.service import working
 from shared_schema.version import VERSION

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from server.analysis.inputs import submission_problems
+from server.analysis.model.inputs import submission_problems
 from shared_io.documents import read_document
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.network import Network

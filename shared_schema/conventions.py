@@ -15,13 +15,10 @@ Silence therefore proves nothing.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.submission import Submission
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 # Machines and converters lie between 0.1 and 10 pu over most of their band; this leaves a wide margin.
 _USUAL_IMPEDANCE_PU = (0.01, 40.0)

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from vendor_agent.models.reference.grid_following import GridFollowingInverter
     from vendor_agent.models.reference.grid_forming import GridFormingInverter
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
-    from vendor_agent.scans import ScanSource, load_scan_source
+    from vendor_agent.scan_loading import load_scan_source
+    from vendor_agent.scans.source import ScanSource
 
 __all__ = [
     "ConstantFieldMachine",
@@ -55,13 +56,13 @@ _HOMES = {
     "OperatingPoint": "shared_schema.submission",
     "Parameter": "vendor_agent.models.model",
     "Recording": "vendor_agent.measure.recording",
-    "ScanSource": "vendor_agent.scans",
+    "ScanSource": "vendor_agent.scans.source",
     "Submission": "shared_schema.submission",
     "SynchronousMachine": "vendor_agent.models.reference.machine",
     "Vector": "vendor_agent.models.model",
     "identify": "vendor_agent.measure.identification",
     "linearise": "vendor_agent.models.linearisation",
-    "load_scan_source": "vendor_agent.scans",
+    "load_scan_source": "vendor_agent.scan_loading",
     "make_submission": "vendor_agent.api",
     "perturbation": "vendor_agent.measure.signals",
     "scan_model": "vendor_agent.measure.black_box",

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from shared_schema.arrays import Complexes
 from shared_schema.errors import Problem
 from shared_schema.submission import Sensitivity
-from vendor_agent.models.state_space import Blocks
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Disclosure:
         """In the order of the labels sent, so that the order says nothing of what an alias stands for."""
         return sorted({*self.share, *self.aliases}, key=lambda name: self.aliases.get(name, name))
 
-    def sensitivity(self, name: str, value: float, derivative: Blocks) -> Sensitivity:
+    def sensitivity(self, name: str, value: float, derivative: Complexes) -> Sensitivity:
         """Under an alias ρ·∂Y/∂ρ goes alone, which gives away neither the value nor its unit."""
         if name in self.aliases:
             return Sensitivity.of(value * derivative, parameter=self.aliases[name])

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from shared_schema.arrays import Complexes
 from shared_schema.base import Band
 from shared_schema.errors import InputError
 from shared_schema.limits import MAX_FREQUENCY_HZ
 from vendor_agent.models.model import Vector
-from vendor_agent.models.state_space import Blocks, StateSpace
+from vendor_agent.models.state_space import StateSpace
 
 DEFAULT_BAND = Band(low_hz=0.05, high_hz=2000.0)
 
@@ -45,7 +46,7 @@ def choose_frequencies(space: StateSpace, band: Band) -> Vector:
     return np.unique(np.concatenate((inner, [band.low_hz, band.high_hz])))
 
 
-def _zeros(space: StateSpace, band: Band) -> Blocks:
+def _zeros(space: StateSpace, band: Band) -> Complexes:
     """The poles of Z: the finite s at which [[A − sI, B], [C, D]] is singular, by shift and invert."""
     n = len(space.a)
     # Off both axes, where no zero of a physical model is likely to lie.

@@ -15,7 +15,7 @@ from vendor_agent.models.equilibrium import vendor_code
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.model import Model
 from vendor_agent.models.state_space_file import read_state_space
-from vendor_agent.scans import ScanSource, load_scan_source
+from vendor_agent.scans.source import ScanSource
 from vendor_agent.settings import ApparatusSettings, Settings, local_path
 from vendor_agent.spectra import sample, simulate
 
@@ -126,6 +126,9 @@ class ScannedSource(Source):
         super().__init__(apparatus, table)
         inherited = table.model_dump(include={"base_mva", "nominal_hz", "operating_point"}, exclude_none=True)
         scan = validate(ScanSource, {**inherited, **(table.scan or {})}, "scan")
+        # The readers stay off the start-up path of every command that only parses the TOML file.
+        from vendor_agent.scan_loading import load_scan_source
+
         self._scans = load_scan_source(scan, apparatus, folder)
         self.points = [scan.operating_point for scan in self._scans]
         self.values = _common_values(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shared_schema.arrays import Complexes
 from shared_schema.base import Band
 from shared_schema.errors import AnalysisError, Code
 from shared_schema.limits import MAX_MAGNITUDE
@@ -15,7 +16,6 @@ from vendor_agent.frequencies import choose_frequencies
 from vendor_agent.measure.settings import TimeDomainScan
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.model import Model, Vector
-from vendor_agent.models.state_space import Blocks
 
 
 def sample(apparatus: str, linear: Linearised, band: Band, disclosure: Disclosure) -> Submission:
@@ -56,7 +56,7 @@ def _submission(
     linear: Linearised,
     disclosure: Disclosure,
     frequency_hz: Vector,
-    spectra: Sequence[Blocks],
+    spectra: Sequence[Complexes],
     noise: Vector | None = None,
 ) -> Submission:
     """`spectra` are Y, and then its derivatives in the disclosure's order."""

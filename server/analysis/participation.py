@@ -12,11 +12,11 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from server.analysis.assembly import Member
-from server.analysis.eigenmodes import Eigenmodes
-from server.grid.equations_terminal import Complex, Index, Real
+from server.analysis.eigen.eigenmodes import Eigenmodes
+from server.analysis.model.assembly import Member
+from shared_schema.arrays import Complexes, Floats, Indices
 
-Values = TypeVar("Values", Real, Complex)
+Values = TypeVar("Values", Floats, Complexes)
 
 # Y is taken this far off the eigenvalue, as a share of it. The two can coincide with a pole of Y: on an
 # infinite bus, or where like units on one bus swing against each other.
@@ -33,16 +33,16 @@ class Layers:
     error hold an array (M, Q) for each apparatus, Q being the number of its sensitivities.
     """
 
-    factor: Complex
-    admittance_factor: Complex
-    layer1: Real
-    layer2: Complex
-    layer3: list[Complex]
-    layer3_error: list[Real]
+    factor: Complexes
+    admittance_factor: Complexes
+    layer1: Floats
+    layer2: Complexes
+    layer3: list[Complexes]
+    layer3_error: list[Floats]
 
 
 def layers_of(
-    members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Index], z_at: Literal["mode", "axis"]
+    members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Indices], z_at: Literal["mode", "axis"]
 ) -> Layers:
     values = modes.eigenvalues if z_at == "mode" else modes.eigenvalues - modes.eigenvalues.real
     beside, impedance = _through_impedance(members, modes, values)
@@ -79,8 +79,8 @@ def clear_of_poles(members: Sequence[Member], modes: Eigenmodes) -> Eigenmodes:
 
 
 def _through_impedance(
-    members: Sequence[Member], modes: Eigenmodes, at: Complex
-) -> tuple[Eigenmodes, Complex]:
+    members: Sequence[Member], modes: Eigenmodes, at: Complexes
+) -> tuple[Eigenmodes, Complexes]:
     """Z (M, K, 2, 2) just beside `at`, and the modes there, with the voltages that Z gives their currents."""
     s = at - _OFFSET * np.maximum(abs(at), 1)
     admittance = np.array([member.terminal(s) for member in members], complex)
@@ -90,7 +90,7 @@ def _through_impedance(
     return replace(modes, eigenvalues=s, voltage=voltage, left_voltage=left_voltage), impedance
 
 
-def summed(values: Values, clusters: Sequence[Index]) -> Values:
+def summed(values: Values, clusters: Sequence[Indices]) -> Values:
     """`values` (M, ...) with each cluster's sum in the place of each of its members."""
     values = values.copy()
     for cluster in clusters:
@@ -98,12 +98,12 @@ def summed(values: Values, clusters: Sequence[Index]) -> Values:
     return values
 
 
-def _factor(right: Complex, left: Complex) -> Complex:
+def _factor(right: Complexes, left: Complexes) -> Complexes:
     """−Res*, for the residue right·leftᵀ."""
     return -(left[..., :, None] * right[..., None, :]).conj()
 
 
-def _inverse(blocks: Complex) -> Complex:
+def _inverse(blocks: Complexes) -> Complexes:
     """The pseudo-inverse of each block (..., 2, 2)."""
     determinant = blocks[..., 0, 0] * blocks[..., 1, 1] - blocks[..., 0, 1] * blocks[..., 1, 0]
     square = (abs(blocks) ** 2).sum(axis=(-2, -1))
@@ -113,7 +113,7 @@ def _inverse(blocks: Complex) -> Complex:
     return np.asarray(numerator / np.where(regular, determinant, square + (square == 0))[..., None, None])
 
 
-def _layer3(member: Member, s: Complex, left: Complex, right: Complex) -> tuple[Complex, Real]:
+def _layer3(member: Member, s: Complexes, left: Complexes, right: Complexes) -> tuple[Complexes, Floats]:
     """⟨p, ∂Z/∂ρ⟩, which is −leftᵀ·∂Y/∂ρ·right, and its standard error from the sensitivity's fit."""
     if member.fit is None or not (member.submission and member.submission.sensitivities):
         return np.zeros((len(s), 0), complex), np.zeros((len(s), 0))

@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from server.analysis.assembly import Assembly, assemble, solving
-from server.analysis.fit_cache import FitCache
-from server.analysis.mode_records import bare_records, full_records
-from server.analysis.modes import Listing, list_modes
-from server.analysis.notices import apparatus_inputs, assumptions_of, drift_warnings, warnings_of
+from server.analysis.eigen.region import Region
+from server.analysis.eigen.search import find_eigenvalues
+from server.analysis.evidence.hidden_aperiodic import hidden_runaway
+from server.analysis.evidence.modes import Listing, list_modes
+from server.analysis.evidence.sample_check import check_samples, sample_ratio
+from server.analysis.evidence.verdict import decide
+from server.analysis.fit.cache import FitCache
+from server.analysis.model.assembly import Assembly, assemble, solving
 from server.analysis.progress import Progress, part_of, silent
-from server.analysis.region import Region
-from server.analysis.runaway import hidden_runaway
-from server.analysis.sample_check import check_samples, sample_ratio
-from server.analysis.spectrum import find_eigenvalues
-from server.analysis.verdict import decide
+from server.analysis.report.mode_records import bare_records, full_records
+from server.analysis.report.notices import apparatus_inputs, assumptions_of, drift_warnings, warnings_of
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
 from shared_schema.result import Mode, Result, SampleCheck, Search, Stability

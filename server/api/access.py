@@ -6,9 +6,9 @@ from typing import Annotated
 from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 
-from server.exchange import tokens
-from server.exchange.callers import Caller
-from server.ops.services import Services, services_of
+from server.exchange.access import tokens
+from server.exchange.access.callers import Caller
+from server.services.services import Services, services_of
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Role
 

@@ -5,7 +5,7 @@ from fastapi import Response
 from server.api.access import Exchange, VerdictReader
 from server.api.bodies import Filter, Paged, json_answer
 from server.api.routing import new_router
-from server.exchange import verdicts
+from server.exchange.analyses import verdicts
 from shared_schema.compliance import ComplianceReport
 from shared_schema.messages import Page, VerdictInfo
 

@@ -2,7 +2,7 @@
 
 from server.api.access import AnyRole, Exchange
 from server.api.routing import new_router
-from server.exchange import tokens
+from server.exchange.access import tokens
 from shared_schema.messages import IssuedToken, TokenInfo
 
 router = new_router("Any role")

@@ -7,7 +7,10 @@ from fastapi import Response
 from server.api.access import Exchange, Vendor
 from server.api.bodies import Filter, Paged, body, json_answer
 from server.api.routing import new_router
-from server.exchange import audit_log, intake, requests, submissions, views, withdrawal
+from server.exchange import intake
+from server.exchange.access import audit_log
+from server.exchange.releases import views
+from server.exchange.submissions import requests, submissions, withdrawal
 from shared_schema.messages import (
     Page,
     Receipt,

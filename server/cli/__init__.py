@@ -5,8 +5,8 @@ import gc
 import os
 import sys
 
-from server.analysis.crew import crew
-from server.ops.collector import collect_seldom, spare_what_exists
+from server.analysis.fit.pool import crew
+from server.isolation.collector import collect_seldom, spare_what_exists
 
 # A helper idles until a thread of this process gets its turn to send more work. Python's default is 5 ms.
 _HANDOVER_SECONDS = 0.0005

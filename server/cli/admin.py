@@ -25,7 +25,7 @@ def backup(
     as_json: JsonOption = False,
 ) -> None:
     """Write the whole store to one file. Servers and workers can keep running."""
-    from server.ops.backup import back_up
+    from server.store.backup import back_up
 
     with _store() as database:
         manifest = back_up(database, file, replace=force)
@@ -42,8 +42,8 @@ def restore(
     as_json: JsonOption = False,
 ) -> None:
     """Fill an empty store from a backup, which may come from the other kind of database."""
-    from server.ops import restore
     from server.settings import read_settings
+    from server.store import restore
 
     manifest = restore.restore(read_settings().database_url, file)
     if as_json:
@@ -81,7 +81,7 @@ def verify_audit(
 
 def create_token(wanted: "NewToken") -> "IssuedToken":
     """Makes the store too, if there is none yet."""
-    from server.exchange import tokens
+    from server.exchange.access import tokens
     from server.settings import read_settings
 
     with _store(create=True) as database, database.write() as session:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from server.analysis.crew import crew
+from server.analysis.fit.pool import crew
 from server.analysis.quick_start import defer_unused_numpy
 from server.case_folder import read_case
 from server.cli import options as flag
@@ -50,7 +50,7 @@ def analyse(
         # The fitting starts while SciPy loads.
         helpers.assign(inputs.submissions)
         from server.analysis import pipeline
-        from server.analysis.fit_cache import MemoryFits
+        from server.analysis.fit.cache import MemoryFits
 
         fits = MemoryFits()
         result = pipeline.analyse(inputs.network, inputs.submissions, options, fits=fits, progress=step)

@@ -9,7 +9,7 @@ from shared_schema.version import VERSION
 
 # Each module and its commands, in the order that --help shows. A command loads no other's module.
 _MODULES = {
-    "demo": ("demo",),
+    "demo.command": ("demo",),
     "analyse": ("analyse",),
     "check": ("check",),
     "probe": ("what-if", "admittance", "step-response"),

@@ -45,7 +45,7 @@ def what_if(
     }
     change = validate(Change, fields, "The command line")
     if inputs := _local(case, analysis, scenario):
-        from server.analysis.what_if import what_if as solve
+        from server.analysis.probes.what_if import what_if as solve
 
         answer = solve(*inputs, change, flag.analysis_options())
     else:
@@ -65,7 +65,7 @@ def admittance(
     from shared_schema.response import AdmittanceCurves
 
     if inputs := _local(case, analysis, scenario):
-        from server.analysis.admittance import whole_system_admittance
+        from server.analysis.probes.admittance import whole_system_admittance
 
         print_json(whole_system_admittance(*inputs, apparatus))
     else:
@@ -88,7 +88,7 @@ def step_response(
 
     step = flag.given(axis=axis, duration_s=duration_s)
     if inputs := _local(case, analysis, scenario):
-        from server.analysis.step_response import step_response as simulate
+        from server.analysis.probes.step_response import step_response as simulate
 
         print_json(simulate(*inputs, apparatus, **step))
     else:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from server.analysis.admittance import whole_system_admittance
-from server.analysis.fit_cache import FitCache
+from server.analysis.fit.cache import FitCache
+from server.analysis.probes.admittance import whole_system_admittance
 from server.case_folder import Case
 from server.compliance import evaluate
 from server.compliance.packs import load_pack

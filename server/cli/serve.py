@@ -26,7 +26,7 @@ def serve(
     ] = None,
 ) -> None:
     """Serve the API and the pages, with one worker, on the store at GREYBOX_DATABASE_URL."""
-    from server.ops import serving
+    from server import serving
     from server.settings import read_settings
 
     settings = read_settings(worker=worker, tls_cert=tls_cert, tls_key=tls_key, tls_client_ca=tls_client_ca)
@@ -36,7 +36,7 @@ def serve(
 @commands.command()
 def worker() -> None:
     """Run one more worker on the store at GREYBOX_DATABASE_URL."""
-    from server.ops import serving
+    from server import serving
     from server.settings import read_settings
 
     serving.work(read_settings())

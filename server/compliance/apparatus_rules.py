@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from server.analysis.passivity import conductance
+from server.analysis.fit.passivity import conductance
 from server.compliance.evidence import Evidence
 from server.compliance.findings import at_least, at_most, covers, finding, span
 from shared_schema.base import Band

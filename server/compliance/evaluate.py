@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from server.analysis.fit_cache import FitCache, MemoryFits
+from server.analysis.fit.cache import FitCache, MemoryFits
 from server.compliance import apparatus_rules, mode_rules, stability_rules
 from server.compliance.evidence import Evidence
 from server.compliance.findings import SEVERITY, finding, worst

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from server.analysis.fit import Fit, fit_apparatus
-from server.analysis.fit_cache import FitCache
+from server.analysis.fit.cache import FitCache
 from server.analysis.pipeline import analyse
 from shared_schema.base import Band
 from shared_schema.network import Network

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from server.analysis.tracking import NEGLIGIBLE_MOVE, followed_modes, pair_modes
+from server.analysis.report.tracking import NEGLIGIBLE_MOVE, followed_modes, pair_modes
 from server.compliance.evidence import Evidence
 from server.compliance.findings import about, at_least, at_most, covers, finding, name_of, span
 from server.grid.scenarios import apply_scenario

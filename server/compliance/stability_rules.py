@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from server.analysis.pipeline import analyse
-from server.analysis.tracking import followed_modes
+from server.analysis.report.tracking import followed_modes
 from server.compliance.evidence import Evidence
 from server.compliance.findings import about, at_most, finding, name_of, span
 from shared_schema.compliance import Finding, Verdict

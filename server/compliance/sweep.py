@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.compliance.evaluate import evaluate, report, unassessed
 from server.grid.scenarios import apply_scenario

@@ -7,9 +7,10 @@ the outdated one is not released, so a vendor's batch of uploads spends the budg
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from server.exchange import analyses, releases
-from server.exchange.budget import budget_left
-from server.exchange.owed import owing
+from server.exchange.analyses import analyses
+from server.exchange.releases import releases
+from server.exchange.studies.budget import budget_left
+from server.exchange.submissions.outstanding import owing
 from server.store import queries
 from server.store.engine import Database
 from server.store.ids import AnalysisId, StudyId

@@ -6,13 +6,15 @@ from typing import Literal
 from sqlalchemy import select
 
 from server import jobs
-from server.analysis.inputs import same_frequency
-from server.exchange import access, automation, submissions
-from server.exchange.callers import Caller, record
-from server.exchange.quota import require_room
-from server.exchange.request_points import Reach, wanted_points
-from server.exchange.superseding import supersede
-from server.ops.services import Services
+from server.analysis.model.inputs import same_frequency
+from server.exchange import automation
+from server.exchange.access import access
+from server.exchange.access.callers import Caller, record
+from server.exchange.access.quota import require_room
+from server.exchange.submissions import submissions
+from server.exchange.submissions.request_points import Reach, wanted_points
+from server.exchange.submissions.superseding import supersede
+from server.services.services import Services
 from server.store import queries
 from server.store.columns import new_id, now, pack
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from server.grid.newton import Mask, Phasors
 from server.grid.sharing import reactive_range
+from shared_schema.arrays import Complexes, Mask
 from shared_schema.network import Apparatus, Network
 
 
@@ -18,8 +18,8 @@ class Branches:
 
     start: NDArray[np.intp]
     end: NDArray[np.intp]
-    series: Phasors
-    ratio: Phasors
+    series: Complexes
+    ratio: Complexes
     charging: NDArray[np.float64]
 
 
@@ -30,8 +30,8 @@ class BusModel:
     index: dict[str, int]
     branches: Branches
     y_bus: csr_array
-    stated: Phasors
-    power: Phasors
+    stated: Complexes
+    power: Complexes
     slack: Mask
     held: Mask
     q_min: NDArray[np.float64]
@@ -43,7 +43,7 @@ def bus_model(network: Network) -> BusModel:
     """A source holds its bus's voltage. Without one, the regulating apparatus of a slack or PV bus do."""
     index = {bus.id: k for k, bus in enumerate(network.buses)}
     slack = np.array([bus.type == "slack" for bus in network.buses])
-    power: Phasors = np.zeros(len(index), complex)
+    power: Complexes = np.zeros(len(index), complex)
     sourced = np.zeros(len(index), bool)
     for load in network.loads:
         power[index[load.bus]] -= complex(load.p_mw, load.q_mvar)
@@ -82,7 +82,7 @@ def bus_model(network: Network) -> BusModel:
     )
 
 
-def linear_start(model: BusModel, *, loaded: bool) -> Phasors:
+def linear_start(model: BusModel, *, loaded: bool) -> Complexes:
     """Voltages that follow the taps and phase shifts and, if `loaded`, the flows of active power.
 
     With u = ln V, a branch is taken to carry |y|·(u_from − ln ratio − u_to), which makes the problem linear.

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.grid.equations_links import Element, Link, is_infinite_bus, links_of
-from server.grid.equations_terminal import Complex, Index, Real, Terminals, as_rotation
+from server.grid.equations_terminal import Terminals, as_rotation
 from server.grid.power_flow import PowerFlow
+from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.network import Network
 
 # Stands for the ground, or for an infinite bus, whose voltage does not change either.
@@ -32,12 +33,12 @@ class NetworkEquations:
 
     omega: float
     buses: tuple[str, ...]
-    voltage: Complex
-    ends: Index
-    gains: Real
+    voltage: Complexes
+    ends: Indices
+    gains: Floats
     links: Terminals
     elements: tuple[Element, ...]
-    element_of: Index
+    element_of: Indices
 
 
 def network_equations(network: Network, flow: PowerFlow, base_mva: Mapping[str, float]) -> NetworkEquations:

@@ -11,33 +11,32 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from shared_schema.arrays import Complexes, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
     """`poles` (m,), `outputs` and `inputs` (m, 2), `d` and `e` (2, 2)."""
 
-    poles: Complex
-    outputs: Complex
-    inputs: Complex
-    d: Real
-    e: Real
+    poles: Complexes
+    outputs: Complexes
+    inputs: Complexes
+    d: Floats
+    e: Floats
 
     @classmethod
-    def from_state_space(cls, a: Real, b: Real, c: Real, d: Real, e: Real | None = None) -> "Terminal":
+    def from_state_space(
+        cls, a: Floats, b: Floats, c: Floats, d: Floats, e: Floats | None = None
+    ) -> "Terminal":
         """From Y(s) = c (sI − a)⁻¹ b + d + s·e, where `a` can be diagonalised."""
         poles, vectors = np.linalg.eig(a)
         outputs, inputs = (c @ vectors).T.astype(complex), np.linalg.solve(vectors, b).astype(complex)
         return cls(poles.astype(complex), outputs, inputs, d, np.zeros((2, 2)) if e is None else e)
 
-    def __call__(self, s: ArrayLike) -> Complex:
+    def __call__(self, s: ArrayLike) -> Complexes:
         """Y at each of `s` (F,), shaped (F, 2, 2)."""
         at = np.asarray(s, complex)[:, None]
         residues = (self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4)
@@ -49,12 +48,12 @@ class Terminal:
 class Terminals:
     """P admittances with n poles in all. `owner` (n,) says whose each pole is; `d` and `e` are (P, 2, 2)."""
 
-    owner: Index
-    poles: Complex
-    outputs: Complex
-    inputs: Complex
-    d: Real
-    e: Real
+    owner: Indices
+    poles: Complexes
+    outputs: Complexes
+    inputs: Complexes
+    d: Floats
+    e: Floats
 
     def __len__(self) -> int:
         return len(self.d)
@@ -77,7 +76,7 @@ class Terminals:
             np.concatenate([self.e, *(t.e[None] for t in more)]),
         )
 
-    def _spread(self, rows: Complex) -> sparse.csr_array:
+    def _spread(self, rows: Complexes) -> sparse.csr_array:
         """(P·w, n), whose column j holds `rows[j]` (w,) in the w places of its owner."""
         count, width = rows.shape
         places = (width * self.owner[:, None] + np.arange(width)).ravel()
@@ -101,18 +100,18 @@ class Terminals:
         """(4P, n): takes the values 1/(s − poles) to the elements of every admittance."""
         return self._spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4))
 
-    def __call__(self, s: Complex) -> Complex:
+    def __call__(self, s: Complexes) -> Complexes:
         """Every admittance at each of `s` (S,), shaped (P, 2, 2, S)."""
         proper = (self.residues @ (1 / (s - self.poles[:, None]))).reshape(len(self), 2, 2, len(s))
         return np.asarray(proper + self.d[..., None] + self.e[..., None] * s)
 
 
-def block_diagonal(blocks: Real) -> sparse.csr_array:
+def block_diagonal(blocks: Floats) -> sparse.csr_array:
     """(2P, 2P) from blocks (P, 2, 2)."""
     count = len(blocks)
     return sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)), shape=(2 * count,) * 2).tocsr()
 
 
-def as_rotation(values: Complex) -> Real:
+def as_rotation(values: Complexes) -> Floats:
     """The real blocks (..., 2, 2) that act on (d, q) as `values` act on d + jq."""
     return np.stack([np.stack([values.real, -values.imag], -1), np.stack([values.imag, values.real], -1)], -2)

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-Phasors = NDArray[np.complex128]
-Mask = NDArray[np.bool_]
+from shared_schema.arrays import Complexes, Mask
 
 # A solvable case takes under ten; the rest are for steps that had to be shortened.
 _MAX_ITERATIONS = 40
@@ -24,13 +22,13 @@ _MAX_MAGNITUDE_STEP = 0.3
 class Attempt:
     """The solution or, failing that, the iterate that came closest. Arrays are by bus."""
 
-    voltage: Phasors
-    mismatch: Phasors
+    voltage: Complexes
+    mismatch: Complexes
     converged: bool
 
 
 def newton(
-    y_bus: csr_array, power: Phasors, start: Phasors, free_angle: Mask, free_magnitude: Mask
+    y_bus: csr_array, power: Complexes, start: Complexes, free_angle: Mask, free_magnitude: Mask
 ) -> Attempt:
     """Meet P where the angle is free and Q where the magnitude is. The rest stay as in `start`."""
     free = np.concatenate([free_angle, free_magnitude])
@@ -59,7 +57,7 @@ def newton(
     return closest
 
 
-def _jacobian(y_bus: csr_array, voltage: Phasors, injected: Phasors, free: Mask) -> csc_array:
+def _jacobian(y_bus: csr_array, voltage: Complexes, injected: Complexes, free: Mask) -> csc_array:
     """∂(P, Q)/∂(θ, ln|V|) over the free unknowns.
 
     With T_ik = V_i·conj(Y_ik V_k): ∂S/∂θ = j(diag S − T) and ∂S/∂ln|V| = diag S + T.

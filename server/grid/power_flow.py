@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from server.grid.bus_model import BusModel, bus_model, linear_start
-from server.grid.newton import Attempt, Mask, Phasors, newton
+from server.grid.newton import Attempt, newton
 from server.grid.sharing import share_active, share_reactive
 from server.grid.topology import islands, some_of
+from shared_schema.arrays import Complexes, Mask
 from shared_schema.errors import AnalysisError, Code, Problem
 from shared_schema.network import Network
 from shared_schema.submission import OperatingPoint
@@ -31,7 +32,7 @@ class PowerFlow:
     `limited` names the buses that gave up their voltage at a reactive limit.
     """
 
-    voltage: Phasors
+    voltage: Complexes
     bus_index: dict[str, int]
     operating_points: dict[str, OperatingPoint]
     limited: tuple[str, ...] = ()
@@ -67,7 +68,7 @@ def _require_slacks(network: Network) -> None:
         )
 
 
-def _require_suppliers(network: Network, model: BusModel, balance: Phasors) -> None:
+def _require_suppliers(network: Network, model: BusModel, balance: Complexes) -> None:
     """A bare slack bus would feed the power flow and be missing from the dynamics."""
     supplied = {model.index[source.bus] for source in network.sources} | set(model.regulators)
     problems = [
@@ -84,7 +85,7 @@ def _require_suppliers(network: Network, model: BusModel, balance: Phasors) -> N
         )
 
 
-def _starts(network: Network, model: BusModel) -> Iterator[Phasors]:
+def _starts(network: Network, model: BusModel) -> Iterator[Complexes]:
     if any(bus.angle_deg for bus in network.buses if bus.type != "slack"):
         yield model.stated
     # Impedances that differ by more than the precision of a double leave the linear problem singular.
@@ -94,7 +95,7 @@ def _starts(network: Network, model: BusModel) -> Iterator[Phasors]:
     yield model.stated
 
 
-def _unlimited(network: Network, model: BusModel) -> Phasors:
+def _unlimited(network: Network, model: BusModel) -> Complexes:
     attempts = []
     for start in _starts(network, model):
         attempt = newton(model.y_bus, model.power, start, ~model.slack, ~model.held)
@@ -106,7 +107,7 @@ def _unlimited(network: Network, model: BusModel) -> Phasors:
     raise _diverged(network, min(attempts, key=lambda attempt: abs(attempt.mismatch).max()), "")
 
 
-def _within_limits(network: Network, model: BusModel, voltage: Phasors) -> tuple[Phasors, Mask]:
+def _within_limits(network: Network, model: BusModel, voltage: Complexes) -> tuple[Complexes, Mask]:
     """Fix Q at each limit that is passed; free it again if the voltage then moves the other way."""
     side: NDArray[np.int64] = np.zeros(len(voltage), np.int64)
     releases = np.zeros(len(voltage), np.int64)
@@ -149,7 +150,7 @@ def _power(network: Network, per_unit: complex) -> str:
 
 
 def _operating_points(
-    network: Network, model: BusModel, voltage: Phasors, balance_mva: Phasors
+    network: Network, model: BusModel, voltage: Complexes, balance_mva: Complexes
 ) -> dict[str, OperatingPoint]:
     power = {unit.id: (unit.p_mw, unit.q_mvar) for unit in network.apparatus}
     for k, units in model.regulators.items():

@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shared_schema.arrays import Floats
 from shared_schema.network import Network, StandIn
 from shared_schema.submission import OperatingPoint
-
-Matrix = NDArray[np.float64]
 
 _TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 # With no rating given, the unit is taken to run at this share of it.
@@ -28,10 +26,10 @@ _DROOP = 0.03
 class StandInModel:
     """Y(s) = c (sI − a)⁻¹ b + d of one unit, in the local frame, current inward, per unit on `base_mva`."""
 
-    a: Matrix
-    b: Matrix
-    c: Matrix
-    d: Matrix
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
     base_mva: float
     description: str
 

@@ -1,7 +1,7 @@
 """Identifiers that have passed an access check.
 
 Queries demand these types, so the type checker finds a use case that forgot the check. They are made by
-`server.exchange.access`, or read from a row that was itself reached through one.
+`server.exchange.access.access`, or read from a row that was itself reached through one.
 """
 
 from typing import NewType

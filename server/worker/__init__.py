@@ -1,1 +1,1 @@
-"""Runs jobs, with the numerics in child processes that can be limited and killed."""
+"""Takes jobs from the queue and runs each to its end."""

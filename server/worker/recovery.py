@@ -11,7 +11,7 @@ from collections.abc import Callable
 from sqlalchemy import select
 
 from server import jobs
-from server.exchange import runs
+from server.exchange.analyses import runs
 from server.store.engine import Database
 from server.store.engine_locks import Locks
 from server.store.tables import SubmissionRow

@@ -11,12 +11,14 @@ from typing import TypeVar
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from server.exchange import automation, feedback, runs
+from server.exchange import automation
+from server.exchange.analyses import runs
+from server.exchange.submissions import feedback
+from server.isolation.child import Child, CrashError, Stopped
 from server.jobs import Job
 from server.settings import Settings
 from server.store.engine import Database
 from server.store.engine_errors import store_failure
-from server.worker.child import Child, CrashError, Stopped
 from server.worker.tasks import compute_run
 from shared_schema.errors import AnalysisError, Code, GreyboxError
 

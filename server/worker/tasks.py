@@ -1,9 +1,9 @@
 """The part of a job that runs in the child."""
 
-from server.exchange import runs
+from server.exchange.analyses import runs
+from server.isolation.answering import report_progress
 from server.store.engine import Database
 from server.store.fits import StoredFits
-from server.worker.answering import report_progress
 
 # The share of a first analysis that its fits take, roughly.
 _FITTING_SHARE = 0.7

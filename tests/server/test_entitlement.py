@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from server.entitlement import entitled_view
-from server.exchange.rounding import Rounding
+from server.entitlement import Rounding, entitled_view
 from shared_schema.base import Block, Complex
 from shared_schema.compliance import Finding
 from shared_schema.result import ApparatusInput, Mode, ParameterEffect, Participant, Result

@@ -14,7 +14,7 @@ from fastapi.testclient import TestClient
 from sqlalchemy import select
 
 from server.app import create_app
-from server.exchange import tokens
+from server.exchange.access import tokens
 from server.settings import Settings
 from server.store.tables import RunRow
 from server.worker.runner import run_here

@@ -151,7 +151,7 @@ class LiveServer(Process):
 
     @cached_property
     def operator_token(self):
-        from server.exchange import tokens
+        from server.exchange.access import tokens
         from server.store.engine import Database
         from shared_schema.messages import NewToken
 

@@ -2,8 +2,8 @@
 
 import os
 
-from server.worker.answering import report_progress
-from server.worker.child import Child
+from server.isolation.answering import report_progress
+from server.isolation.child import Child
 
 
 def spin():

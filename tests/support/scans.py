@@ -12,7 +12,7 @@ from shared_schema.submission import OperatingPoint, Spectrum, Submission
 from vendor_agent.cli import create_app
 from vendor_agent.models import linearise
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
-from vendor_agent.scans.loading import conversions_of
+from vendor_agent.scan_loading import conversions_of
 from vendor_agent.scans.source import ScanSource
 
 ELEMENTS = ("dd", "dq", "qd", "qq")

@@ -8,30 +8,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vendor_agent.models.state_space import Blocks, StateSpace
+from shared_schema.arrays import Complexes
+from vendor_agent.models.state_space import StateSpace
 
 
-def inner(factors: Blocks, blocks: Blocks) -> Blocks:
+def inner(factors: Complexes, blocks: Complexes) -> Complexes:
     """⟨p, W⟩ for each mode."""
     return np.asarray(np.einsum("mij,mij->m", factors.conj(), blocks), np.complex128)
 
 
-def admittance_factors(space: StateSpace, eigenvalues: Blocks, factors: Blocks) -> Blocks:
+def admittance_factors(space: StateSpace, eigenvalues: Complexes, factors: Complexes) -> Complexes:
     """The dual −Zᴴ·p·Zᴴ, with which Δλ = ⟨dual, ΔY(λ)⟩."""
     adjoint = np.linalg.inv(space.admittance(eigenvalues)).conj().swapaxes(1, 2)
     return np.asarray(-adjoint @ factors @ adjoint, np.complex128)
 
 
 def parameter_factors(
-    space: StateSpace, slopes: Sequence[StateSpace], eigenvalues: Blocks, factors: Blocks
-) -> Blocks:
+    space: StateSpace, slopes: Sequence[StateSpace], eigenvalues: Complexes, factors: Complexes
+) -> Complexes:
     """Layer 3, ∂λ/∂ρ = ⟨p, ∂Z(λ)/∂ρ⟩, shaped (parameters, M)."""
     dual = admittance_factors(space, eigenvalues, factors)
     rows = [inner(dual, derivative) for derivative in space.admittance_derivatives(eigenvalues, slopes)]
     return np.array(rows, np.complex128).reshape(len(slopes), len(eigenvalues))
 
 
-def state_factors(space: StateSpace, eigenvalues: Blocks, factors: Blocks) -> Blocks:
+def state_factors(space: StateSpace, eigenvalues: Complexes, factors: Complexes) -> Complexes:
     """The classic participation factors ∂λ/∂a_nn, shaped (states, M), since ∂Y/∂a_nn = CR·eₙeₙᵀ·RB."""
     right, left = space.resolvents(eigenvalues)
     dual = admittance_factors(space, eigenvalues, factors)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes
 from shared_schema.errors import InputError, Problem
 from vendor_agent.advice.local_view import LocalMode
-from vendor_agent.models.state_space import Blocks
 
 Tunable = Mapping[str, Mapping[str, Sequence[float]]]
 
@@ -23,7 +23,7 @@ class Lever:
     value: float
     low: float
     high: float
-    effects: Blocks
+    effects: Complexes
 
     @property
     def scale(self) -> float:

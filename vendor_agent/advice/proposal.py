@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes
 from shared_schema.base import Complex
 from shared_schema.mode_kind import is_physical
 from vendor_agent.advice.analysed import Analysed
@@ -18,7 +19,6 @@ from vendor_agent.advice.remarks import left_out, why_stuck
 from vendor_agent.advice.step import damping_gain, smallest_step
 from vendor_agent.advice.trust import curvature, interaction
 from vendor_agent.models.model import Vector
-from vendor_agent.models.state_space import Blocks
 
 # The step is halved, this often at most, while a goal's estimated error is over this share of its move,
 # or any oscillation moves by more than this share of |λ|.
@@ -80,7 +80,7 @@ def _trusted_step(
     levers: Sequence[Lever],
     analysed: Mapping[str, Analysed],
     aim: Aim,
-) -> tuple[Vector, Blocks, Vector, float]:
+) -> tuple[Vector, Complexes, Vector, float]:
     """The changes, each mode's shift and estimated error, and the step limit that was used."""
     if not levers:
         return np.zeros(0), np.zeros(len(modes), np.complex128), np.zeros(len(modes)), aim.max_step

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes
 from shared_schema.errors import AnalysisError, Code
 from vendor_agent.models.model import Vector
-from vendor_agent.models.state_space import Blocks
 
 # A step aimed at the target itself would fall just short half of the time, so it aims this much beyond.
 _OVERSHOOT = 0.1
@@ -21,9 +21,9 @@ _PASSES = 3
 
 
 def smallest_step(
-    eigenvalues: Blocks,
+    eigenvalues: Complexes,
     uncertainties: Vector,
-    effects: Blocks,
+    effects: Complexes,
     is_goal: NDArray[np.bool_],
     target: float,
     lower: Vector,
@@ -52,13 +52,13 @@ def smallest_step(
     return step
 
 
-def damping_gain(eigenvalues: Blocks, shifts: Blocks) -> Vector:
+def damping_gain(eigenvalues: Complexes, shifts: Complexes) -> Vector:
     """The angle by which small shifts turn modes towards more damping; for a real one, −Δλ/|λ|."""
     damping = np.where(eigenvalues.imag == 0, 0.0, -eigenvalues.real / abs(eigenvalues))
     return np.asarray(_across(shifts, damping) / abs(eigenvalues), float)
 
 
-def _across(points: Blocks, damping: Vector | float) -> Vector:
+def _across(points: Complexes, damping: Vector | float) -> Vector:
     """The signed distance from the ray of each damping ratio, positive on its better damped side."""
     return np.asarray(-points.real * np.sqrt(1 - np.square(damping)) - points.imag * damping, float)
 

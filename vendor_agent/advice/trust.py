@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from shared_schema.arrays import Complexes
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.chain_rule import inner
 from vendor_agent.advice.levers import Lever
 from vendor_agent.advice.local_view import LocalMode
 from vendor_agent.models.linearisation import linearise
 from vendor_agent.models.model import Vector
-from vendor_agent.models.state_space import Blocks
 
 
 def curvature(
@@ -33,7 +33,7 @@ def curvature(
     return np.asarray(np.maximum(reciprocal, own), float)
 
 
-def interaction(modes: Sequence[LocalMode], shifts: Blocks) -> Vector:
+def interaction(modes: Sequence[LocalMode], shifts: Complexes) -> Vector:
     """|Δλ|²/gap, by which two modes a gap apart trade their shifts; at most |Δλ|, as within a cluster."""
     gaps = np.where([mode.clustered for mode in modes], 0.0, _gaps(modes))
     return np.asarray(abs(shifts) ** 2 / np.maximum(gaps, abs(shifts) + np.finfo(float).tiny), float)
@@ -53,7 +53,7 @@ def _gaps(modes: Sequence[LocalMode]) -> Vector:
 
 def _exact_shifts(
     modes: Sequence[LocalMode], apparatus: str, values: Mapping[str, float], analysed: Mapping[str, Analysed]
-) -> Blocks:
+) -> Complexes:
     """NaN for a mode that lacks p or a nonlinear model. Raises if the new values have no equilibrium."""
     uses = defaultdict(list)
     for index, mode in enumerate(modes):

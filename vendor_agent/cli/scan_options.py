@@ -42,7 +42,7 @@ _NOT_OF_THE_SOURCE = ("apparatus", "out", "as_json", "first", "second", *_POINT)
 def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin: object) -> None:
     """`flags` are a command's arguments, which have the names of a scan source's keys."""
     from shared_io.documents import write_document
-    from vendor_agent.scans.loading import conversions_of
+    from vendor_agent.scan_loading import conversions_of
 
     source = _source({**flags, **origin})
     conversions = conversions_of(source, source, flags["apparatus"], given_point(flags))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import AnalysisError, Code, InputError
 from shared_schema.submission import OperatingPoint
 from vendor_agent.measure.periodic_response import STAGE_TIMES, WEIGHTS, Stepper
@@ -16,7 +17,6 @@ from vendor_agent.measure.settings import TimeDomainScan
 from vendor_agent.models.equilibrium import find_equilibrium, vendor_code
 from vendor_agent.models.linearisation import linearise
 from vendor_agent.models.model import Model
-from vendor_agent.scans.scan import Complexes, Floats
 
 # A first, weak run finds how strongly the current answers. Its gap from the second estimates the error.
 _TRIAL_STEPS, _STEPS = 5, 7

@@ -10,12 +10,12 @@ import numpy as np
 
 from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
+from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError
 from vendor_agent.measure.channels import Channel, Terminal, find_terminal, parse_channel
 from vendor_agent.scans.cells import read_columns
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
-from vendor_agent.scans.scan import Floats
 
 _MAX_CONFIGURATION_BYTES = 2**20
 _SECTION = re.compile(

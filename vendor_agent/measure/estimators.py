@@ -8,10 +8,8 @@ over a few bins, I(k) = Y·V(k) + T(k), where the transient T is smooth.
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes, Floats, Indices
 from vendor_agent.measure.recording import Measurement
-from vendor_agent.scans.scan import Complexes, Floats
-
-Bins = NDArray[np.intp]
 
 _DEGREE = 2
 _QUIET_BINS = 16
@@ -56,7 +54,7 @@ def at_lines(spectra: Complexes, periods: int, step_hz: float, barred: NDArray[n
     return measured.take(_strengths(at)[0][:, 0] > _OVER_NOISE * voltage_noise)
 
 
-def _without_transient(spectra: Complexes, lines: Bins, near: Bins) -> tuple[Complexes, Complexes]:
+def _without_transient(spectra: Complexes, lines: Indices, near: Indices) -> tuple[Complexes, Complexes]:
     """The spectra at the lines, and for each line some samples (lines, bins, 4, 2) of the noise on it."""
     offsets = (near - lines[:, None]) / abs(near - lines[:, None]).max(axis=1, keepdims=True)
     basis = offsets[:, :, None] ** np.arange(_DEGREE + 1)
@@ -78,7 +76,9 @@ def _error_power(noise: Complexes, admittance: Complexes) -> Floats:
     return np.asarray((abs(noise[:, :, 2:] - admittance[:, None] @ noise[:, :, :2]) ** 2).mean(axis=1))
 
 
-def _distortion(spectra: Complexes, lines: Bins, free: Bins, periods: int, admittance: Complexes) -> Floats:
+def _distortion(
+    spectra: Complexes, lines: Indices, free: Indices, periods: int, admittance: Complexes
+) -> Floats:
     """Distortion repeats with the signal, so it shows only on harmonics that were not injected. Those of a
     line's own parity carry the same orders of it as the line does."""
     power = np.zeros((len(lines), 2, 2))
@@ -101,7 +101,7 @@ def _strengths(spectra: Complexes) -> tuple[Floats, Floats]:
     return product / np.maximum(larger, 1e-300), larger
 
 
-def _injected(bins: Bins, strengths: Floats) -> NDArray[np.bool_]:
+def _injected(bins: Indices, strengths: Floats) -> NDArray[np.bool_]:
     """Which lines are strong in voltage or in current, since the injection may be either."""
     if not len(bins):
         return np.zeros(0, bool)
@@ -113,14 +113,14 @@ def _injected(bins: Bins, strengths: Floats) -> NDArray[np.bool_]:
     return np.asarray((strengths > floor).any(axis=1))
 
 
-def _thinned(lines: Bins) -> Bins:
+def _thinned(lines: Indices) -> Indices:
     """Indices of at most `_MOST_LINES`, even on a log scale where they can be."""
     if len(lines) <= _MOST_LINES:
         return np.arange(len(lines))
     return np.unique(np.geomspace(1, len(lines), _MOST_LINES).round().astype(int) - 1)
 
 
-def _nearest(quiet: Bins, lines: Bins) -> Bins:
+def _nearest(quiet: Indices, lines: Indices) -> Indices:
     first = np.clip(np.searchsorted(quiet, lines) - _QUIET_BINS // 2, 0, len(quiet) - _QUIET_BINS)
     return np.asarray(quiet[first[:, None] + np.arange(_QUIET_BINS)])
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from shared_schema.arrays import Complexes, Floats
 from vendor_agent.models.equilibrium import Equilibrium, equations
 from vendor_agent.models.model import Model
-from vendor_agent.scans.scan import Complexes, Floats
 
 # On a stiff model the error goes with the number of stages, not with the rule's order: the usual three
 # leave a smooth error of 4e-4, which a fit would take for the apparatus's own dynamics.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vendor_agent.scans.scan import Floats
+from shared_schema.arrays import Floats
 
 # A waveform repeats when a shift leaves less than this share of the difference that a random shift leaves.
 _REPEATS = 0.2

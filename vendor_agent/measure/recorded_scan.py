@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from shared_schema.arrays import Floats
 from vendor_agent.measure.channels import Terminal
 from vendor_agent.measure.comtrade_recording import configuration_of, read_comtrade
 from vendor_agent.measure.csv_recording import read_csv_recording
 from vendor_agent.measure.identification import Identified, identify
 from vendor_agent.measure.recording import Recording
 from vendor_agent.scans.facts import Facts, Spelling
-from vendor_agent.scans.scan import Floats, Scan
+from vendor_agent.scans.scan import Scan
 from vendor_agent.scans.source import ScanSource
 
 # A steady voltage outside this range, per unit, shows a wrong unit or nominal voltage.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import InputError
-from vendor_agent.scans.scan import Complexes, Floats
 
 # Fewer samples than this hold too few frequencies for a spectrum.
 MIN_SAMPLES = 64

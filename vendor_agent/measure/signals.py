@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from shared_schema.arrays import Floats
 from shared_schema.errors import InputError, Problem
 from vendor_agent.scans.limits import MAX_RECORDING_SAMPLES
-from vendor_agent.scans.scan import Floats
 
 Kind = Literal["multisine", "swept-sine", "prbs"]
 

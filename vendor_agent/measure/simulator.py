@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shared_schema.arrays import Floats
 from shared_schema.errors import InputError
 from vendor_agent.measure.identification import Identified, identify
 from vendor_agent.measure.recording import Recording
 from vendor_agent.measure.signals import Signal
-from vendor_agent.scans.scan import Floats
 
 Simulator = Callable[[Floats, Floats], tuple[Floats, Floats]]
 

@@ -5,9 +5,9 @@ Waveforms are shaped (N, 4): vd, vq, id, iq.
 
 import numpy as np
 
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import Code, InputError
 from vendor_agent.measure.recording import Recording
-from vendor_agent.scans.scan import Complexes, Floats
 
 _CLARKE = 2 / 3 * np.exp(2j * np.pi * np.arange(3) / 3)
 # Times that were written with few decimals stray from an even grid by up to this share of a step.

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shared_schema.arrays import Complexes
 from vendor_agent.models.model import Vector
-
-Blocks = NDArray[np.complex128]
 
 # Frequencies are solved in batches of about this many matrix elements, to bound the memory of large models.
 _BATCH_ELEMENTS = 2_000_000
@@ -29,18 +27,18 @@ class StateSpace:
     d: Vector
     states: tuple[str, ...] = ()
 
-    def admittance(self, s: Blocks) -> Blocks:
+    def admittance(self, s: Complexes) -> Complexes:
         """Y at each complex frequency s (1/s), shaped (F, 2, 2)."""
         return self.c @ _resolve(self.a, self.b, s) + self.d
 
-    def admittance_derivatives(self, s: Blocks, slopes: Sequence["StateSpace"]) -> list[Blocks]:
+    def admittance_derivatives(self, s: Complexes, slopes: Sequence["StateSpace"]) -> list[Complexes]:
         """∂Y/∂ρ = C′RB + CR·A′·RB + CR·B′ + D′ with R = (sI − A)⁻¹, for each ρ's (A′, B′, C′, D′)."""
         if not slopes:
             return []
         right, left = self.resolvents(s)
         return [slope.c @ right + left @ (slope.a @ right + slope.b) + slope.d for slope in slopes]
 
-    def resolvents(self, s: Blocks) -> tuple[Blocks, Blocks]:
+    def resolvents(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """RB shaped (F, n, 2), and CR shaped (F, 2, n)."""
         return _resolve(self.a, self.b, s), _resolve(self.a.T, self.c.T, s).swapaxes(1, 2)
 
@@ -57,7 +55,7 @@ class StateSpace:
         return StateSpace(a, b, c, d, self.states)
 
 
-def _resolve(a: Vector, b: Vector, s: Blocks) -> Blocks:
+def _resolve(a: Vector, b: Vector, s: Complexes) -> Complexes:
     batches = np.array_split(s, 1 + len(s) * a.size // _BATCH_ELEMENTS)
     identity = np.eye(len(a))
     solved = [np.linalg.solve(batch[:, None, None] * identity - a, b[None]) for batch in batches]

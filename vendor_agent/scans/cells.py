@@ -7,9 +7,9 @@ import numpy as np
 
 from shared_io.numbers import looks_numeric
 from shared_io.table import Cell, Row, Table
+from shared_schema.arrays import Complexes
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
-from vendor_agent.scans.scan import Complexes
 
 # Titles and headings end within this many rows.
 MAX_HEADER_ROWS = 200

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from shared_schema.arrays import Complexes
 from shared_schema.errors import Code
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.headings import ELEMENTS, Heading, frequency_heading, plain
-from vendor_agent.scans.scan import ONE_CHANNEL, Complexes
+from vendor_agent.scans.scan import ONE_CHANNEL
 
 Key = TypeVar("Key")
 # For each of dd, dq, qd and qq: its one column of complex cells, or its two parts.

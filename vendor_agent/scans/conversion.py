@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
 from shared_schema.errors import Code, InputError, Problem
@@ -14,7 +15,7 @@ from shared_schema.validation import validate
 from vendor_agent.scans import frames
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import limit
-from vendor_agent.scans.scan import Complexes, Floats, Scan
+from vendor_agent.scans.scan import Scan
 from vendor_agent.scans.source import Rating
 
 _POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vendor_agent.scans.scan import Complexes, Floats
+from shared_schema.arrays import Complexes, Floats
 
 # (p, n) = (d + jq, d − jq) / √2, with q leading. The matrix is unitary.
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)

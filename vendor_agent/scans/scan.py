@@ -3,13 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
+from shared_schema.arrays import Complexes, Floats
 from vendor_agent.scans.facts import Facts
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 ONE_CHANNEL = (
     "holds one channel only. An apparatus couples the d and q axes (a frequency and its mirror), so the "

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shared_io.numbers import parse_real
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
-from vendor_agent.scans.scan import ONE_CHANNEL, Complexes, Floats, Scan
+from vendor_agent.scans.scan import ONE_CHANNEL, Scan
 from vendor_agent.scans.titles import read_titles
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}

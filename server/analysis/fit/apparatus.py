@@ -6,9 +6,10 @@ from server.analysis.fit.derivatives import fit_derivatives
 from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
 from server.analysis.fit.exact import EXACT, identify_exactly
-from server.analysis.fit.modal import Complex, Modal, change_of_inverse, inverse, norms, sizes
+from server.analysis.fit.modal import Modal, change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.model import Fit
 from server.analysis.fit.selection import identify_statistically
+from shared_schema.arrays import Complexes
 from shared_schema.base import Band
 from shared_schema.errors import AnalysisError, Code
 from shared_schema.submission import Submission
@@ -31,7 +32,7 @@ def fit_apparatus(submission: Submission) -> Fit:
     )
 
 
-def _identify(s: Complex, given: Complex, submission: Submission) -> tuple[Identified, bool]:
+def _identify(s: Complexes, given: Complexes, submission: Submission) -> tuple[Identified, bool]:
     """The model, and whether it is of the inverse of the submitted quantity."""
     is_impedance = submission.quantity == "impedance"
     declared = None if submission.noise is None else np.array(submission.noise).T.reshape(2, 2, -1)
@@ -50,7 +51,7 @@ def _identify(s: Complex, given: Complex, submission: Submission) -> tuple[Ident
     return direct, False
 
 
-def _are_inverses(admittance: Modal, impedance: Identified, s: Complex) -> bool:
+def _are_inverses(admittance: Modal, impedance: Identified, s: Complexes) -> bool:
     """Whether inverting the fitted impedance added much less error than its samples have."""
     fitted = impedance.estimate.model(s)
     return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.sigma)).all())

@@ -7,7 +7,8 @@ causal, so a fit can match them only with faint unstable poles, and statistics a
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Index, Mask, Real, combine, norms, sizes
+from server.analysis.fit.modal import Basis, combine, norms, sizes
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # A pole's strength is its largest share of the spectrum's norm at any sample.
 # Under this strength even a careful simulated scan has smooth errors; under the next, a laboratory's has.
@@ -33,25 +34,25 @@ def _broad(basis: Basis) -> Mask:
     return np.asarray(abs(basis.poles.real) > BROAD * abs(basis.poles))
 
 
-def _broad_unstable(basis: Basis, s: Complex) -> Index:
+def _broad_unstable(basis: Basis, s: Complexes) -> Indices:
     return np.flatnonzero(_broad(basis) & (basis.poles.real > INTEGRATOR * abs(s[0])))
 
 
-def is_plausible(basis: Basis, s: Complex) -> bool:
+def is_plausible(basis: Basis, s: Complexes) -> bool:
     """Whether these could be an apparatus's poles, rather than those of an error that is not causal."""
     return int((abs(basis.poles[_broad_unstable(basis, s)]) < abs(s[-1])).sum()) <= MOST_UNSTABLE_POLES
 
 
-def _strength(part: Complex, trial: Trial) -> float:
+def _strength(part: Complexes, trial: Trial) -> float:
     return float((norms(part) / sizes(trial.fitted)).max())
 
 
-def strengths_of(trial: Trial, poles: Index) -> Real:
+def strengths_of(trial: Trial, poles: Indices) -> Floats:
     parts = (combine(trial.functions[k], trial.model.coefficients[k]) for k in map(trial.basis.states, poles))
     return np.array([_strength(part, trial) for part in parts])
 
 
-def barred_poles(trial: Trial, s: Complex, noise: float, structured: bool) -> Index:
+def barred_poles(trial: Trial, s: Complexes, noise: float, structured: bool) -> Indices:
     """The poles that would alarm, yet are too faint to be in a model at all.
 
     They are the broad unstable ones, and the sharp ones too if a `structured` residual shows that there are

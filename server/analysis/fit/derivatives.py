@@ -12,19 +12,11 @@ from server.analysis.fit.estimate import Estimate, spread_out
 from server.analysis.fit.exact import identify_exactly
 from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress
 from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import (
-    Basis,
-    Complex,
-    Index,
-    Mask,
-    Modal,
-    Real,
-    norms,
-    sizes,
-)
+from server.analysis.fit.modal import Basis, Modal, norms, sizes
 from server.analysis.fit.noise import STRUCTURED, correlation_length, noise_sigma, outliers
 from server.analysis.fit.selection import identify_statistically
 from server.analysis.fit.tangent import change, information_root
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
 CLOSE_ENOUGH = 7e-5
@@ -37,35 +29,35 @@ class Derivative:
     """∂H/∂ρ as a tangent `theta` (P,) to `model`, or as `model` itself; `error` is relative and standard."""
 
     model: Modal
-    theta: Real | None
+    theta: Floats | None
     error: float
 
-    def __call__(self, s: Complex) -> Complex:
+    def __call__(self, s: Complexes) -> Complexes:
         """Shaped (2, 2, M)."""
         return self.model(s) if self.theta is None else change(self.model, self.theta[None], s)[0]
 
 
-def _project(model: Modal, samples: Samples, targets: Complex) -> Real:
+def _project(model: Modal, samples: Samples, targets: Complexes) -> Floats:
     """θ (Q, P) of the tangents nearest to `targets` (Q, 2, 2, F)."""
     root = information_root(Trial.of(model, samples.s), samples, targets)
     return np.ascontiguousarray(back_substitute(root[:, : len(root)], root[:, len(root) :]).T)
 
 
-def _relative(residual: Complex, target: Complex) -> Real:
+def _relative(residual: Complexes, target: Complexes) -> Floats:
     """The error (F,), with no frequency counted as smaller than a hundredth of the typical."""
     size = sizes(target)
     return norms(residual) / np.maximum(size, 0.01 * np.median(size))
 
 
-def _rms(errors: Real) -> float:
+def _rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _is_close(errors: Real) -> bool:
+def _is_close(errors: Floats) -> bool:
     return _rms(errors) < CLOSE_ENOUGH and errors.max() < CLOSE_ENOUGH_AT_WORST
 
 
-def _fit_clean(model: Modal, s: Complex, target: Complex, chosen: Index) -> Derivative | None:
+def _fit_clean(model: Modal, s: Complexes, target: Complexes, chosen: Indices) -> Derivative | None:
     """A clean sensitivity from its `chosen` samples: as a tangent if it is one, or else interpolated."""
     samples = Samples.relative(s[chosen], target[..., chosen])
     theta = _project(model, samples, samples.values[None])
@@ -78,7 +70,7 @@ def _fit_clean(model: Modal, s: Complex, target: Complex, chosen: Index) -> Deri
     return Derivative(own, None, _rms(errors)) if _is_close(errors) else None
 
 
-def _fit_with_care(model: Modal, s: Complex, target: Complex) -> Derivative:
+def _fit_with_care(model: Modal, s: Complexes, target: Complexes) -> Derivative:
     """One sensitivity, weighted by its own noise."""
     sigma, kept = np.broadcast_to(sizes(target), target.shape), np.ones(len(s), bool)
     for _ in range(3):
@@ -102,7 +94,7 @@ def _averaging(model: Modal, count: int, length: float) -> float:
     return float(np.sqrt(min(1, length * model.basis.size / count)))
 
 
-def fit_derivatives(estimate: Estimate, s: Complex, kept: Mask, targets: Complex) -> list[Derivative]:
+def fit_derivatives(estimate: Estimate, s: Complexes, kept: Mask, targets: Complexes) -> list[Derivative]:
     """The continuation of each of `targets` (Q, 2, 2, F), from the samples that the fit of H `kept`."""
     basis, s, targets = estimate.model.basis, s[kept], targets[..., kept]
     # A parameter can bring a feedthrough that H lacks at its present value.

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import eig
 
 from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.modal import Basis, Complex, Modal, determinant, inverse, sizes
+from server.analysis.fit.modal import Basis, Modal, determinant, inverse, sizes
 from server.analysis.fit.noise import deviance, noise_sigma
+from shared_schema.arrays import Complexes
 
 # The inverse must be likelier by this much for each frequency; where they tie, either serves.
 CLEARLY_LIKELIER = 0.1
@@ -17,7 +18,7 @@ CLEARLY_LIKELIER = 0.1
 INFINITE = 1e6
 
 
-def _roughness(s: Complex, values: Complex) -> float:
+def _roughness(s: Complexes, values: Complexes) -> float:
     """The deviance of each sample from the cubic through its four neighbours."""
     x, count = np.log(s.imag), len(s) - 4
     middle, others = slice(2, 2 + count), [slice(k, k + count) for k in (0, 1, 3, 4)]
@@ -32,12 +33,12 @@ def _roughness(s: Complex, values: Complex) -> float:
     return deviance(residual, noise_sigma(residual, smooth, np.ones(count, bool)))
 
 
-def log_volume(values: Complex) -> float:
+def log_volume(values: Complexes) -> float:
     """The log of the factor by which inverting samples (2, 2, F) shrinks a volume of their real numbers."""
     return float(8 * np.log(abs(determinant(values))).sum())
 
 
-def inverse_may_have_been_measured(s: Complex, values: Complex) -> bool:
+def inverse_may_have_been_measured(s: Complexes, values: Complexes) -> bool:
     """Whether the noise of samples (2, 2, F) looks as if it was added to their inverse."""
     if not (abs(determinant(values)) > 1e-12 * sizes(values) ** 2).all():
         return False
@@ -45,7 +46,7 @@ def inverse_may_have_been_measured(s: Complex, values: Complex) -> bool:
     return bool(gain > CLEARLY_LIKELIER * len(s) + 10)
 
 
-def invert(model: Modal, s: Complex) -> Modal:
+def invert(model: Modal, s: Complexes) -> Modal:
     """The modal form of H⁻¹. Its poles are H's zeros, the eigenvalues of [[A − sI, B], [C, D + sE]]."""
     order, top = model.basis.order, abs(s[-1])
     a, b, c, d, e = model.state_space()

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial
-from server.analysis.fit.modal import Complex, Index, Mask, Modal, Real
+from server.analysis.fit.modal import Modal
 from server.analysis.fit.tangent import change, covariance_root, gradient, information_root
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,9 @@ class Estimate:
     """
 
     model: Modal
-    root: Real
-    s: Complex
-    weights: Real
+    root: Floats
+    s: Complexes
+    weights: Floats
     rivals: tuple[Modal, ...] = ()
     halves: tuple[Modal, ...] = ()
 
@@ -37,16 +38,16 @@ class Estimate:
         root = covariance_root(information_root(trial, samples))
         return cls(trial.model, root, samples.s, samples.weights, rivals, halves)
 
-    def errors(self, s: Complex, draws: Real) -> Complex:
+    def errors(self, s: Complexes, draws: Floats) -> Complexes:
         """The error of H(s), shaped (Q, 2, 2, M), for standard normal `draws` (Q, P)."""
         return change(self.model, draws @ self.root.T, s)
 
-    def loadings(self, s: Complex, left: Complex, right: Complex) -> Complex:
+    def loadings(self, s: Complexes, left: Complexes, right: Complexes) -> Complexes:
         """The error (M, P) of leftᵀ·H(s)·right for each standard normal error; the vectors are (M, 2)."""
         slopes = gradient(self.model, s, left, right)
         return np.asarray(slopes.real @ self.root + 1j * (slopes.imag @ self.root))
 
-    def influence(self, loadings: Complex) -> Real:
+    def influence(self, loadings: Complexes) -> Floats:
         """How much of the variance of each error with `loadings` (M, P) comes from each sample, (M, F)."""
         responses = self.errors(self.s, np.vstack([loadings.real, loadings.imag])) * self.weights
         return np.asarray((abs(responses) ** 2).reshape(2, len(loadings), 4, -1).sum(axis=(0, 2)))
@@ -60,12 +61,12 @@ class Identified:
     """
 
     estimate: Estimate
-    sigma: Real
+    sigma: Floats
     kept: Mask
     score: float = -np.inf
 
 
-def spread_out(s: Complex, most: int) -> Index:
+def spread_out(s: Complexes, most: int) -> Indices:
     """About `most` samples, spread by index and by log frequency, so a linear sweep keeps its low end."""
     if len(s) <= most:
         return np.arange(len(s))

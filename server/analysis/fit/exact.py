@@ -6,10 +6,11 @@ from server.analysis.fit.credibility import barred_poles, is_plausible
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import Basis, Complex, norms, sizes
+from server.analysis.fit.modal import Basis, norms, sizes
 from server.analysis.fit.noise import LEAST_NOISE, running_median
 from server.analysis.fit.pruning import MOST_ATTEMPTS, STATE_PRICE, removal_costs
 from server.analysis.fit.relocation import refine
+from shared_schema.arrays import Complexes
 
 # N samples reveal up to 1.5·N states. Most apparatus need only the first, cheap, pencil.
 PENCIL_SAMPLES = (40, 100)
@@ -41,7 +42,7 @@ def _drop_idle_poles(trial: Trial, samples: Samples, noise: float) -> Trial:
             return trial
 
 
-def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identified | None:
+def _polish(basis: Basis, s: Complexes, values: Complexes, floor: float) -> Identified | None:
     size = sizes(values)
     chosen = spread_out(s, max(LEAST_POLISH_SAMPLES, SAMPLES_PER_STATE * basis.order))
     level = ROUNDING_MARGIN * max(floor, LEAST_NOISE)
@@ -68,7 +69,7 @@ def _polish(basis: Basis, s: Complex, values: Complex, floor: float) -> Identifi
     return Identified(Estimate.of(trial, samples), sigma, np.ones(len(s), bool))
 
 
-def identify_exactly(s: Complex, values: Complex) -> Identified | None:
+def identify_exactly(s: Complexes, values: Complexes) -> Identified | None:
     """The model behind samples (2, 2, F) that are rational to within rounding, or None if they are not."""
     for count in PENCIL_SAMPLES:
         chosen = spread_out(s, count)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Real
+from server.analysis.fit.modal import Basis
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import change, covariance_root, information_root
+from shared_schema.arrays import Complexes, Floats
 
 # Trial resonances lie between neighbouring samples, this many sample spacings from the axis.
 WIDTHS = (0.3, 4.0)
@@ -21,7 +22,7 @@ LEAST_NOVELTY = 1e-7
 class MatchedFilter:
     """The response 1/(s − p) of a bank of trial pairs on both sides of the axis, at the samples."""
 
-    def __init__(self, s: Complex) -> None:
+    def __init__(self, s: Complexes) -> None:
         omega = s.imag
         stride = -(-len(s) // MOST_TRIAL_FREQUENCIES)
         middle, spacing = (omega[1:] + omega[:-1])[::stride] / 2, np.diff(omega)[::stride] * stride
@@ -58,7 +59,7 @@ def with_real_pole(trial: Trial, samples: Samples) -> Basis:
     poles = np.append(-stable, unstable)
     responses, squared = 1 / (samples.s - poles[:, None]), samples.weights.reshape(4, -1) ** 2
 
-    def against(spectra: Complex) -> Real:
+    def against(spectra: Complexes) -> Floats:
         """The weighted inner products (B, 4, Q) of each trial pole, in each element, with (Q, 2, 2, F)."""
         weighted = np.ascontiguousarray(spectra.reshape(len(spectra), *squared.shape) * squared)
         return np.asarray(weighted.view(float) @ responses.view(float).T).T

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from server.analysis.fit.modal import Basis, Complex, Index, Mask, Modal, Real, combine, sizes
+from server.analysis.fit.modal import Basis, Modal, combine, sizes
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # The normal equations square the condition number, so past this they give way to Householder QR.
 SMALLEST_CHOLESKY_PIVOT = 3e-6
@@ -17,24 +18,24 @@ RIDGE = 1e-15
 class Samples:
     """A spectrum `values` (2, 2, F) at `s` (F,). `weights` (2, 2, F) make each real residual standard."""
 
-    s: Complex
-    values: Complex
-    weights: Real
+    s: Complexes
+    values: Complexes
+    weights: Floats
 
     @classmethod
-    def relative(cls, s: Complex, values: Complex) -> "Samples":
+    def relative(cls, s: Complexes, values: Complexes) -> "Samples":
         """Weighted by the norm at each frequency alone."""
         return cls(s, values, np.broadcast_to(1 / sizes(values), values.shape))
 
-    def take(self, chosen: Index | Mask | slice) -> "Samples":
+    def take(self, chosen: Indices | Mask | slice) -> "Samples":
         """Some of the frequencies."""
         return Samples(self.s[chosen], self.values[..., chosen], self.weights[..., chosen])
 
-    def weighted(self, weights: Real) -> "Samples":
+    def weighted(self, weights: Floats) -> "Samples":
         """The same samples under other weights."""
         return Samples(self.s, self.values, weights)
 
-    def misfit(self, fitted: Complex) -> Real:
+    def misfit(self, fitted: Complexes) -> Floats:
         """χ² at each frequency (F,), which has eight degrees of freedom."""
         residual = (self.values - fitted) * self.weights
         return np.asarray((residual.real**2 + residual.imag**2).sum(axis=(0, 1)))
@@ -45,12 +46,12 @@ class Trial:
     """A model with its basis `functions` and `fitted` values at the samples, and its χ² `cost`."""
 
     model: Modal
-    functions: Complex
-    fitted: Complex
+    functions: Complexes
+    fitted: Complexes
     cost: float
 
     @classmethod
-    def of(cls, model: Modal, s: Complex) -> "Trial":
+    def of(cls, model: Modal, s: Complexes) -> "Trial":
         """A given model, as the exact fit to its own values at `s`."""
         functions = model.basis.functions(s)
         return cls(model, functions, combine(functions, model.coefficients), 0.0)
@@ -61,12 +62,12 @@ class Trial:
         return self.model.basis
 
 
-def real_rows(columns: Complex) -> Real:
+def real_rows(columns: Complexes) -> Floats:
     """Complex regressors (P, 2, F) as the transposed real design matrix (P, 4F)."""
     return np.ascontiguousarray(columns).reshape(len(columns), 2 * columns.shape[2]).view(float)
 
 
-def triangle(rows: Real) -> Real:
+def triangle(rows: Floats) -> Floats:
     """Upper-triangular R (P, P) with RᵀR = M Mᵀ, for M (P, N)."""
     gram = rows @ rows.T
     size = np.sqrt(gram.diagonal())
@@ -77,7 +78,7 @@ def triangle(rows: Real) -> Real:
     return np.asarray(np.triu(lapack.dgeqrt(min(8, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)]))
 
 
-def back_substitute(upper: Real, right: Real) -> Real:
+def back_substitute(upper: Floats, right: Floats) -> Floats:
     """Solves R x = b for upper-triangular R."""
     return np.asarray(lapack.dtrtrs(upper, right)[0]) if upper.size else right
 

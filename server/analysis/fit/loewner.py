@@ -10,7 +10,8 @@ the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V onc
 
 import numpy as np
 
-from server.analysis.fit.modal import Basis, Complex, Real, sizes
+from server.analysis.fit.modal import Basis, sizes
+from shared_schema.arrays import Complexes, Floats
 
 # The smallest singular values are the samples' rounding; a state must stand this far above them.
 ABOVE_FLOOR = 100.0
@@ -19,18 +20,18 @@ DOUBLE_PRECISION_FLOOR = 2e-15
 INFINITE = 1e3
 
 
-def _real_form(same: Complex, mirrored: Complex) -> Real:
+def _real_form(same: Complexes, mirrored: Complexes) -> Floats:
     """The real matrix equivalent to [[same, mirrored], [conj mirrored, conj same]]."""
     total, gap = same + mirrored, same - mirrored
     return np.block([[total.real, -gap.imag], [total.imag, gap.real]])
 
 
-def _divided_differences(mu: Complex, left: Complex, lam: Complex, right: Complex) -> Complex:
+def _divided_differences(mu: Complexes, left: Complexes, lam: Complexes, right: Complexes) -> Complexes:
     blocks = (left[..., None] - right[:, :, None]) / (mu[:, None] - lam)
     return blocks.transpose(2, 0, 3, 1).reshape(2 * len(mu), 2 * len(lam))
 
 
-def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
+def loewner_basis(s: Complexes, values: Complexes) -> tuple[Basis, float]:
     """The poles and directions of samples (2, 2, F), and the relative level of their rounding or noise."""
     mu, left, lam, right = s[::2], values[..., ::2], s[1::2], values[..., 1::2]
     shift = np.sqrt(abs(s[0] * s[-1]) * np.e)  # mid-band, and no round number that a pole might equal
@@ -38,7 +39,7 @@ def loewner_basis(s: Complex, values: Complex) -> tuple[Basis, float]:
     scale = np.sqrt(abs(s) / abs(s - shift) / sizes(values))
     rows, columns = (np.tile(np.repeat(scale[k::2], 2), 2) for k in range(2))
 
-    def matrix(at_mu: Complex, at_lam: Complex) -> Real:
+    def matrix(at_mu: Complexes, at_lam: Complexes) -> Floats:
         same = _divided_differences(mu, at_mu, lam, at_lam)
         mirrored = _divided_differences(mu, at_mu, lam.conj(), at_lam.conj())
         return np.asarray(rows[:, None] * _real_form(same, mirrored) * columns)

@@ -9,16 +9,17 @@ from numpy.typing import ArrayLike
 from server.analysis.fit.derivatives import Derivative
 from server.analysis.fit.domain import invert
 from server.analysis.fit.estimate import Estimate
-from server.analysis.fit.modal import Complex, Modal, Real, change_of_inverse, inverse
+from server.analysis.fit.modal import Modal, change_of_inverse, inverse
 from server.analysis.fit.storage import pack, unpack
 from server.grid.equations_terminal import Terminal
+from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Band
 
 # Raise this whenever a stored fit would differ from a fresh one.
 FIT_VERSION = 1
 
 
-def _points(s: ArrayLike) -> Complex:
+def _points(s: ArrayLike) -> Complexes:
     return np.asarray(s, complex).ravel()
 
 
@@ -30,11 +31,11 @@ class Fit:
     each sample's norm. `of_impedance` says that `estimate` and `derivatives` describe Z rather than Y.
     """
 
-    a: Real
-    b: Real
-    c: Real
-    d: Real
-    e: Real
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+    e: Floats
     band: Band
     fit_error: float
     noise_level: float
@@ -53,27 +54,27 @@ class Fit:
         """Y in pole-residue form."""
         return Terminal.from_state_space(self.a, self.b, self.c, self.d, self.e)
 
-    def admittance(self, s: ArrayLike) -> Complex:
+    def admittance(self, s: ArrayLike) -> Complexes:
         """Y(s), shaped (F, 2, 2)."""
         return self._admittance(self.estimate.model, _points(s)).transpose(2, 0, 1)
 
-    def sensitivities(self, s: ArrayLike) -> Complex:
+    def sensitivities(self, s: ArrayLike) -> Complexes:
         """∂Y/∂ρ for each of the submission's Q sensitivities, shaped (Q, F, 2, 2)."""
         points = _points(s)
         changes = np.array([derivative(points) for derivative in self.derivatives], complex)
         return self._as_admittance(changes.reshape(len(changes), 2, 2, len(points)), points)
 
-    def sensitivity_errors(self, s: ArrayLike) -> Real:
+    def sensitivity_errors(self, s: ArrayLike) -> Floats:
         """The standard error (Q, F) of each sensitivity, as a norm."""
         relative = np.array([derivative.error for derivative in self.derivatives])
         return np.asarray(relative[:, None] * np.linalg.norm(self.sensitivities(s), axis=(2, 3)))
 
-    def errors(self, s: ArrayLike, draws: Real) -> Complex:
+    def errors(self, s: ArrayLike, draws: Floats) -> Complexes:
         """Errors (Q, F, 2, 2) that Y(s) may have, for standard normal `draws` (Q, len(estimate.root))."""
         points = _points(s)
         return self._as_admittance(self.estimate.errors(points, draws), points)
 
-    def loadings(self, s: Complex, left: Complex, right: Complex) -> Complex:
+    def loadings(self, s: Complexes, left: Complexes, right: Complexes) -> Complexes:
         """The error (F, P) of leftᵀ·Y(s)·right for each of P independent standard normal errors."""
         if self.of_impedance:
             admittance = self.admittance(s)
@@ -83,7 +84,7 @@ class Fit:
             )
         return self.estimate.loadings(s, left, right)
 
-    def departure(self, other: Modal, s: Complex) -> tuple[Complex, Complex]:
+    def departure(self, other: Modal, s: Complexes) -> tuple[Complexes, Complexes]:
         """How Y(s) and dY/ds, each (F, 2, 2), would change with one of the estimate's rivals or halves."""
         own = self.estimate.model
         values = self._admittance(other, s) - self._admittance(own, s)
@@ -103,14 +104,14 @@ class Fit:
         """The inverse of `to_bytes`. Raises `InputError` for damaged data or another `FIT_VERSION`."""
         return unpack(data, FIT_VERSION, Fit, (Estimate, Derivative))
 
-    def _admittance(self, model: Modal, s: Complex) -> Complex:
+    def _admittance(self, model: Modal, s: Complexes) -> Complexes:
         return inverse(model(s)) if self.of_impedance else model(s)
 
-    def _slope(self, model: Modal, s: Complex) -> Complex:
+    def _slope(self, model: Modal, s: Complexes) -> Complexes:
         slope = model(s, derivative=True)
         return change_of_inverse(inverse(model(s)), slope) if self.of_impedance else slope
 
-    def _as_admittance(self, changes: Complex, s: Complex) -> Complex:
+    def _as_admittance(self, changes: Complexes, s: Complexes) -> Complexes:
         """δY (Q, F, 2, 2) from changes (Q, 2, 2, F) of the fitted quantity."""
         if self.of_impedance:
             changes = change_of_inverse(self._admittance(self.estimate.model, s), changes)

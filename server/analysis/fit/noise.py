@@ -9,7 +9,8 @@ left-out residuals clearly better, as it does on a real scan whose error varies 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from server.analysis.fit.modal import Complex, Mask, Real, norms, sizes
+from server.analysis.fit.modal import norms, sizes
+from shared_schema.arrays import Complexes, Floats, Mask
 
 # No spectrum is known better than double precision allows, relative to its norm.
 LEAST_NOISE = 1e-14
@@ -33,26 +34,26 @@ STRUCTURED = 2.0
 LONGEST_LAG = 200
 
 
-def running_median(values: Real, half_width: int) -> Real:
+def running_median(values: Floats, half_width: int) -> Floats:
     """The median over a window along the last axis, mirrored at the ends."""
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half_width, half_width)], mode="reflect")
     return np.sort(sliding_window_view(padded, 2 * half_width + 1, axis=-1), axis=-1)[..., half_width]
 
 
-def suspects(values: Complex) -> Mask:
+def suspects(values: Complexes) -> Mask:
     """Samples (F,) that jump away from both neighbours. The fit takes back those it can explain."""
     middle = running_median(values.real, 2) + 1j * running_median(values.imag, 2)
     steps = norms(np.diff(values, axis=-1))
     return norms(values - middle) > SUSPECT_JUMP * running_median(np.append(steps, steps[-1]), 5)
 
 
-def outliers(misfit: Real) -> Mask:
+def outliers(misfit: Floats) -> Mask:
     """Samples (F,), alone or in a short burst, whose χ² is far too large."""
     half_width = int(np.clip(len(misfit) // 16, 4, LONGEST_BURST))
     return misfit > np.maximum(OUTLIER_MISFIT, OUTLIER_ISOLATION * running_median(misfit, half_width))
 
 
-def _components(squares: Real, parts: Real) -> Real:
+def _components(squares: Floats, parts: Floats) -> Floats:
     """The mixture of `parts` (K, N) likeliest to be the variance of residuals with these `squares` (N,)."""
     shares = np.median(squares / parts, axis=1) / len(parts) + 1e-300
     for _ in range(LIKELIHOOD_STEPS):
@@ -61,7 +62,7 @@ def _components(squares: Real, parts: Real) -> Real:
     return shares
 
 
-def _local_means(ratios: Real, kept: Mask, half_width: int, centre: float) -> Real:
+def _local_means(ratios: Floats, kept: Mask, half_width: int, centre: float) -> Floats:
     """Means of `ratios` (R, F) under a triangular window whose middle weight is `centre`."""
     window = 1 - abs(np.arange(-half_width, half_width + 1)) / (half_width + 1)
     window[half_width] = centre
@@ -71,10 +72,10 @@ def _local_means(ratios: Real, kept: Mask, half_width: int, centre: float) -> Re
     return np.where(count > 0, totals / np.maximum(count, 1e-9), 1) + 1e-12
 
 
-def _profile(ratios: Real, kept: Mask) -> Real:
+def _profile(ratios: Floats, kept: Mask) -> Floats:
     """The factor g (4, F), shared by the elements or not, chosen by leave-one-out likelihood."""
 
-    def surprise(variance: Real) -> float:
+    def surprise(variance: Floats) -> float:
         scaled = ratios / variance
         return float(
             (np.log(variance) + np.minimum(scaled, CLIP) + np.log(np.maximum(scaled / CLIP, 1)))[
@@ -94,7 +95,7 @@ def _profile(ratios: Real, kept: Mask) -> Real:
     return best
 
 
-def noise_sigma(residual: Complex, fitted: Complex, kept: Mask, declared: Real | None = None) -> Real:
+def noise_sigma(residual: Complexes, fitted: Complexes, kept: Mask, declared: Floats | None = None) -> Floats:
     """The standard deviation (2, 2, F) of each complex sample, from the `kept` residuals."""
     size = sizes(fitted) ** 2
     squares = abs(residual).reshape(4, -1) ** 2 + LEAST_NOISE**2 * size
@@ -107,18 +108,18 @@ def noise_sigma(residual: Complex, fitted: Complex, kept: Mask, declared: Real |
     return np.asarray(np.sqrt(np.maximum(variance, LEAST_NOISE**2 * size)).reshape(fitted.shape))
 
 
-def deviance(residual: Complex, sigma: Real) -> float:
+def deviance(residual: Complexes, sigma: Floats) -> float:
     """Minus the log-likelihood of residuals, with the outliers' share limited."""
     return float((2 * np.log(sigma) + np.minimum(abs(residual / sigma) ** 2, CLIP)).sum())
 
 
-def correlation(standardised: Complex, lag: int) -> float:
+def correlation(standardised: Complexes, lag: int) -> float:
     """The correlation of residuals (2, 2, F) with those `lag` samples further on."""
     shared = np.vdot(standardised[..., :-lag], standardised[..., lag:]).real
     return float(shared) / max(float(np.vdot(standardised, standardised).real), 1e-300)
 
 
-def correlation_length(standardised: Complex) -> float:
+def correlation_length(standardised: Complexes) -> float:
     """The sum of the residuals' correlations over all lags at which they are significant: 1 when white."""
     count, total = standardised.shape[-1], 1.0
     for lag in range(1, min(count // 4, LONGEST_LAG)):
@@ -128,7 +129,7 @@ def correlation_length(standardised: Complex) -> float:
     return total
 
 
-def redundancy(standardised: Complex) -> float:
+def redundancy(standardised: Complexes) -> float:
     """How many of the residuals (2, 2, F) it takes to carry the information of one independent residual.
 
     It counts correlation along frequency, and errors common to the elements, which spread χ² more widely.

@@ -12,11 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from server.analysis.fit.credibility import LABORATORY_ERROR, strengths_of
 from server.analysis.fit.growth import MatchedFilter
 from server.analysis.fit.least_squares import Trial
-from server.analysis.fit.modal import Index, Real, norms, sizes
+from server.analysis.fit.modal import norms, sizes
 from server.analysis.fit.noise import OUTLIER_MISFIT, running_median
 from server.analysis.fit.pruning import STATE_PRICE, prune, removal_costs
 from server.analysis.fit.relocation import relocate
 from server.analysis.fit.state import State
+from shared_schema.arrays import Floats, Indices
 
 # A pair this many sample spacings from the axis can be the doing of one sample, or of a short burst.
 ONE_SAMPLE_WIDE = 1.0
@@ -36,7 +37,7 @@ OUTLIER_PRICE = STATE_PRICE + 8
 MOST_PROPOSALS = 3
 
 
-def _narrow_pairs(state: State, spacings: float) -> tuple[Index, Index]:
+def _narrow_pairs(state: State, spacings: float) -> tuple[Indices, Indices]:
     """The pairs in the band within so many sample spacings of the axis, and each one's nearest sample."""
     omega, basis = state.samples.s.imag, state.trial.basis
     nearest = abs(omega - basis.poles.imag[:, None]).argmin(axis=1)
@@ -45,14 +46,14 @@ def _narrow_pairs(state: State, spacings: float) -> tuple[Index, Index]:
     return np.flatnonzero(narrow), nearest[narrow]
 
 
-def _residuals(state: State) -> tuple[Real, Real]:
+def _residuals(state: State) -> tuple[Floats, Floats]:
     """The second largest relative residual near each sample (F,), and the background's."""
     relative = norms(np.maximum(abs(state.residual), state.floor)) / sizes(state.trial.fitted)
     near = sliding_window_view(np.pad(relative, NEAR), 2 * NEAR + 1)
     return np.sort(near, axis=1)[:, -2], running_median(relative, BACKGROUND)
 
 
-def _excess(state: State) -> Real:
+def _excess(state: State) -> Floats:
     """The residual near each sample (F,) over the background's: 1 for a lone outlier."""
     return np.asarray(np.divide(*_residuals(state)))
 

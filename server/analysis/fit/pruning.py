@@ -7,10 +7,11 @@ import numpy as np
 
 from server.analysis.fit.credibility import barred_poles
 from server.analysis.fit.least_squares import Samples, Trial, regress, triangle
-from server.analysis.fit.modal import Basis, Complex, Index, Real
+from server.analysis.fit.modal import Basis
 from server.analysis.fit.noise import STRUCTURED
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.tangent import centred_denominator, covariance_root, information_root, parameters_of
+from shared_schema.arrays import Complexes, Floats, Indices
 
 # A state has four parameters. Placed as well as can be on pure noise, a real pole seldom gains more than 17
 # in χ² and a broad pair 35, so this is the least price that keeps them out.
@@ -41,15 +42,15 @@ class Tariff:
     `noise` is relative to the spectrum's norm, and `redundancy` is that of the residuals.
     """
 
-    s: Complex
+    s: Complexes
     noise: float
     redundancy: float
 
-    def barred(self, trial: Trial) -> Index:
+    def barred(self, trial: Trial) -> Indices:
         """The poles that no gain in χ² can pay for."""
         return barred_poles(trial, self.s, self.noise, self.redundancy > STRUCTURED)
 
-    def poles(self, basis: Basis) -> Real:
+    def poles(self, basis: Basis) -> Floats:
         """The price (m,) of each pole. Below the band a pole's side of the axis says little, and is free."""
         unstable = (basis.poles.real > 0) & (abs(basis.poles) > abs(self.s[0]))
         quality = abs(basis.poles) / np.maximum(abs(basis.poles.real), abs(basis.poles) / SHARPEST + 1e-300)
@@ -66,7 +67,7 @@ class Tariff:
         return trial.cost + self.price(trial.basis) + BARRED_PRICE * len(self.barred(trial))
 
 
-def removal_costs(trial: Trial, samples: Samples) -> Real:
+def removal_costs(trial: Trial, samples: Samples) -> Floats:
     """Wald's forecast (m + 1,) of the rise in χ² without each pole, and last without the highest term."""
     basis, coefficients = trial.basis, trial.model.coefficients
     centred, _, metric = centred_denominator(trial)
@@ -77,7 +78,7 @@ def removal_costs(trial: Trial, samples: Samples) -> Real:
     root = covariance_root(information)
     theta = np.concatenate([coefficients.T.ravel(), np.zeros(2 * basis.order)])
 
-    def wald(chosen: Index) -> Real:
+    def wald(chosen: Indices) -> Floats:
         upper = np.asarray(np.linalg.qr(root[chosen].transpose(0, 2, 1), mode="r"))
         whitened = np.linalg.pinv(upper.transpose(0, 2, 1), rcond=1e-15) @ theta[chosen][:, :, None]
         return np.asarray((whitened**2).sum(axis=(1, 2)))

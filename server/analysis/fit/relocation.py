@@ -16,8 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress, triangle
-from server.analysis.fit.modal import Basis, Complex, Real
+from server.analysis.fit.modal import Basis
 from server.analysis.fit.tangent import centred_denominator, information_root
+from shared_schema.arrays import Complexes, Floats
 
 # Levenberg-Marquardt damping is the χ² charged for changing the denominator by its own size.
 FIRST_DAMPING = 1.0
@@ -33,9 +34,9 @@ class _Step:
     """The least-squares problem for K, with B, D and E eliminated."""
 
     basis: Basis
-    system: Real
-    metric: Real
-    centre: Real
+    system: Floats
+    metric: Floats
+    centre: Floats
 
     def take(self, damping: float) -> Basis:
         upper = triangle(np.hstack([self.system.T, np.sqrt(damping) * self.metric.T]))
@@ -48,7 +49,7 @@ class _Step:
             return self.basis
 
 
-def _linearise(trial: Trial, samples: Samples, beside: Complex) -> _Step:
+def _linearise(trial: Trial, samples: Samples, beside: Complexes) -> _Step:
     centred, centre, metric = centred_denominator(trial)
     residual = (samples.values - trial.fitted)[None]
     root = information_root(trial, samples, residual, denominator=centred, beside=beside)

@@ -5,7 +5,7 @@ Rounding a smooth curve leaves a sawtooth, not white noise, and a fit that is no
 
 import numpy as np
 
-from server.analysis.fit.modal import Complex, Real
+from shared_schema.arrays import Complexes, Floats
 
 # Samples with more digits than this take the exact route; those with fewer are more likely round by design.
 DIGITS = range(3, 10)
@@ -13,12 +13,12 @@ DIGITS = range(3, 10)
 ERROR_PER_STEP = 0.5
 
 
-def _is_multiple(numbers: Real, steps: Real) -> bool:
+def _is_multiple(numbers: Floats, steps: Floats) -> bool:
     multiples = numbers / steps
     return bool((abs(multiples - multiples.round()) < 1e-4).all())
 
 
-def rounding_sigma(values: Complex) -> Real:
+def rounding_sigma(values: Complexes) -> Floats:
     """The error (2, 2, F) due to few significant digits or decimal places; zero if there are many."""
     numbers = abs(np.array([values.real, values.imag]))
     decade = 10 ** np.floor(np.log10(np.where(numbers > 0, numbers, 1)))

@@ -12,13 +12,14 @@ from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.growth import MatchedFilter, enlargements
 from server.analysis.fit.least_squares import Samples, Trial, regress
 from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import Basis, Complex, Modal, Real, sizes
+from server.analysis.fit.modal import Basis, Modal, sizes
 from server.analysis.fit.noise import STRUCTURED, suspects
 from server.analysis.fit.peaks import as_noise, dissolve_bursts, propose_peaks, settle_single_samples
 from server.analysis.fit.pruning import MOST_REDUNDANCY, STATE_PRICE, Tariff, prune
 from server.analysis.fit.relocation import refine, relocate
 from server.analysis.fit.rounding import rounding_sigma
 from server.analysis.fit.state import State
+from shared_schema.arrays import Complexes, Floats
 
 # The first is more states than noisy samples of a real apparatus usually support. The second is tried when
 # the residual may be a shape that the model lacks: correlated, or somewhere UNEVEN times its usual size.
@@ -61,7 +62,7 @@ def _starting_basis(samples: Samples, order: int) -> Basis:
     return trial.basis
 
 
-def _unweighted(s: Complex, values: Complex, declared: Real | None) -> State:
+def _unweighted(s: Complexes, values: Complexes, declared: Floats | None) -> State:
     """The state before there is a model, weighted by the samples' own size."""
     kept, sigma = ~suspects(values), np.hypot(abs(values), 0.3 * sizes(values))
     samples = Samples(s, values, kept / sigma)
@@ -145,7 +146,7 @@ def _best_of_starts(unweighted: State) -> tuple[State, list[Trial]]:
     return (second, others) if _beats(second, state) else (state, rivals)
 
 
-def identify_statistically(s: Complex, values: Complex, declared: Real | None = None) -> Identified:
+def identify_statistically(s: Complexes, values: Complexes, declared: Floats | None = None) -> Identified:
     """The simplest model that explains noisy samples (2, 2, F), whose noise may be `declared` (2, 2, F)."""
     chosen = spread_out(s, MOST_SELECTING_SAMPLES)
     some = _unweighted(s[chosen], values[..., chosen], None if declared is None else declared[..., chosen])

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis, Complex, Mask, Real, norms, sizes
+from server.analysis.fit.modal import Basis, norms, sizes
 from server.analysis.fit.noise import correlation, deviance, noise_sigma, outliers, redundancy
 from server.analysis.fit.pruning import Tariff
 from server.analysis.fit.relocation import refine
+from shared_schema.arrays import Complexes, Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,22 +18,22 @@ class State:
 
     trial: Trial
     samples: Samples
-    sigma: Real
+    sigma: Floats
     kept: Mask
-    declared: Real | None
-    floor: Real
+    declared: Floats | None
+    floor: Floats
 
     @property
-    def residual(self) -> Complex:
+    def residual(self) -> Complexes:
         """The samples less the model, (2, 2, F)."""
         return self.samples.values - self.trial.fitted
 
     @property
-    def relative_noise(self) -> Real:
+    def relative_noise(self) -> Floats:
         """The noise (F,) as a share of the spectrum's norm."""
         return norms(self.sigma) / sizes(self.trial.fitted)
 
-    def keeping(self, kept: Mask, sigma: Real | None = None) -> "State":
+    def keeping(self, kept: Mask, sigma: Floats | None = None) -> "State":
         """With other outliers, and perhaps other noise."""
         sigma = self.sigma if sigma is None else sigma
         samples = self.samples.weighted(np.sqrt(2) / sigma * kept)

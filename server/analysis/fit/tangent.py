@@ -12,17 +12,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from server.analysis.fit.least_squares import Samples, Trial, real_rows, triangle
-from server.analysis.fit.modal import Basis, Complex, Index, Modal, Real, combine, product
+from server.analysis.fit.modal import Basis, Modal, combine, product
+from shared_schema.arrays import Complexes, Floats, Indices
 
 
 def information_root(
     trial: Trial,
     samples: Samples,
-    targets: Complex | None = None,
+    targets: Complexes | None = None,
     *,
-    denominator: Complex | None = None,
-    beside: Complex | None = None,
-) -> Real:
+    denominator: Complexes | None = None,
+    beside: Complexes | None = None,
+) -> Floats:
     """Upper-triangular R (P, P) with RᵀR = JᵀJ, the inverse of θ's covariance.
 
     Each of `targets` (Q, 2, 2, F) adds a column, the right-hand side that projects it on the tangent space.
@@ -52,7 +53,7 @@ def information_root(
     return root
 
 
-def centred_denominator(trial: Trial) -> tuple[Complex, Real, Real]:
+def centred_denominator(trial: Trial) -> tuple[Complexes, Floats, Floats]:
     """Φ less its mean (n, 2, F), that mean (n, 2), and M (2n, 2n) with ‖M·δK‖ the size of (Φ − mean)·δK.
 
     Holding the mean of the denominator I + Φ·K, not its value at infinity, lets poles move far in a step.
@@ -67,24 +68,24 @@ def centred_denominator(trial: Trial) -> tuple[Complex, Real, Real]:
     return centred, centre, metric / np.sqrt(functions.shape[2])
 
 
-def covariance_root(information: Real) -> Real:
+def covariance_root(information: Floats) -> Floats:
     """L (P, P) with L·Lᵀ the covariance of θ."""
     return np.asarray(lapack.dtrtri(information)[0]) if information.size else information
 
 
-def parameters_of(basis: Basis, states: Index) -> Index:
+def parameters_of(basis: Basis, states: Indices) -> Indices:
     """Where the rows `states` of δB and δK lie in θ."""
     starts = np.array([0, basis.size, 2 * basis.size, 2 * basis.size + basis.order])
     return np.asarray((starts[:, None] + states).ravel())
 
 
-def change(model: Modal, theta: Real, s: Complex) -> Complex:
+def change(model: Modal, theta: Floats, s: Complexes) -> Complexes:
     """δH(s), shaped (Q, 2, 2, F), for each row of `theta` (Q, P)."""
     order, size = model.basis.order, model.basis.size
     functions = model.basis.functions(s)
     flat = functions.reshape(size, 2 * len(s)).view(float)
 
-    def spread(rows: Real, count: int) -> Complex:
+    def spread(rows: Floats, count: int) -> Complexes:
         values = rows.reshape(2 * len(theta), count) @ flat[:count]
         return np.asarray(values.view(complex).reshape(len(theta), 2, 2, len(s)).transpose(0, 2, 1, 3))
 
@@ -92,7 +93,7 @@ def change(model: Modal, theta: Real, s: Complex) -> Complex:
     return spread(theta[:, : 2 * size], size) - product(denominator, combine(functions, model.coefficients))
 
 
-def gradient(model: Modal, s: Complex, left: Complex, right: Complex) -> Complex:
+def gradient(model: Modal, s: Complexes, left: Complexes, right: Complexes) -> Complexes:
     """The derivative (M, P) of leftᵀ·H(s)·right in θ, for `s` (M,) and vectors (M, 2)."""
     functions = model.basis.functions(s)
     seen = functions[:, 0] * left[:, 0] + functions[:, 1] * left[:, 1]

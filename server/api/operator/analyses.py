@@ -7,7 +7,8 @@ from fastapi import Response
 from server.api.access import Exchange, Operator
 from server.api.bodies import Paged, body, json_answer
 from server.api.routing import new_router
-from server.exchange import analyses, releases
+from server.exchange.analyses import analyses
+from server.exchange.releases import releases
 from shared_schema.base import Name
 from shared_schema.messages import AnalysisInfo, NewAnalysis, Page, ReleasePreview, RunInfo, SubmissionInfo
 

@@ -7,7 +7,7 @@ from fastapi import Response
 from server.api.access import Exchange, Operator
 from server.api.bodies import Filter, Paged, body
 from server.api.routing import new_router
-from server.exchange import audit_log, tokens, vendors
+from server.exchange.access import audit_log, tokens, vendors
 from shared_schema.messages import (
     AuditEntry,
     IssuedToken,

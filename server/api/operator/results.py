@@ -7,7 +7,7 @@ from fastapi import Query, Response
 from server.api.access import Exchange, Operator
 from server.api.bodies import ScenarioName, body, json_answer
 from server.api.routing import new_router
-from server.exchange import exports, probes, results
+from server.exchange.analyses import exports, probes, results
 from server.export.rows import TableName
 from shared_schema.base import Name
 from shared_schema.network import Network

@@ -8,7 +8,8 @@ from server.api.access import Exchange, Operator
 from server.api.bodies import Filter, Paged, body, json_answer
 from server.api.routing import new_router
 from server.compliance.packs import pack_names, shipped_pack
-from server.exchange import networks, scenarios, studies, submissions
+from server.exchange.studies import networks, scenarios, studies
+from server.exchange.submissions import submissions
 from server.store.paging import page_of
 from shared_schema.messages import Page, SubmissionInfo, SubmissionState
 from shared_schema.network import Network

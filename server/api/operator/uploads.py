@@ -9,7 +9,7 @@ from starlette.datastructures import FormData, UploadFile
 from server.api.access import Exchange, Operator
 from server.api.bodies import json_answer
 from server.api.routing import new_router
-from server.exchange.imports import Upload, import_upload
+from server.exchange.studies.imports import Upload, import_upload
 from shared_io.documents import parse_json
 from shared_schema.errors import InputError, Problem
 from shared_schema.network_import import ImportedNetwork, ImportOptions

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from server.analysis.tracking import followed_modes
+from server.analysis.report.tracking import followed_modes
 from shared_io.terminal import out, print_table
 from shared_schema.errors import InputError
 from shared_schema.mode_kind import is_physical

@@ -11,12 +11,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_ELEMENTS, MAX_PROBLEMS, MAX_TABLE_CELLS
-
-Matrix = NDArray[np.float64]
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 # The columns that cases convert, counted from 1 as MATLAB does.
@@ -57,7 +55,7 @@ _CONTINUED = "\v"
 class Case:
     """`lines` has the line in the file of each row of each matrix."""
 
-    values: dict[str, Matrix] = field(default_factory=dict)
+    values: dict[str, Floats] = field(default_factory=dict)
     lines: dict[str, list[int]] = field(default_factory=dict)
 
 
@@ -157,7 +155,7 @@ def _assign(case: Case, name: str, index: str | None, expression: str) -> bool:
     return False
 
 
-def _evaluated(expression: str, values: dict[str, Matrix]) -> Matrix | None:
+def _evaluated(expression: str, values: dict[str, Floats]) -> Floats | None:
     try:
         with np.errstate(all="raise"):
             return _value(_parsed(expression), values)
@@ -174,7 +172,7 @@ def _parsed(expression: str) -> ast.expr:
     return ast.parse(text.replace("^", "**").replace(":", "...").strip(), mode="eval").body
 
 
-def _value(node: ast.expr, values: dict[str, Matrix]) -> Matrix:
+def _value(node: ast.expr, values: dict[str, Floats]) -> Floats:
     match node:
         case ast.Constant(value=float(number) | int(number)):
             return np.array(float(number))
@@ -194,7 +192,7 @@ def _value(node: ast.expr, values: dict[str, Matrix]) -> Matrix:
     raise ValueError(node)
 
 
-def _cells(node: ast.expr, values: dict[str, Matrix]) -> tuple[Any, ...]:
+def _cells(node: ast.expr, values: dict[str, Floats]) -> tuple[Any, ...]:
     """The index that `name(rows, columns)` stands for."""
     if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
         raise ValueError(node)
@@ -208,7 +206,7 @@ def _cells(node: ast.expr, values: dict[str, Matrix]) -> tuple[Any, ...]:
     return np.ix_(*picks)
 
 
-def _whole(value: Matrix) -> int:
+def _whole(value: Floats) -> int:
     if not (number := float(value.item())).is_integer():
         raise ValueError(number)
     return int(number)

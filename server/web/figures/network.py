@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from server.web.figures.placement import Edges, Floats, nearest_buses, place
+from server.web.figures.placement import Edges, nearest_buses, place
 from server.web.figures.style import (
     FAINT,
     INK,
@@ -19,6 +19,7 @@ from server.web.figures.style import (
     side_towards,
 )
 from server.web.wording import percent, share
+from shared_schema.arrays import Floats
 from shared_schema.network import Apparatus, Network
 from shared_schema.result import Mode
 

@@ -7,13 +7,13 @@ majorisation refines it (Gansner, Koren and North, "Graph Drawing by Stress Majo
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
+from shared_schema.arrays import Floats
+
 Edges = tuple[tuple[int, int], ...]
-Floats = NDArray[np.float64]
 
 # The picture stops changing visibly after about this many sweeps.
 _SWEEPS = 60

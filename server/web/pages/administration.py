@@ -5,7 +5,8 @@ from functools import partial
 
 from fastapi import Response
 
-from server.exchange import audit_log, studies, tokens, vendors
+from server.exchange.access import audit_log, tokens, vendors
+from server.exchange.studies import studies
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged

@@ -4,7 +4,8 @@ from functools import partial
 
 from fastapi import Response
 
-from server.exchange import analyses, releases, results, verdicts
+from server.exchange.analyses import analyses, results, verdicts
+from server.exchange.releases import releases
 from server.web.addresses import address, mode_address
 from server.web.figures.poles import pole_shifts
 from server.web.pages import fields

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
-from server.ops.handlers import explain
-from server.ops.refusals import headers_of, problem_response, status_of
+from server.http.handlers import explain
+from server.refusals import headers_of, problem_response, status_of
 from server.web.assets import page_policy
 from server.web.pages.visits import Visit, checked_form, cookie_name, only, previous_address
 from server.web.rendering import render

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from server.exchange import verdicts
+from server.exchange.analyses import verdicts
 from server.web.pages.answers import page, router_for
 from server.web.pages.fields import Paged
 from server.web.pages.visits import SignedIn

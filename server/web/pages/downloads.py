@@ -8,10 +8,11 @@ from fastapi.responses import HTMLResponse
 from server.api.access import Exchange, Operator, Vendor
 from server.api.bodies import ScenarioName
 from server.api.routing import new_router
-from server.exchange import analyses, exports, probes, releases, results, verdicts, views
-from server.exchange.callers import Caller
-from server.exchange.exports import Download
-from server.ops.services import Services
+from server.exchange.access.callers import Caller
+from server.exchange.analyses import analyses, exports, probes, results, verdicts
+from server.exchange.analyses.exports import Download
+from server.exchange.releases import releases, views
+from server.services.services import Services
 from server.web import reports, wording
 from server.web.pages.answers import router_for
 from server.web.pages.visits import SignedIn

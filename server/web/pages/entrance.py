@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Depends, Request, Response
 from starlette.datastructures import FormData
 
-from server.exchange import sign_in, tokens
-from server.ops.services import services_of
+from server.exchange.access import sign_in, tokens
+from server.services.services import services_of
 from server.web import assets
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, sections, see

@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Query
 from starlette.datastructures import FormData, UploadFile
 
-from server.exchange.imports import Upload
+from server.exchange.studies.imports import Upload
 from shared_schema.errors import InputError
 from shared_schema.messages import MAX_PAGE_SIZE, Page, Paging
 

@@ -5,7 +5,7 @@ from functools import partial
 from fastapi import Response
 from fastapi.responses import JSONResponse
 
-from server.exchange import analyses, probes, results, verdicts
+from server.exchange.analyses import analyses, probes, results, verdicts
 from server.web.addresses import mode_address
 from server.web.figures import curves
 from server.web.figures.network import MAX_DRAWN_BUSES, network_diagram

@@ -2,7 +2,7 @@
 
 from fastapi import FastAPI, Request, Response
 
-from server.ops import handlers
+from server.http import handlers
 from server.web.pages import (
     administration,
     analyses,

@@ -3,8 +3,8 @@
 from fastapi import Response
 from starlette.datastructures import FormData
 
-from server.exchange import imports, networks, studies
-from server.exchange.imports import Upload
+from server.exchange.studies import imports, networks, studies
+from server.exchange.studies.imports import Upload
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import page, router_for, see

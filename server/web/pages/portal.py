@@ -4,7 +4,10 @@ from functools import partial
 
 from fastapi import Response
 
-from server.exchange import audit_log, intake, requests, submissions, views, withdrawal
+from server.exchange import intake
+from server.exchange.access import audit_log
+from server.exchange.releases import views
+from server.exchange.submissions import requests, submissions, withdrawal
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see

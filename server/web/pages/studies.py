@@ -4,7 +4,8 @@ from functools import partial
 
 from fastapi import Response
 
-from server.exchange import analyses, scenarios, studies
+from server.exchange.analyses import analyses
+from server.exchange.studies import scenarios, studies
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see

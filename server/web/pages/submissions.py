@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from server.exchange import submissions
+from server.exchange.submissions import submissions
 from server.web.figures.curves import submission_bode
 from server.web.pages.answers import page
 from server.web.pages.visits import Visit

@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import Depends, Request
 from starlette.datastructures import FormData
 
-from server.exchange import sign_in
-from server.exchange.callers import Caller
-from server.ops.services import Services, services_of
+from server.exchange.access import sign_in
+from server.exchange.access.callers import Caller
+from server.services.services import Services, services_of
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Role
 

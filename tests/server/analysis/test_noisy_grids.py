@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.evidence.uncertainty import radius_95
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
-from server.analysis.uncertainty import radius_95
 from server.case_folder import read_case
 from shared_io.documents import read_document
 from shared_schema.network import Network

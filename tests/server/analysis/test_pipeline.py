@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from shared_schema.errors import AnalysisError
 from shared_schema.network import Network

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.case_folder import read_case
 from shared_schema.options import AnalysisOptions

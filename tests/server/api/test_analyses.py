@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 from server.analysis.pipeline import analyse
 from server.case_folder import read_case
-from server.exchange import runs
+from server.exchange.analyses import runs
 from server.store.tables import RunRow
 from shared_io.documents import read_document
 from shared_schema.errors import AnalysisError

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from server.exchange import sign_in, tokens
+from server.exchange.access import sign_in, tokens
 from server.web.pages.visits import Visit
 from tests.support import page_rules
 from tests.support.exchange import SmallStudy

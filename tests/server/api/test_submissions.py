@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from server.exchange import feedback, superseding
+from server.exchange.submissions import feedback, superseding
 from server.store.fits import StoredFits
 from server.store.tables import SubmissionRow
 from shared_schema.errors import AnalysisError, Code

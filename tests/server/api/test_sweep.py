@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from server.analysis import fit, fitting
-from server.exchange import feedback
+from server.analysis import fit
+from server.analysis.fit import scheduling as fitting
+from server.exchange.submissions import feedback
 from server.store.tables import RunRow
 from server.worker.runner import run_here
 from shared_schema.result import Result

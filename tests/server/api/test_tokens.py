@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 from sqlalchemy import select
 
-from server.exchange import sign_in, tokens
+from server.exchange.access import sign_in, tokens
 from server.store.columns import now
 from server.store.tables import BrowserSessionRow, TokenRow
 from shared_schema.errors import GreyboxError

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from server.exchange import tokens
-from server.ops.restore import restore
+from server.exchange.access import tokens
 from server.store import audit
+from server.store.restore import restore
 from tests.server.ops.stored.make import read
 from tests.support.exchange import Party, open_exchange
 

@@ -3,7 +3,7 @@ from urllib.parse import quote
 
 import pytest
 
-from server.exchange import sign_in
+from server.exchange.access import sign_in
 from tests.support.exchange import open_exchange
 from tests.support.page_rules import PAGE_RULES
 from tests.support.pages import Reader, words

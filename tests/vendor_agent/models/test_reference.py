@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from server.analysis.fit_cache import MemoryFits
+from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from shared_io.documents import read_document
 from shared_schema.submission import OperatingPoint, Submission

@@ -24,7 +24,8 @@ from tests.support.scans import (
 from vendor_agent.cli.options import load_settings
 from vendor_agent.export import stated_submissions
 from vendor_agent.frequencies import DEFAULT_BAND
-from vendor_agent.scans import ScanSource, load_scan_source
+from vendor_agent.scan_loading import load_scan_source
+from vendor_agent.scans.source import ScanSource
 
 HERTZ = np.geomspace(2, 1000, 30)
 ROWS = table_rows(HERTZ, admittance(HERTZ))

@@ -14,8 +14,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from server.exchange import feedback
-from server.ops.backup import back_up
+from server.exchange.submissions import feedback
+from server.store.backup import back_up
 from shared_schema.version import VERSION
 from tests.support.exchange import WELL_DAMPED, SmallStudy, open_exchange
 

@@ -1,0 +1,1 @@
+"""Finds the eigenvalues and eigenvectors of the whole system, and checks that none was missed."""

@@ -1,0 +1,31 @@
+"""Modes too close to tell apart, whose separate residues mean nothing."""
+
+import numpy as np
+
+from server.grid.topology import connected_groups
+from shared_schema.arrays import Complexes, Floats, Indices
+
+# Rounding alone parts a repeated eigenvalue by up to this share of its size.
+_REPEATED = 1e-8
+
+
+def overlapping(values: Complexes, radii: Floats) -> list[Indices]:
+    """The sets of values that are joined by a chain of overlapping discs, singletons included."""
+    return _chains(values, radii, np.add)
+
+
+def clusters(eigenvalues: Complexes, uncertainty: Floats) -> list[Indices]:
+    """The sets of two or more modes, each of which lies within a neighbour's uncertainty, and it in its own.
+
+    Asking it of both keeps one vague mode from swallowing the sharp ones around it.
+    """
+    radii = np.maximum(uncertainty, _REPEATED * np.maximum(abs(eigenvalues), 1))
+    return [group for group in _chains(eigenvalues, radii, np.minimum) if len(group) > 1]
+
+
+def _chains(values: Complexes, radii: Floats, reach: np.ufunc) -> list[Indices]:
+    links: list[tuple[int, int]] = []
+    for k in range(1, len(values)):
+        near = abs(values[:k] - values[k]) <= reach(radii[:k], radii[k])
+        links += [(k, other) for other in np.flatnonzero(near).tolist()]
+    return [np.array(group) for group in connected_groups(range(len(values)), links)]

@@ -1,0 +1,142 @@
+"""Covers a part of the region with discs, inside each of which every eigenvalue has converged.
+
+A shift goes to the middle of the largest square not yet covered. Its disc reaches out to the nearest
+estimate that has not converged. Squares that straddle discs are quartered until each lies within one.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from server.analysis.eigen.clusters import overlapping
+from server.analysis.eigen.krylov import Arnoldi, Inverter, Ritz
+from server.analysis.eigen.region import Region
+from server.analysis.model.system import System
+from shared_schema.arrays import Complexes, Floats, Mask
+
+# An estimate has converged at this error, relative to its distance from the shift.
+_CONVERGED = 1e-8
+# Estimates this close, on the same scale, may be one repeated eigenvalue; and so near the real axis, real.
+_ALIKE = 1e-5
+# A disc stops this far short of the nearest estimate that has not converged.
+_CAUTION = 0.95
+# The basis grows while this many of the next estimates out include one that is wanted.
+_LOOK_AHEAD = 6
+_LEAD_RANK = 12
+# A square whose middle is outside the region gets a shift once it is this small beside |s|.
+_EDGE = 0.03
+_CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The Arnoldi block's width, and the sizes of basis at which to look at the estimates.
+
+    A gap smaller than the share `sliver` of the discs beside it gets no disc unless they point to one.
+    """
+
+    block: int
+    sizes: tuple[int, ...]
+    sliver: float
+
+
+@dataclass(eq=False)
+class Cover:
+    """The discs over the strip `low` ≤ Im λ < `high` of the region, and every eigenvalue inside them."""
+
+    system: System
+    region: Region
+    low: float
+    high: float
+    effort: Effort
+    centres: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    radii: Floats = field(default_factory=lambda: np.zeros(0))
+    found: list[complex] = field(default_factory=list)
+
+    def complete(self, most_discs: int) -> None:
+        """Adds discs until the strip is covered, or there are `most_discs`."""
+        reach = self.region.reach
+        # Off-centre, so that no shift falls on an axis or at the nominal frequency.
+        squares = deque([(complex(0.0123 * reach, 0.5077 * reach), 1.1 * reach)])
+        while squares and len(self.radii) < most_discs:
+            centre, half = square = squares.popleft()
+            if not self._meets(centre, half) or self._is_done(centre, half):
+                continue
+            at, small = np.array([centre]), half < _EDGE * (abs(centre) + self.region.clearance)
+            if self._is_new(at)[0] and (small or self._wanted(at)[0]):
+                leads = [centre]
+                while leads and len(self.radii) < most_discs:
+                    if self._is_new(np.array([lead := leads.pop()]))[0]:
+                        leads += self._add_disc(lead)
+                squares.appendleft(square)
+            else:
+                squares.extend((centre + corner * half / 2, half / 2) for corner in _CORNERS.tolist())
+
+    def _is_done(self, centre: complex, half: float) -> bool:
+        """Whether a square lies in one disc, or is a sliver beside the discs that it touches."""
+        room, diagonal = self.radii - abs(self.centres - centre), np.sqrt(2) * half
+        touched = self.radii[room > -diagonal]
+        return bool(len(touched) and (room.max() > diagonal or half < self.effort.sliver * touched.min()))
+
+    def own(self) -> Complexes:
+        """The eigenvalues found in this strip, whether in the region or just beside it."""
+        values = np.array(self.found, complex)
+        return values[(values.imag >= self.low) & (values.imag < self.high)]
+
+    def _meets(self, centre: complex, half: float) -> bool:
+        bottom, top = max(centre.imag - half, self.low), min(centre.imag + half, self.high)
+        edge = self.region.left_edge(max(bottom, min(top, self.region.top)))
+        return bottom <= top and centre.real + half >= edge and centre.real - half <= self.region.reach
+
+    def _wanted(self, values: Complexes) -> Mask:
+        return self.region.contains(values) & (values.imag >= self.low) & (values.imag < self.high)
+
+    def _is_new(self, values: Complexes) -> Mask:
+        return np.asarray((abs(values[:, None] - self.centres) >= self.radii).all(axis=1))
+
+    def _add_disc(self, shift: complex) -> list[complex]:
+        """Returns leads: estimates of wanted eigenvalues beyond the disc, the most promising last."""
+        arnoldi = Arnoldi(Inverter(self.system, shift), self.effort.block, self.effort.sizes[-1])
+        for size in self.effort.sizes:
+            ritz = arnoldi.grow(size)
+            radius = _radius(ritz, 4 * self.region.reach)
+            ahead = ritz.values[ritz.distances > radius][:_LOOK_AHEAD]
+            if arnoldi.exhaustive or not (self._wanted(ahead) & self._is_new(ahead)).any():
+                break
+        inside = ritz.distances < radius
+        values, errors = ritz.values[inside], _ALIKE * ritz.distances[inside]
+        for group in [] if arnoldi.exhaustive else overlapping(values, errors):
+            # A block finds no more copies of one eigenvalue than it is wide.
+            if len(group) >= self.effort.block and self._is_new(values[group]).any():
+                centre = complex(values[group].mean())
+                self._add_repeated(centre, float((abs(values[group] - centre) + errors[group]).max()))
+        self._record(shift, radius, values, errors)
+        beyond = ritz.values[self._wanted(ritz.values) & self._is_new(ritz.values)][:_LEAD_RANK]
+        return [complex(value + 1e-3j * abs(value - shift)) for value in beyond]
+
+    def _add_repeated(self, centre: complex, radius: float) -> None:
+        """A small disc round a repeated eigenvalue. So close to it, a few wide steps find every copy."""
+        operator, block = Inverter(self.system, centre + 0.3 * radius), self.effort.block
+        while True:
+            block *= 4
+            arnoldi = Arnoldi(operator, block, 3 * block)
+            values = arnoldi.grow(3 * block).values
+            values = values[abs(values - centre) < radius]
+            if arnoldi.exhaustive or len(values) < block:
+                return self._record(centre, radius, values, np.full(len(values), radius))
+
+    def _record(self, centre: complex, radius: float, values: Complexes, errors: Floats) -> None:
+        values = np.where(abs(values.imag) < errors, values.real, values)
+        self.found += values[self._is_new(values)].tolist()
+        self.centres, self.radii = np.append(self.centres, centre), np.append(self.radii, radius)
+
+
+def _radius(ritz: Ritz, largest: float) -> float:
+    """Short of where any unconverged estimate may truly lie, and clear of the converged ones."""
+    doubtful = ritz.errors > _CONVERGED
+    limit = _CAUTION * (ritz.distances / (1 + ritz.errors))[doubtful].min(initial=largest)
+    # The edge goes in the last gap that is wide enough for no other disc to disagree on who is inside.
+    edges = np.concatenate([[0], ritz.distances[ritz.distances < limit], [limit]])
+    gap = np.flatnonzero(np.diff(edges) > 10 * _ALIKE * limit)[-1]
+    return float(edges[gap + 1] - 5 * _ALIKE * limit)

@@ -1,0 +1,174 @@
+"""The eigenvectors of known eigenvalues, by inverse iteration, as each terminal sees them.
+
+With right and left vectors scaled so that z_Lᵀ·P′·z = 1, the residue of P(s)⁻¹ at λ is z·z_Lᵀ.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.linalg import eig
+
+from server.analysis.eigen.clusters import overlapping
+from server.analysis.eigen.elements import element_layers
+from server.analysis.model.block_lu import apply_blocks
+from server.analysis.model.system import System
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
+
+# Eigenvalues closer than this share of their size have their vectors found together.
+_TOGETHER = 1e-6
+# The shift is moved this far off the eigenvalue, so that no pivot is exactly zero.
+_OFFSET = 1e-10 * (0.6 + 0.8j)
+_ITERATIONS = 2
+# `refine` stops at this relative step, and gives up on a guess after this many.
+_CONVERGED = 1e-9
+_MOST_REFINEMENTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenmodes:
+    """M modes. The four vectors are (M, K, 2), for each apparatus in its local frame and on its own base.
+
+    Res Ẑ_kk = voltage·left_voltageᵀ and Res Ŷ_kk = current·left_currentᵀ, so a small change of the
+    admittances moves an eigenvalue by δλ = −Σ_k left_voltageᵀ·δY_k(λ)·voltage. `element_layer1` and
+    `element_layer2` are (M, E), for the network's elements. `bus_voltage` (M, N, 2) is the mode's shape.
+    """
+
+    eigenvalues: Complexes
+    voltage: Complexes
+    left_voltage: Complexes
+    current: Complexes
+    left_current: Complexes
+    element_layer1: Floats
+    element_layer2: Complexes
+    bus_voltage: Complexes
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    def take(self, chosen: Indices | Mask) -> "Eigenmodes":
+        """Some of the modes."""
+        return Eigenmodes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+def eigenmodes(system: System, eigenvalues: Complexes) -> Eigenmodes:
+    """The modes at `eigenvalues` (M,), in that order. A repeated one is given as often as it occurs."""
+    if not len(eigenvalues):
+        return _at_terminals(system, eigenvalues, *np.zeros((2, system.order, 0), complex))
+    groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
+    parts = [_solve_groups(system, eigenvalues, batch) for batch in _batches(groups, system.batch)]
+    found = Eigenmodes(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Eigenmodes)))
+    return found.take(np.argsort(np.concatenate(groups)))
+
+
+def refine(system: System, guesses: Complexes) -> Complexes:
+    """The eigenvalue that Rayleigh quotient iteration reaches from each guess (M,), or NaN."""
+    found = np.array(guesses, complex)
+    for part in system.batches(len(found)):
+        values = found[part]
+        right, left = _iterate(system, values, *_starts(system, len(values)))
+        active = np.arange(len(values))
+        for _ in range(_MOST_REFINEMENTS):
+            moved = _quotient(system, right, left)
+            going = abs(moved - values[active]) > _CONVERGED * _sizes(moved)
+            values[active], active = moved, active[going]
+            if not len(active):
+                break
+            right, left = _iterate(system, values[active], right[:, going], left[:, going], iterations=1)
+        values[active] = np.nan
+    return np.where(found.imag < 0, found.conj(), found)
+
+
+def _sizes(values: Complexes) -> Floats:
+    return np.asarray(np.maximum(abs(values), 1.0))
+
+
+def _batches(groups: list[Indices], size: int) -> Iterator[list[Indices]]:
+    batch: list[Indices] = []
+    for group in groups:
+        if batch and sum(map(len, batch)) + len(group) > size:
+            yield batch
+            batch = []
+        batch.append(group)
+    yield batch
+
+
+def _starts(system: System, count: int) -> tuple[Complexes, Complexes]:
+    start = np.random.default_rng(0).uniform(-1, 1, (system.order, 2 * count)).view(complex)
+    return start, start.conj()
+
+
+def _iterate(
+    system: System, values: Complexes, right: Complexes, left: Complexes, iterations: int = _ITERATIONS
+) -> tuple[Complexes, Complexes]:
+    shifts = values + _OFFSET * _sizes(values)
+    factors = system.factors(shifts)
+    for _ in range(iterations):
+        right = system.solve(shifts, factors, system.slope @ right)
+        left = system.solve(shifts, factors, system.slope.T @ left, transposed=True)
+    return right / np.linalg.norm(right, axis=0), left / np.linalg.norm(left, axis=0)
+
+
+def _dot(left: Complexes, right: Complexes) -> Complexes:
+    return np.asarray(np.einsum("ij,ij->j", left, right))
+
+
+def _quotient(system: System, right: Complexes, left: Complexes) -> Complexes:
+    return -_dot(left, system.constant @ right) / _dot(left, system.slope @ right)
+
+
+def _solve_groups(system: System, eigenvalues: Complexes, groups: list[Indices]) -> Eigenmodes:
+    given = eigenvalues[np.concatenate(groups)]
+    right, left = _iterate(system, given, *_starts(system, len(given)))
+    end = 0
+    for group in groups:
+        part, end = slice(end, end + len(group)), end + len(group)
+        if len(group) > 1:
+            right[:, part], left[:, part] = _separate(system, given[part], right[:, part], left[:, part])
+    left /= _dot(left, system.slope @ right)
+    values = -_dot(left, system.constant @ right)
+    # The quotient adds digits to a sound eigenvalue, but takes them from a defective one.
+    values = np.where(abs(values - given) < _TOGETHER * _sizes(given), values, given)
+    values.imag = np.where(given.imag == 0, 0.0, abs(values.imag))
+    return _at_terminals(system, values, right, left)
+
+
+def _separate(
+    system: System, given: Complexes, right: Complexes, left: Complexes
+) -> tuple[Complexes, Complexes]:
+    """Vectors of close eigenvalues that are biorthogonal through P′, by the Rayleigh-Ritz method."""
+    right, left = np.linalg.qr(right)[0], np.linalg.qr(left)[0]
+    mass = left.T @ (system.slope @ right)
+    values, vectors = eig(-left.T @ (system.constant @ right) - given[0] * mass, mass)
+    # Ordering both sets along their line of greatest spread keeps each vector with its eigenvalue.
+    line = np.conj(given[np.argmax(abs(given - given[0]))] - given[0])
+    vectors = vectors[:, np.argsort((values * line).real)[np.argsort(np.argsort((given * line).real))]]
+    return right @ vectors, left @ np.linalg.pinv(mass @ vectors).T
+
+
+def _at_terminals(system: System, values: Complexes, right: Complexes, left: Complexes) -> Eigenmodes:
+    terminals, size, first = system.terminals, system.voltages, system.first_apparatus
+    shape = (len(terminals), 2, len(values))
+    direct = terminals.d[..., None] + terminals.e[..., None] * values
+    voltage = (system.wiring.ports @ right[:size]).reshape(shape)
+    left_voltage = (system.wiring.ports @ left[:size]).reshape(shape)
+    current = apply_blocks(direct, voltage) + (terminals.output_rows @ right[size:]).reshape(shape)
+    left_current = -apply_blocks(direct.swapaxes(1, 2), left_voltage)
+    left_current -= (terminals.input_rows @ left[size:]).reshape(shape)
+    layer1, layer2 = element_layers(
+        system, values, current[:first], left_current[:first], left_voltage[:first]
+    )
+
+    def of_apparatus(vectors: Complexes) -> Complexes:
+        return vectors[first:].transpose(2, 0, 1).copy()
+
+    return Eigenmodes(
+        eigenvalues=values,
+        voltage=of_apparatus(voltage),
+        left_voltage=of_apparatus(left_voltage),
+        current=of_apparatus(current),
+        left_current=of_apparatus(left_current),
+        element_layer1=layer1,
+        element_layer2=layer2,
+        bus_voltage=right[:size].T.reshape(len(values), size // 2, 2).copy(),
+    )

@@ -1,0 +1,122 @@
+"""Which modes the data confirm. A mode that they do not is still listed, with the reason for doubting it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from server.analysis.eigen.eigenmodes import Eigenmodes, refine
+from server.analysis.evidence.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_ERROR, Uncertainty, bilinear
+from server.analysis.fit import Fit
+from server.analysis.fit.modal import Modal
+from server.analysis.model.system import System
+from server.grid.equations_terminal import Terminal
+from shared_schema.arrays import Complexes, Floats, Mask
+from shared_schema.base import Band
+
+# A false alarm needs an error of this many 95% radii: about one chance in 600 for a mode on the axis itself.
+CLEAR_GROWTH = 1.5
+# Outside the band the fits are extrapolated, and their covariance can be far too hopeful. A mode there must
+# be located to this share of |λ|, and grow by this many radii.
+SHARP_OUTSIDE_BAND = 0.01
+CLEAR_GROWTH_OUTSIDE_BAND = 20.0
+# Between neighbouring samples this many times apart, as at the foot of a linear sweep, the same holds.
+WIDEST_GAP = 4.0
+# A mode that is not located to this share of |λ| is no finding, unless it clearly grows.
+VAGUE = 0.2
+# A growing mode this far round from the axis is an extrapolation too, and must be located more closely.
+FAR_FROM_AXIS = 0.5
+VAGUE_FAR_FROM_AXIS = 0.1
+# A mode survives another fit if it stays within this many radii, or this share of |λ|.
+SURVIVAL_RADII = 3.0
+SURVIVAL_SHARE = 0.01
+# Another fit is judged by its first-order effect while it changes wᵀ·T′·v, which is 1, by less than this.
+# A fit that lacks the pole on which a mode rests changes it by about 1.
+LINEAR = 0.3
+
+Alternative = dict[int, Modal]
+
+
+def _alternatives(fits: Sequence[Fit | None]) -> Iterator[tuple[str, Alternative]]:
+    """Other fits of the whole grid: every apparatus's first rival, its second, and so on; then the halves."""
+    estimates = {k: fit.estimate for k, fit in enumerate(fits) if fit is not None}
+    for change, models in (
+        ("the fits' order changes", {k: estimate.rivals for k, estimate in estimates.items()}),
+        ("half of the frequencies are left out", {k: estimate.halves for k, estimate in estimates.items()}),
+    ):
+        for j in range(max(map(len, models.values()), default=0)):
+            yield change, {k: own[j] for k, own in models.items() if j < len(own)}
+
+
+def _moved(
+    system: System, modes: Eigenmodes, fits: Sequence[Fit | None], alternative: Alternative, reach: Floats
+) -> Complexes:
+    """The eigenvalues under other fits: to first order where that is safe, and otherwise solved again."""
+    moved, slope = modes.eigenvalues.copy(), np.zeros(len(modes))
+    changed = {k: fit for k, fit in enumerate(fits) if fit is not None and k in alternative}
+    for k, fit in changed.items():
+        values, slopes = fit.departure(alternative[k], modes.eigenvalues)
+        moved -= bilinear(modes, k, values)
+        slope += abs(bilinear(modes, k, slopes))
+    unsafe = ~((slope < LINEAR) & (abs(moved - modes.eigenvalues) < reach / 2))
+    if unsafe.any():
+        terminals = [
+            changed[k].terminal_of(alternative[k]) if k in changed else _terminal(system, k)
+            for k in range(len(fits))
+        ]
+        moved[unsafe] = refine(system.with_terminals(terminals), modes.eigenvalues[unsafe])
+    return moved
+
+
+def _terminal(system: System, k: int) -> Terminal:
+    terminals, place = system.terminals, system.first_apparatus + k
+    own = terminals.owner == place
+    return Terminal(
+        terminals.poles[own],
+        terminals.outputs[own],
+        terminals.inputs[own],
+        terminals.d[place],
+        terminals.e[place],
+    )
+
+
+def _sampled(values: Complexes, fits: Sequence[Fit | None], band: Band) -> Mask:
+    """Which modes lie in the band, and in no wide gap between any apparatus's samples."""
+    size = abs(values)
+    inside = (size >= 2 * np.pi * band.low_hz) & (size <= 2 * np.pi * band.high_hz)
+    for omega in (fit.estimate.s.imag for fit in fits if fit is not None):
+        above = np.searchsorted(omega, size).clip(1, len(omega) - 1)
+        inside &= omega[above] < WIDEST_GAP * omega[above - 1]
+    return np.asarray(inside)
+
+
+def _doubt(value: complex, radius: float, inside: bool) -> str | None:
+    """What a mode's own place and radius say against it."""
+    growing = value.real > SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(value)
+    if not inside and (
+        radius > SHARP_OUTSIDE_BAND * abs(value) + 2 * SOLVER_ERROR
+        or (growing and value.real < CLEAR_GROWTH_OUTSIDE_BAND * radius)
+    ):
+        return "it lies outside the frequencies that the spectra cover"
+    if value.real > FAR_FROM_AXIS * abs(value) and radius > VAGUE_FAR_FROM_AXIS * abs(value):
+        return "it lies too far from the sampled axis for the samples to confirm it"
+    if growing:
+        return "its growth is too near its uncertainty" if value.real < CLEAR_GROWTH * radius else None
+    return "the samples locate it only vaguely" if inside and radius > VAGUE * abs(value) else None
+
+
+def doubts(
+    system: System, modes: Eigenmodes, uncertainty: Uncertainty, fits: Sequence[Fit | None], band: Band
+) -> list[str | None]:
+    """Why each mode is not established, or None where it is."""
+    values, radius = modes.eigenvalues, uncertainty.radius
+    found = list(map(_doubt, values.tolist(), radius.tolist(), _sampled(values, fits, band).tolist()))
+    reach = np.maximum(SURVIVAL_RADII * radius, SURVIVAL_SHARE * abs(values))
+    for change, alternative in _alternatives(fits):
+        standing = np.flatnonzero([doubt is None for doubt in found])
+        moved = _moved(system, modes.take(standing), fits, alternative, reach[standing])
+        for m, value in zip(standing, moved, strict=True):
+            if not abs(value - values[m]) <= reach[m]:
+                found[m] = f"it does not survive when {change}"
+            elif values[m].real > radius[m] and value.real < 0:
+                found[m] = f"it stops growing when {change}"
+    return found

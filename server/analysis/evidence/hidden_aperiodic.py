@@ -1,0 +1,56 @@
+"""Looks for a slow runaway that gaps in operating point would hide behind the angle reference.
+
+Turning an apparatus's voltage turns its current alike, so the q column of Y(0) is −(Q, P)/V². Spectra taken
+at other points than the solved ones break that balance. The reference then leaves zero and drags its slow
+neighbours with it, growing ones too. Putting each column right restores the balance. That is a fair model
+only well below the swing modes, so it serves for this check and for no figure of a result.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from server.analysis.eigen.eigenmodes import eigenmodes, refine
+from server.analysis.evidence.establishment import CLEAR_GROWTH
+from server.analysis.evidence.kinds import floating_islands
+from server.analysis.evidence.uncertainty import mode_uncertainty
+from server.analysis.model.assembly import Assembly, Member
+from server.grid.equations_terminal import Terminal
+from shared_schema.arrays import Complexes, Floats
+from shared_schema.submission import OperatingPoint
+
+# In 1/s. A rate under the first is zero. The gaps cannot hide a runaway that is faster than the second.
+_STILL = 1e-4
+_FASTEST = 2.0
+_STARTS = np.array([0, *np.geomspace(0.01, _FASTEST / 2, 5)], complex)
+# The reference is the eigenvalue nearest zero, and a runaway lies this many times further out.
+_APART = 3.0
+# A gap under this, per unit, is the rounding of a stated operating point.
+_NO_GAP = 1e-6
+
+
+def hidden_runaway(assembly: Assembly, eigenvalues: Complexes) -> float | None:
+    """Its rate in 1/s, if there is one. `eigenvalues` are those found with the spectra as they are."""
+    members, islands = assembly.members, len(list(floating_islands(assembly)))
+    balanced = (abs(eigenvalues) < _STILL).sum() >= islands
+    if balanced or assembly.resized or all(max(member.gaps) < _NO_GAP for member in members):
+        return None
+    system = assembly.system.with_terminals([_at_solved_point(member) for member in members])
+    found = refine(system, _STARTS)
+    found = found[abs(found) < _FASTEST]
+    rate = found.real[abs(found.imag) < _STILL].max(initial=0.0)
+    if rate <= _STILL + _APART * abs(found).min(initial=_FASTEST):
+        return None
+    radius = mode_uncertainty(system, eigenmodes(system, np.array([rate], complex)), assembly.fits).radius
+    return float(rate) if rate > CLEAR_GROWTH * radius[0] else None
+
+
+def _at_solved_point(member: Member) -> Terminal:
+    if member.submission is None:
+        return member.terminal
+    change = _turning(member.point) - _turning(member.submission.operating_point)
+    return replace(member.terminal, d=member.terminal.d + change / member.base_mva)
+
+
+def _turning(point: OperatingPoint) -> Floats:
+    return np.asarray(np.array([[0, -point.q_mvar], [0, -point.p_mw]]) / point.v_pu**2)

@@ -1,0 +1,95 @@
+"""Tells the two harmless kinds of undamped eigenvalue, the angle reference and dc offsets, from the rest."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from server.analysis.eigen.eigenmodes import Eigenmodes
+from server.analysis.evidence.establishment import CLEAR_GROWTH
+from server.analysis.model.assembly import Assembly
+from server.grid.topology import islands
+from shared_schema.arrays import Floats, Indices, Mask
+from shared_schema.mode_kind import ModeKind
+
+# A direct current in a loop of inductors is seen in the dq frame within this share of the nominal frequency.
+DC_OFFSET_WIDTH = 0.01
+# The reference turns every voltage of its island alike. This is the least cosine between that and its shape.
+_ALIGNED = 0.7
+# Below this share of a mode's whole shape, an island's part in it is rounding.
+_PRESENT = 1e-6
+# The reference lies at zero but for errors in the data. It is sought within this many times their
+# first-order effect, and always within a rate in 1/s that a model's small inconsistencies can give it.
+_ERROR_MULTIPLE = 3.0
+IMPERCEPTIBLE = 0.05
+
+
+def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> list[ModeKind]:
+    values, omega = modes.eigenvalues, assembly.system.equations.omega
+    offsets = (abs(values.imag - omega) <= DC_OFFSET_WIDTH * omega) & (
+        values.real <= CLEAR_GROWTH * uncertainty
+    )
+    kinds: list[ModeKind] = [
+        "dc-offset" if offset else "oscillatory" if value.imag else "aperiodic"
+        for value, offset in zip(values.tolist(), offsets.tolist(), strict=True)
+    ]
+    for m in _references(assembly, modes, uncertainty):
+        kinds[m] = "reference"
+    return kinds
+
+
+def made_by_gaps(assembly: Assembly, modes: Eigenmodes) -> Mask:
+    """Which modes may be an angle reference that gaps in operating point have carried away from zero."""
+    near = np.flatnonzero(abs(modes.eigenvalues) <= _ERROR_MULTIPLE * _drift(assembly, modes))
+    made = np.zeros(len(modes), bool)
+    for buses in floating_islands(assembly):
+        made[near] |= _turns(assembly, modes.take(near), buses)
+    return made
+
+
+def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> Iterator[int]:
+    """One mode at most for each island that nothing ties to a fixed angle."""
+    values = modes.eigenvalues
+    unexplained = np.maximum(abs(values) - _ERROR_MULTIPLE * (uncertainty + _drift(assembly, modes)), 0)
+    free = (unexplained <= IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
+    for buses in floating_islands(assembly):
+        candidates = np.flatnonzero(free)
+        candidates = candidates[_turns(assembly, modes.take(candidates), buses)]
+        if len(candidates):
+            # Errors can part zero and a slow neighbour to either side. The growing one is then their work.
+            chosen = min(candidates.tolist(), key=lambda m: (unexplained[m], -values[m].real))
+            free[chosen] = False
+            yield chosen
+
+
+def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
+    """How far each mode can move because the currents that the spectra were taken at do not balance."""
+    gaps = np.array([math.sqrt(2) * sum(member.gaps) for member in assembly.members])
+    drift = (np.linalg.norm(modes.left_voltage, axis=2) * np.linalg.norm(modes.voltage, axis=2)) @ gaps
+    if assembly.resized:
+        layers = (modes.left_voltage * modes.current).sum(axis=2), modes.element_layer2
+        drift += sum(
+            abs(layer) @ abs(np.expm1(step)) for layer, step in zip(layers, assembly.resized, strict=True)
+        )
+    return np.asarray(drift)
+
+
+def floating_islands(assembly: Assembly) -> Iterator[Indices]:
+    place = {bus: k for k, bus in enumerate(assembly.system.equations.buses)}
+    tied = {source.bus for source in assembly.network.sources}
+    for member in assembly.members:
+        if member.stand_in and member.apparatus.stand_in and member.apparatus.stand_in.kind == "source":
+            tied.add(member.apparatus.bus)
+    for island in islands(assembly.network):
+        if tied.isdisjoint(island):
+            yield np.array([place[bus] for bus in island])
+
+
+def _turns(assembly: Assembly, modes: Eigenmodes, buses: Indices) -> Mask:
+    """Which modes' voltages on these buses are a common rotation."""
+    voltage, shape = assembly.system.equations.voltage[buses], modes.bus_voltage[:, buses]
+    rotation = np.stack([-voltage.imag, voltage.real], axis=1) / np.linalg.norm(voltage)
+    size, whole = (np.linalg.norm(v, axis=(1, 2)) for v in (shape, modes.bus_voltage))
+    return np.asarray(
+        (abs((shape * rotation).sum(axis=(1, 2))) > _ALIGNED * size) & (size > _PRESENT * whole)
+    )

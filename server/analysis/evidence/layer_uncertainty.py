@@ -1,0 +1,99 @@
+"""How the errors of the fits change each apparatus's Layers 1 and 2.
+
+The layers depend on a mode's shape, and so on every apparatus at once. A few errors are therefore drawn from
+all the fits' covariances, and the residue of Ẑ is taken again with each, by the two-point rule
+
+    Res Ẑ ≈ (h / 2)·(Ẑ(λ + h) − Ẑ(λ − h)).
+
+Each draw is shrunk until its effect is linear, and the effect is scaled back up.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from server.analysis.eigen.eigenmodes import Eigenmodes
+from server.analysis.fit import Fit
+from server.analysis.model.block_lu import apply_blocks
+from server.analysis.model.system import System
+from shared_schema.arrays import Complexes, Floats
+
+# This many draws give a radius to about 15%.
+DRAWS = 16
+# h, relative to |λ|; and how far a shrunken draw may move the mode, relative to h.
+STEP = 1e-3
+SHRUNKEN_SHIFT = 1e-4
+# Bounds the memory of the draws, which grows with apparatus times modes.
+PAIRS_AT_A_TIME = 10_000
+
+
+def _changes(fits: Sequence[Fit | None], s: Complexes) -> Complexes:
+    """δY (K, 2, 2, DRAWS + 1, S) at `s` (S,). The first draw is no change; the rest are seeded."""
+    random = np.random.default_rng(0)
+    changes = np.zeros((len(fits), 2, 2, DRAWS + 1, len(s)), complex)
+    for k, fit in enumerate(fits):
+        if fit is not None:
+            draws = random.standard_normal((DRAWS, len(fit.estimate.root)))
+            changes[k, :, :, 1:] = fit.errors(s, draws).transpose(2, 3, 0, 1)
+    return changes
+
+
+def _responses(system: System, s: Complexes, changes: Complexes, probes: Complexes) -> Complexes:
+    """Ẑ·probes[0] and Ẑᵀ·probes[1] at the apparatus, each (K, 2, S), with `changes` (K, 2, 2, S) made."""
+    found = np.empty_like(probes)
+    for part in system.batches(len(s)):
+        factors = system.factors(s[part], changes[..., part])
+        for side in range(2):
+            found[side, ..., part] = system.respond(factors, probes[side, ..., part], transposed=bool(side))
+    return found
+
+
+def _layers(admittance: Complexes, right: Complexes, left: Complexes) -> tuple[Floats, Complexes]:
+    """Layers 1 and 2 (K, S), from Y (K, 2, 2, S) and the vectors (K, 2, S) whose product is Res Ẑ_kk."""
+    current, left_current = apply_blocks(admittance, right), apply_blocks(admittance.swapaxes(1, 2), left)
+    determinant = admittance[:, 0, 0] * admittance[:, 1, 1] - admittance[:, 0, 1] * admittance[:, 1, 0]
+    impedance = np.linalg.norm(admittance, axis=(1, 2)) / np.maximum(abs(determinant), 1e-300)
+    layer1 = np.linalg.norm(current, axis=1) * np.linalg.norm(left_current, axis=1) * impedance
+    return layer1, (left * current).sum(axis=1)
+
+
+def _errors(system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radius: Floats) -> Complexes:
+    count, values = len(fits), modes.eigenvalues
+    step = STEP * np.maximum(abs(values), 1)
+    shrink = np.minimum(SHRUNKEN_SHIFT * step / radius, 1)
+    points = values + np.array([[1], [-1]]) * step
+    changes = _changes(fits, points.ravel()).reshape(count, 2, 2, DRAWS + 1, 2, -1) * shrink
+    shape = changes.shape[3:]
+    probes = np.array([modes.left_voltage, modes.voltage]).conj().transpose(0, 2, 3, 1)[:, :, :, None]
+    responses = _responses(
+        system,
+        np.broadcast_to(points, shape).ravel(),
+        changes.reshape(count, 2, 2, -1),
+        np.broadcast_to(probes[:, :, :, None], (2, count, 2, *shape)).reshape(2, count, 2, -1),
+    ).reshape(2, count, 2, *shape)
+    right, left = (responses[..., 0, :] - responses[..., 1, :]) * step / 2
+    left = left / (probes[1] * right).sum(axis=(0, 1))
+    # The layers are taken at the moved eigenvalue, so Y changes with λ as well.
+    own = system.terminals(points.ravel())[system.first_apparatus :].reshape(count, 2, 2, 1, 2, -1)
+    change = changes.mean(axis=4)
+    shift = -np.einsum("mki,kijqm,mkj->qm", modes.left_voltage, change, modes.voltage)
+    admittance = own.mean(axis=4) + change + shift * (own[..., 0, :] - own[..., 1, :]) / (2 * step)
+    layers = _layers(
+        admittance.reshape(count, 2, 2, -1), right.reshape(count, 2, -1), left.reshape(count, 2, -1)
+    )
+    drawn = np.array(layers).reshape(2, count, DRAWS + 1, -1)
+    return np.asarray(((drawn[:, :, 1:] - drawn[:, :, :1]) / shrink).transpose(0, 3, 1, 2))
+
+
+def layer_moments(
+    system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radius: Floats
+) -> tuple[Floats, Complexes]:
+    """E|z|² and E z², each (2, M, K), of the errors z in Layers 1 and 2; `radius` (M,) is that of λ."""
+    power, square = np.zeros((2, len(modes), len(fits))), np.zeros((2, len(modes), len(fits)), complex)
+    size = max(PAIRS_AT_A_TIME // max(len(fits), 1), 1)
+    for start in range(0, len(modes), size):
+        part = np.arange(start, min(start + size, len(modes)))
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(_errors(system, modes.take(part), fits, radius[part]), posinf=0, neginf=0)
+        power[:, part], square[:, part] = (abs(errors) ** 2).mean(axis=-1), (errors**2).mean(axis=-1)
+    return power, square

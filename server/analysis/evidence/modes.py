@@ -1,0 +1,95 @@
+"""The modes worth listing, worst first, each with its kind, its uncertainty and any doubt about it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from server.analysis.eigen.eigenmodes import Eigenmodes, eigenmodes
+from server.analysis.evidence.establishment import doubts
+from server.analysis.evidence.kinds import kinds_of, made_by_gaps
+from server.analysis.evidence.uncertainty import Uncertainty, mode_uncertainty
+from server.analysis.model.assembly import Assembly
+from server.analysis.participation import clear_of_poles
+from shared_schema.arrays import Complexes, Floats, Indices
+from shared_schema.base import Band
+from shared_schema.mode_kind import ModeKind
+
+# A real part below this, in 1/s, is the solver's rounding.
+_ROUNDING = 1e-6
+_HARMLESS: dict[ModeKind, str] = {
+    "dc-offset": "it is a dc offset, which the errors in the data put just right of the axis",
+    "reference": "it is the angle reference, which the errors in the data have moved from zero",
+}
+_MADE_BY_GAPS = "only spectra at the solved operating points can tell it from the angle reference"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """M modes. `doubts` is None for each one that is established."""
+
+    modes: Eigenmodes
+    uncertainty: Uncertainty
+    kinds: list[ModeKind]
+    doubts: list[str | None]
+
+    def take(self, chosen: Indices) -> "Listing":
+        known, places = self.uncertainty, chosen.tolist()
+        uncertainty = Uncertainty(
+            known.radius[chosen],
+            known.layer1[chosen],
+            known.layer2[chosen],
+            [known.limits[m] for m in places],
+        )
+        kinds, doubted = [self.kinds[m] for m in places], [self.doubts[m] for m in places]
+        return Listing(self.modes.take(chosen), uncertainty, kinds, doubted)
+
+
+def damping_ratios(eigenvalues: Complexes) -> Floats:
+    """−Re λ/|λ|, and zero at the origin."""
+    return np.asarray(-eigenvalues.real / np.maximum(abs(eigenvalues), np.finfo(float).tiny)) + 0.0
+
+
+def list_modes(assembly: Assembly, eigenvalues: Complexes, max_damping_ratio: float) -> Listing:
+    """Of `eigenvalues`, every one that may grow, and those up to the band's top that are poorly damped."""
+    system, band, fits = assembly.system, assembly.band, assembly.fits
+    wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
+    modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
+    clear = clear_of_poles(assembly.members, modes)
+    uncertainty = _finite(mode_uncertainty(system, clear, fits), modes.eigenvalues)
+    kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
+    doubted = [
+        _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
+        for kind, growth, doubt in zip(
+            kinds, values.real, doubts(system, clear, uncertainty, fits, band), strict=True
+        )
+    ]
+    for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > _ROUNDING)):
+        doubted[m] = doubted[m] or _MADE_BY_GAPS
+    listed = (damping_ratios(values) < max_damping_ratio) | (values.real + uncertainty.radius >= 0)
+    listed |= np.array([kind == "reference" for kind in kinds], bool)
+    found = Listing(modes, uncertainty, kinds, doubted)
+    order = _worst_first(found, band)
+    return found.take(order[listed[order]])
+
+
+def _finite(uncertainty: Uncertainty, eigenvalues: Complexes) -> Uncertainty:
+    """Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near."""
+    sizes = abs(eigenvalues) + 1
+    radius = np.where(np.isfinite(uncertainty.radius), uncertainty.radius, sizes)
+    layer1, layer2 = (
+        np.where(np.isfinite(r), r, sizes[:, None]) for r in (uncertainty.layer1, uncertainty.layer2)
+    )
+    return Uncertainty(radius, layer1, layer2, uncertainty.limits)
+
+
+def _worst_first(listing: Listing, band: Band) -> Indices:
+    """By damping ratio, with what the data cannot see after what they can, and the harmless kinds last."""
+    values = listing.modes.eigenvalues
+    size_hz = abs(values) / (2 * math.pi)
+    unseen = (size_hz < band.low_hz) | (size_hz > band.high_hz)
+    ranks = [
+        2 + list(_HARMLESS).index(kind) if kind in _HARMLESS else int(outside and doubt is not None)
+        for kind, doubt, outside in zip(listing.kinds, listing.doubts, unseen.tolist(), strict=True)
+    ]
+    return np.lexsort(np.array([-values.real, damping_ratios(values), ranks]))

@@ -1,0 +1,1 @@
+"""Writes what the analysis found as the result's records, and follows modes between results."""

@@ -1,0 +1,149 @@
+"""Tokens: random, stored only as hashes, scoped to a role, and ended by expiry or revocation."""
+
+import hashlib
+import secrets
+from datetime import timedelta
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from server.exchange.access import access
+from server.exchange.access.callers import Caller, record
+from server.services.services import Services
+from server.store.columns import new_id, now
+from server.store.paging import FIRST_PAGE, page
+from server.store.tables import BrowserSessionRow, StudyRow, TokenRow, VendorRow
+from shared_schema.errors import Code, GreyboxError, InputError, Problem
+from shared_schema.messages import IssuedToken, NewToken, Page, Paging, Rotation, TokenInfo
+
+# Lets secret scanners, and people, tell a token from other text.
+_PREFIX = "gbx_"
+_NO_GRACE = Rotation()
+
+
+def new_secret() -> str:
+    return _PREFIX + secrets.token_urlsafe(32)
+
+
+def digest_of(secret: str) -> str:
+    # A secret holds 256 random bits, so a fast hash with no salt leaves nothing to guess.
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def authenticate(services: Services, secret: str) -> Caller:
+    digest = digest_of(secret)
+    in_grace = (TokenRow.old_digest == digest) & (TokenRow.old_expires_at > now())
+    with services.database.read() as session:
+        return holder(session.scalar(select(TokenRow).where((TokenRow.digest == digest) | in_grace)))
+
+
+def holder(row: TokenRow | None) -> Caller:
+    if row is None:
+        raise GreyboxError("The token is not valid", Code.UNAUTHENTICATED)
+    if row.revoked_at or row.expires_at <= now():
+        fate = "was revoked" if row.revoked_at else "has expired"
+        raise GreyboxError(f"The token {fate}; ask the operator for a new one", Code.UNAUTHENTICATED)
+    return Caller(row.id, row.role, row.vendor, row.study)
+
+
+def create(services: Services, caller: Caller, wanted: NewToken) -> IssuedToken:
+    caller.require_unconfined_operator()
+    with services.database.write() as session:
+        return issue(session, caller, wanted, services.settings.token_lifetime_days)
+
+
+def issue(session: Session, caller: Caller | None, wanted: NewToken, lifetime_days: int) -> IssuedToken:
+    """Makes no access check: with no caller, whoever holds the database itself is asking."""
+    problems = []
+    if wanted.vendor and not session.get(VendorRow, wanted.vendor):
+        problems.append(Problem("vendor", "is not registered, and no study names it; check its spelling"))
+    if wanted.study and not session.get(StudyRow, wanted.study):
+        problems.append(Problem("study", "does not exist"))
+    if problems:
+        raise InputError("The token cannot be made", problems=problems)
+    secret = new_secret()
+    seconds = wanted.expires_in_seconds or int(timedelta(days=lifetime_days).total_seconds())
+    row = TokenRow(
+        id=new_id(),
+        digest=digest_of(secret),
+        created_at=now(),
+        lifetime_seconds=seconds,
+        expires_at=now() + timedelta(seconds=seconds),
+        **wanted.model_dump(exclude={"expires_in_seconds"}),
+    )
+    session.add(row)
+    _record(session, caller, "token.create", row)
+    return IssuedToken(**dict(_describe(row)), token=secret)
+
+
+def listing(services: Services, caller: Caller, paging: Paging = FIRST_PAGE) -> Page[TokenInfo]:
+    caller.require_unconfined_operator()
+    with services.database.read() as session:
+        return page(session, select(TokenRow).order_by(TokenRow.created_at, TokenRow.id), paging, _describe)
+
+
+def own(services: Services, caller: Caller) -> TokenInfo:
+    with services.database.read() as session:
+        return _describe_own(session.get_one(TokenRow, caller.token_id))
+
+
+def revoke(services: Services, caller: Caller, token_id: str) -> None:
+    caller.require_unconfined_operator()
+    with services.database.write() as session:
+        row = _token(session, token_id)
+        if row.revoked_at is None:
+            row.revoked_at = now()
+            _record(session, caller, "token.revoke", row)
+
+
+def rotate(services: Services, caller: Caller, token_id: str, rotation: Rotation = _NO_GRACE) -> IssuedToken:
+    """A new secret and a new lifetime. The id stays, and with it the token's limits and audit trail."""
+    caller.require_unconfined_operator()
+    with services.database.write() as session:
+        row = _token(session, token_id)
+        secret = _replace_secret(session, caller, row, rotation)
+        row.expires_at = now() + timedelta(seconds=row.lifetime_seconds)
+        return IssuedToken(**dict(_describe(row)), token=secret)
+
+
+def rotate_own(services: Services, caller: Caller) -> IssuedToken:
+    """A new secret at once, with the same expiry: a stolen token must not be able to prolong itself."""
+    with services.database.write() as session:
+        row = session.get_one(TokenRow, caller.token_id)
+        if row.old_expires_at and row.old_expires_at > now():
+            # The caller may hold only the secret that is being retired.
+            raise GreyboxError("The last rotation's period of grace has not ended", Code.CONFLICT)
+        secret = _replace_secret(session, caller, row, _NO_GRACE)
+        return IssuedToken(**dict(_describe_own(row)), token=secret)
+
+
+def _replace_secret(session: Session, caller: Caller, row: TokenRow, rotation: Rotation) -> str:
+    if row.revoked_at:
+        raise GreyboxError("A revoked token cannot be rotated; make a new one", Code.CONFLICT)
+    secret = new_secret()
+    row.old_digest, row.digest = (row.digest if rotation.grace_seconds else None), digest_of(secret)
+    grace_ends = min(row.expires_at, now() + timedelta(seconds=rotation.grace_seconds))
+    row.old_expires_at = grace_ends if rotation.grace_seconds else None
+    session.execute(delete(BrowserSessionRow).filter_by(token_id=row.id))
+    _record(session, caller, "token.rotate", row)
+    return secret
+
+
+def _token(session: Session, token_id: str) -> TokenRow:
+    row = access.find(session, TokenRow, token_id)
+    if row is None:
+        raise access.not_found("token")
+    return row
+
+
+def _record(session: Session, caller: Caller | None, action: str, row: TokenRow) -> None:
+    record(session, caller, action, study=row.study, subject=row.id, owner=row.vendor, token_role=row.role)
+
+
+def _describe(row: TokenRow) -> TokenInfo:
+    return TokenInfo.model_validate(row, from_attributes=True)
+
+
+def _describe_own(row: TokenRow) -> TokenInfo:
+    # The label is the operator's own note, and may name anyone.
+    return _describe(row).model_copy(update={"label": None})

@@ -1,0 +1,1 @@
+"""Analyses: starting them, running their cases, and reading what they found."""

@@ -1,0 +1,83 @@
+"""Loads what one run analyses. This is slow work, for a child process rather than a request."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+from sqlalchemy.orm import Session
+
+from server.analysis.model.inputs import nearest
+from server.exchange.studies.solving import operating_points
+from server.grid.scenarios import apply_scenario
+from server.store import queries
+from server.store.columns import unpack
+from server.store.ids import AnalysisId, StudyId
+from server.store.tables import RunRow, SubmissionRow
+from shared_schema.errors import Code, GreyboxError, Problem
+from shared_schema.network import Network
+from shared_schema.options import AnalysisOptions
+from shared_schema.rules import RulePack
+from shared_schema.scenario import Scenario
+from shared_schema.submission import Submission
+
+# A sweep uses the same submissions again and again, and parsing them would take a good part of each run.
+# This counts their stored size; parsed, they take about six times as much.
+_KEPT_BYTES = 48 * 2**20
+_parsed: OrderedDict[str, tuple[Submission, int]] = OrderedDict()
+
+
+@dataclass(frozen=True)
+class RunInputs:
+    scenario: str | None
+    network: Network
+    submissions: list[Submission]
+    options: AnalysisOptions
+    pack: RulePack
+
+
+def network_of(session: Session, run: RunRow) -> Network:
+    """As the run's scenario changes it."""
+    analysis = queries.analysis(session, AnalysisId(run.analysis))
+    network = queries.network(session, StudyId(analysis.study), analysis.revision)
+    return (
+        apply_scenario(network, Scenario.model_validate_json(run.definition)) if run.definition else network
+    )
+
+
+def load(session: Session, run_id: str) -> RunInputs:
+    """Raises if the case has no power flow, or a submission that it uses was withdrawn."""
+    run = session.get_one(RunRow, run_id)
+    analysis = queries.analysis(session, AnalysisId(run.analysis))
+    options = AnalysisOptions.model_validate_json(analysis.options)
+    pack = RulePack.model_validate_json(analysis.rules)
+    network = network_of(session, run)
+    points = operating_points(network)
+    submitted = queries.by_apparatus(queries.inputs(session, AnalysisId(run.analysis)))
+    # A connection rule solves the grid again without the new apparatus, at other operating points.
+    needs_all = any(rule.kind == "connection" for rule in pack.rules)
+    rows = []
+    for unit in network.apparatus:
+        used = nearest(submitted[unit.id], points[unit.id], options.tolerance)
+        rows += [used] if used else []
+        if needs_all or not used:
+            # With none near enough, the analysis is given the others so that it can say how far they are.
+            rows += [row for row in submitted[unit.id] if row is not used and row.state != "withdrawn"]
+    _refuse_withdrawn(rows)
+    return RunInputs(run.scenario, network, [_submission(row) for row in rows], options, pack)
+
+
+def _refuse_withdrawn(rows: list[SubmissionRow]) -> None:
+    problems = [
+        Problem(r.apparatus, f"{r.vendor} withdrew its spectrum") for r in rows if r.state == "withdrawn"
+    ]
+    if problems:
+        raise GreyboxError(
+            "Spectra that this analysis uses were withdrawn", Code.MISSING_SUBMISSION, problems
+        )
+
+
+def _submission(row: SubmissionRow) -> Submission:
+    entry = _parsed.pop(row.digest, None) or (unpack(Submission, row.document or b""), row.size)
+    _parsed[row.digest] = entry
+    while sum(size for _, size in list(_parsed.values())) > _KEPT_BYTES:
+        _parsed.popitem(last=False)
+    return entry[0]

@@ -1,0 +1,1 @@
+"""Releasing an analysis, and each vendor's view of it."""

@@ -1,0 +1,82 @@
+"""A study's network: reading it, revising it, and standing in for its apparatus."""
+
+from collections.abc import Callable
+
+from sqlalchemy import select
+
+from server.exchange.access import access
+from server.exchange.access.callers import Caller
+from server.exchange.studies import studies
+from server.exchange.studies.revisions import prepare, store
+from server.services.services import Services
+from server.store import queries
+from server.store.paging import FIRST_PAGE, page
+from server.store.tables import NetworkRow
+from shared_schema.errors import Code, GreyboxError, InputError, Problem
+from shared_schema.messages import Page, Paging
+from shared_schema.network import Network
+from shared_schema.scenario import Scenario
+from shared_schema.study import RevisionInfo, StandInChanges, StudyInfo
+
+
+def get(services: Services, caller: Caller, study: str, revision: int | None = None) -> Network:
+    with services.database.read() as session:
+        study_id = access.study(session, caller, study)
+        latest = queries.study(session, study_id).revision
+        if revision is not None and not 1 <= revision <= latest:
+            raise access.not_found("revision")
+        return queries.network(session, study_id, revision or latest)
+
+
+def revisions(
+    services: Services, caller: Caller, study: str, paging: Paging = FIRST_PAGE
+) -> Page[RevisionInfo]:
+    def describe(row: NetworkRow) -> RevisionInfo:
+        return RevisionInfo(revision=row.revision, network_digest=row.digest, created_at=row.created_at)
+
+    with services.database.read() as session:
+        query = select(NetworkRow).filter_by(study=access.study(session, caller, study))
+        return page(session, query.order_by(NetworkRow.revision.desc()), paging, describe)
+
+
+def revise(services: Services, caller: Caller, study: str, network: Network) -> StudyInfo:
+    """The same network again makes no new revision."""
+    return _change(services, caller, study, lambda _: network)
+
+
+def change_stand_ins(services: Services, caller: Caller, study: str, changes: StandInChanges) -> StudyInfo:
+    def with_stand_ins(network: Network) -> Network:
+        if unknown := sorted(set(changes.stand_ins) - {unit.id for unit in network.apparatus}):
+            problems = [Problem("stand_ins", f"the network has no apparatus {name!r}") for name in unknown]
+            raise InputError("The stand-ins do not fit the network", Code.UNKNOWN_APPARATUS, problems)
+        units = [
+            unit.model_copy(update={"stand_in": changes.stand_ins.get(unit.id, unit.stand_in)})
+            for unit in network.apparatus
+        ]
+        return network.model_copy(update={"apparatus": units})
+
+    return _change(services, caller, study, with_stand_ins)
+
+
+def changed_meanwhile() -> GreyboxError:
+    return GreyboxError("The study was changed while its power flows were solved; try again", Code.CONFLICT)
+
+
+def _change(
+    services: Services, caller: Caller, study: str, change: Callable[[Network], Network]
+) -> StudyInfo:
+    with services.database.read() as session:
+        study_id = access.study(session, caller, study)
+        before = queries.study(session, study_id)
+        current = queries.network(session, study_id, before.revision)
+        network = change(current)
+        if network.digest() == current.digest():
+            return studies.describe(session, study_id)
+        scenarios = [
+            Scenario.model_validate_json(row.document) for row in queries.scenarios(session, study_id)
+        ]
+    revision = prepare(services, network, scenarios)
+    with services.database.write() as session:
+        if queries.study(session, study_id).edition != before.edition:
+            raise changed_meanwhile()
+        return studies.describe(session, study_id, store(services, session, caller, study_id, revision))

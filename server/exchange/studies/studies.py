@@ -1,0 +1,123 @@
+"""Studies, their settings, and the state of their apparatus."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from server.analysis.model.inputs import nearest
+from server.exchange.access import access
+from server.exchange.access.callers import Caller, record
+from server.exchange.studies import revisions
+from server.exchange.studies.budget import budget_left
+from server.exchange.studies.overrides import overridden
+from server.exchange.submissions import submissions
+from server.exchange.submissions.outstanding import owing
+from server.exchange.submissions.request_points import wanted_points
+from server.services.services import Services
+from server.store import queries
+from server.store.ids import StudyId
+from server.store.paging import FIRST_PAGE, count, matching, page, page_of
+from server.store.tables import AnalysisRow, NetworkRow, ScenarioRow, StudyRow, SubmissionRow, TerminalRow
+from shared_schema.base import Notice
+from shared_schema.errors import Code, GreyboxError
+from shared_schema.messages import Page, Paging
+from shared_schema.options import Tolerance
+from shared_schema.study import ApparatusStatus, NewStudy, StudyInfo, StudySettings
+
+
+def create(services: Services, caller: Caller, wanted: NewStudy) -> StudyInfo:
+    caller.require_unconfined_operator()
+    revision = revisions.prepare(services, wanted.network)
+    with services.database.write() as session:
+        if session.get(StudyRow, wanted.id):
+            message = f"Study {wanted.id!r} exists already; revise its network, or choose another id"
+            raise GreyboxError(message, Code.CONFLICT)
+        settings = wanted.settings.model_dump_json()
+        session.add(StudyRow(id=wanted.id, settings=settings, secret=secrets.token_hex(32), revision=0))
+        record(session, caller, "study.create", study=wanted.id, **_audited(wanted.settings))
+        study_id = access.study(session, caller, wanted.id)
+        return describe(session, study_id, revisions.store(services, session, caller, study_id, revision))
+
+
+def listing(services: Services, caller: Caller, paging: Paging = FIRST_PAGE) -> Page[StudyInfo]:
+    caller.require("operator")
+    query = matching(select(StudyRow.id), (StudyRow.id, caller.study))
+    with services.database.read() as session:
+        query = query.order_by(StudyRow.created_at.desc(), StudyRow.id)
+        return page(
+            session, query, paging, lambda name: describe(session, access.study(session, caller, name))
+        )
+
+
+def get(services: Services, caller: Caller, study: str) -> StudyInfo:
+    with services.database.read() as session:
+        return describe(session, access.study(session, caller, study))
+
+
+def change_settings(services: Services, caller: Caller, study: str, changes: StudySettings) -> StudyInfo:
+    """Only the fields that were given change. Views already released stay as they are."""
+    with services.database.write() as session:
+        study_id = access.study(session, caller, study)
+        row = queries.study(session, study_id)
+        settings = overridden(queries.settings_of(row), changes)
+        row.settings = settings.model_dump_json()
+        record(session, caller, "study.settings", study=study_id, **_audited(settings))
+        return describe(session, study_id)
+
+
+def apparatus(
+    services: Services, caller: Caller, study: str, paging: Paging = FIRST_PAGE, *, owed: bool = False
+) -> Page[ApparatusStatus]:
+    with services.database.read() as session:
+        study_id = access.study(session, caller, study)
+        tolerance = queries.settings_of(queries.study(session, study_id)).options.tolerance
+        submitted = queries.by_apparatus(queries.current_submissions(session, study_id))
+        terminals = owing(session, study_id, tolerance) if owed else queries.terminals(session, study_id)
+    return page_of([_status(row, submitted[row.apparatus], tolerance) for row in terminals], paging)
+
+
+def describe(session: Session, study_id: StudyId, warnings: Sequence[Notice] = ()) -> StudyInfo:
+    row = queries.study(session, study_id)
+    settings = queries.settings_of(row)
+    network = session.get_one(NetworkRow, (study_id, row.revision))
+    owners = session.scalars(select(TerminalRow.vendor).filter_by(study=study_id)).all()
+    return StudyInfo(
+        id=row.id,
+        name=network.name,
+        created_at=row.created_at,
+        revision=row.revision,
+        network_digest=network.digest,
+        buses=network.buses,
+        apparatus=len(owners),
+        owed=len(owing(session, study_id, settings.options.tolerance)),
+        scenarios=count(session, select(ScenarioRow.name).filter_by(study=study_id)),
+        analyses=count(session, select(AnalysisRow.id).filter_by(study=study_id)),
+        vendors=sorted(set(owners)),
+        settings=settings,
+        release_budget_left=budget_left(session, study_id, settings.automation),
+        warnings=list(warnings),
+    )
+
+
+def _status(terminal: TerminalRow, submitted: list[SubmissionRow], tolerance: Tolerance) -> ApparatusStatus:
+    used = nearest(submitted, terminal.operating_point, tolerance)
+    return ApparatusStatus(
+        apparatus=terminal.apparatus,
+        vendor=terminal.vendor,
+        bus=terminal.bus,
+        operating_point=terminal.operating_point,
+        state="submitted" if used else "stand-in" if terminal.has_stand_in else "owed",
+        open_requests=sum(not wanted.answered for wanted in wanted_points(terminal, submitted, tolerance)),
+        submission=submissions.describe(used) if used else None,
+    )
+
+
+def _audited(settings: StudySettings) -> dict[str, Any]:
+    return {
+        "policy": settings.policy.model_dump(),
+        "automation": settings.automation.model_dump(),
+        "rules": settings.rules.digest() if settings.rules else None,
+    }

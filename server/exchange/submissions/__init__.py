@@ -1,0 +1,1 @@
+"""What vendors are asked for, and the submissions with which they answer."""

@@ -1,0 +1,84 @@
+"""Reading submissions, for their owner and for the operator."""
+
+from sqlalchemy import select
+
+from server.exchange.access import access
+from server.exchange.access.callers import Caller, record_spectra_read
+from server.services.services import Services
+from server.store import queries
+from server.store.columns import failure, unpack, unpack_json
+from server.store.paging import FIRST_PAGE, matching, page
+from server.store.tables import SubmissionRow
+from shared_schema.base import Band
+from shared_schema.errors import Code, GreyboxError
+from shared_schema.messages import Page, Paging, SubmissionInfo, SubmissionState
+from shared_schema.quality import Quality
+from shared_schema.submission import Submission
+
+
+def listing(
+    services: Services,
+    caller: Caller,
+    paging: Paging = FIRST_PAGE,
+    *,
+    study: str | None = None,
+    apparatus: str | None = None,
+    state: SubmissionState | None = None,
+) -> Page[SubmissionInfo]:
+    """A vendor's own, or for the operator all of one study's. Newest first."""
+    query = select(SubmissionRow).order_by(*queries.NEWEST_FIRST)
+    with services.database.read() as session:
+        if caller.role == "vendor":
+            query = query.filter_by(vendor=access.vendor(caller))
+            query = matching(query, (SubmissionRow.study, caller.study), (SubmissionRow.study, study))
+        else:
+            query = query.filter_by(study=access.study(session, caller, study or ""))
+        query = matching(query, (SubmissionRow.apparatus, apparatus), (SubmissionRow.state, state))
+        return page(session, query, paging, describe)
+
+
+def get(services: Services, caller: Caller, submission: str) -> SubmissionInfo:
+    with services.database.read() as session:
+        return describe(queries.submission(session, access.submission(session, caller, submission)))
+
+
+def document(services: Services, caller: Caller, submission: str) -> Submission:
+    return unpack(Submission, _read(services, caller, submission))
+
+
+def document_json(services: Services, caller: Caller, submission: str) -> bytes:
+    return unpack_json(_read(services, caller, submission))
+
+
+def describe(row: SubmissionRow) -> SubmissionInfo:
+    withdrawn = row.state == "withdrawn"
+    return SubmissionInfo(
+        id=row.id,
+        study=row.study,
+        vendor=row.vendor,
+        apparatus=row.apparatus,
+        digest=row.digest,
+        received_at=row.received_at,
+        state=row.state,
+        operating_point=row.operating_point,
+        base_mva=row.base_mva,
+        band=Band(low_hz=row.low_hz, high_hz=row.high_hz),
+        feedback="withdrawn"
+        if withdrawn
+        else "ready"
+        if row.quality
+        else "failed"
+        if row.error
+        else "pending",
+        quality=Quality.model_validate_json(row.quality) if row.quality else None,
+        error=failure(row.error),
+    )
+
+
+def _read(services: Services, caller: Caller, submission: str) -> bytes:
+    with services.database.write() as session:
+        row = queries.submission(session, access.submission(session, caller, submission))
+        if row.document is None:
+            raise GreyboxError("The submission was withdrawn, and its spectra erased", Code.NOT_FOUND)
+        record_spectra_read(session, caller, [row], "download", row.id)
+        return row.document

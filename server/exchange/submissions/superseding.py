@@ -1,0 +1,52 @@
+"""Which of an apparatus's earlier submissions a new one replaces.
+
+An analysis takes the submission nearest to its operating point, however old. A spectrum from before a
+retuning must not win merely by lying a little nearer, or the verdict would be on an apparatus that is gone.
+"""
+
+from collections.abc import Sequence
+
+from server.analysis.model.inputs import distance
+from server.exchange.submissions.request_points import Reach, wanted_points
+from server.store.tables import SubmissionRow, TerminalRow
+from shared_schema.base import Notice
+from shared_schema.errors import Code, GreyboxError
+from shared_schema.options import Tolerance
+from shared_schema.submission import OperatingPoint
+
+# Every upload and every run looks through an apparatus's current submissions, so their number is bounded.
+MAX_UNASKED = 200
+
+
+def supersede(
+    new: SubmissionRow, current: Sequence[SubmissionRow], terminal: TerminalRow, tolerance: Tolerance
+) -> list[Notice]:
+    """Retire those near `new` that answer the same request, and warn of any that stay in use."""
+    points = [wanted.point for wanted in wanted_points(terminal, current, tolerance)]
+
+    def request_of(row: SubmissionRow) -> OperatingPoint:
+        return min(points, key=lambda point: distance(row, point))
+
+    request, kept = request_of(new), []
+    for row in current:
+        if (
+            Reach.of(tolerance).spans(row.operating_point, new.operating_point, new.base_mva)
+            and request_of(row) == request
+        ):
+            row.state = "superseded"
+        else:
+            kept.append(row)
+    if len(kept) >= len(points) + MAX_UNASKED:
+        message = f"{new.apparatus} has {MAX_UNASKED} more current submissions than requests; withdraw some"
+        raise GreyboxError(message, Code.CONFLICT)
+    if any(distance(row, request) < distance(new, request) for row in kept):
+        message = (
+            "An earlier submission lies nearer to the request and is used instead; withdraw it if outdated"
+        )
+    elif request == terminal.operating_point and 0 < len(kept) < len(current):
+        message = (
+            "Earlier submissions at other operating points stay in use; after a retuning, replace them too"
+        )
+    else:
+        return []
+    return [Notice(code="earlier-submission-in-use", message=message, apparatus=new.apparatus)]

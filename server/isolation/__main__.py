@@ -1,0 +1,12 @@
+"""The child process. Its arguments are the memory limit in MB and the lifeline's descriptor."""
+
+import sys
+
+from server.isolation.confinement import confine
+
+# The limits come first, so that they hold during the imports too.
+confine(memory_mb=int(sys.argv[1]), lifeline=int(sys.argv[2]))
+
+from server.isolation.answering import answer_calls  # noqa: E402
+
+answer_calls()

@@ -1,1 +1,0 @@
-"""What running the service takes: limits, logs, metrics, health and backups."""

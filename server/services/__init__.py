@@ -1,0 +1,1 @@
+"""What a server process holds for all its requests."""

@@ -1,0 +1,119 @@
+"""Turns a scan source, with its operating points and parameter variations, into submissions."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from shared_io.text import InputWarning
+from shared_schema.errors import Code, InputError
+from shared_schema.submission import Submission
+from vendor_agent.measure.sensitivity import with_sensitivity
+from vendor_agent.scans.columns import listed
+from vendor_agent.scans.conversion import Conversion, convert, differences, stated_point
+from vendor_agent.scans.facts import Spelling, as_flag, as_key
+from vendor_agent.scans.reading import merged, read_scans
+from vendor_agent.scans.scan import Scan
+from vendor_agent.scans.source import Origin, ScanPoint, ScanSource
+
+
+def load_scan_source(source: ScanSource, apparatus_id: str, folder: Path) -> list[Submission]:
+    """One submission for each operating point. Doubts are issued as `InputWarning`s."""
+    conversions, errors = [], []
+    for point in source.points or [source]:
+        try:
+            conversions += _at_point(source, point, apparatus_id, folder)
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise merged(errors, f"The scans of {apparatus_id} cannot be read")
+    for conversion in conversions:
+        for notice in conversion.warnings:
+            warnings.warn(f"{conversion.place}: {notice.message}", InputWarning, stacklevel=2)
+    points = [conversion.submission.operating_point for conversion in conversions]
+    if len(set(points)) < len(points):
+        raise InputError(f"Two scans of {apparatus_id} have the same operating point", Code.AMBIGUOUS_INPUT)
+    return [conversion.submission for conversion in conversions]
+
+
+def _at_point(source: ScanSource, point: ScanPoint, apparatus: str, folder: Path) -> list[Conversion]:
+    given = point.operating_point.model_dump() if point.operating_point else {}
+    found = conversions_of(source, point, apparatus, given, folder, as_key)
+    if not point.parameters:
+        return found
+    if len(found) > 1:
+        raise InputError(f"{found[0].place}: `parameters` belong to one operating point; give its `sheet`")
+    main = found[0]
+    for name, variation in point.parameters.items():
+        others = []
+        for scan in variation.scans:
+            origin = scan if scan.file or scan.recordings else scan.model_copy(update={"file": point.file})
+            # Only what the user gave is passed on: a file that states another point must be found out.
+            others.append((scan.value, _varied(source, origin, main, given, folder)))
+        submission, doubts = with_sensitivity(main.submission, name, variation.value, others)
+        main = replace(main, submission=submission, warnings=[*main.warnings, *doubts])
+    return [main]
+
+
+def _varied(
+    source: ScanSource, origin: Origin, main: Conversion, given: Mapping[str, float], folder: Path
+) -> Submission:
+    scans = _scans(source, origin, folder, as_key)
+    if len(scans) > 1:
+        raise InputError(f"{origin.file}: has several sheets; give the `sheet` of each parameter's scan")
+    point = {**main.submission.operating_point.model_dump(), **stated_point(scans[0], source), **given}
+    return convert(scans[0], main.submission.apparatus, source, point).submission
+
+
+def conversions_of(
+    source: ScanSource,
+    origin: Origin,
+    apparatus: str,
+    point: Mapping[str, float],
+    folder: Path = Path(),
+    spell: Spelling = as_flag,
+) -> list[Conversion]:
+    """One conversion, or one for each sheet. `point` holds what the user gave of p_mw, q_mvar and v_pu."""
+    scans = _scans(source, origin, folder, spell)
+    if len(scans) > 1:
+        scans = _sheets_meant(scans, source, point, spell)
+    conversions, errors = [], []
+    for scan in scans:
+        try:
+            conversions.append(convert(scan, apparatus, source, point))
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise merged(errors, f"{origin.file or source.file} cannot be converted")
+    return conversions
+
+
+def _scans(source: ScanSource, origin: Origin, folder: Path, spell: Spelling) -> list[Scan]:
+    def located(name: str) -> Path:
+        # A TOML file may have been written on Windows.
+        return folder / name if (folder / name).exists() else folder / name.replace("\\", "/")
+
+    if origin.recordings:
+        from vendor_agent.measure.recorded_scan import read_recorded_scan
+
+        return [read_recorded_scan([located(name) for name in origin.recordings], source, spell)]
+    if not (file := origin.file or source.file):
+        raise InputError("A parameter's scan needs its own `file` or `recordings`")
+    return read_scans(located(file), source, origin.sheet, spell)
+
+
+def _sheets_meant(
+    scans: list[Scan], source: ScanSource, point: Mapping[str, float], spell: Spelling
+) -> list[Scan]:
+    """Every sheet if each states its own point, or those whose stated point is the given one."""
+    stated = [stated_point(scan, source) for scan in scans]
+    if all(stated):
+        meant = [scan for scan, own in zip(scans, stated, strict=True) if not differences(own, point, source)]
+        points = {tuple(sorted({**stated_point(scan, source), **point}.items())) for scan in meant}
+        if meant and len(points) == len(meant):
+            return meant
+    raise InputError(
+        f"The workbook has a scan on each of the sheets {listed([scan.sheet or '' for scan in scans])}, and "
+        f"their titles do not single out this operating point; give {spell('sheet', 'NAME')} with its point",
+        Code.AMBIGUOUS_INPUT,
+    )
