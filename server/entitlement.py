@@ -8,8 +8,8 @@ from typing import overload
 from shared_schema.base import Block, Complex
 from shared_schema.compliance import Finding
 from shared_schema.mode_kind import is_physical
+from shared_schema.policy import Policy
 from shared_schema.result import Mode, Participant, Result
-from shared_schema.study import Policy
 from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewParameter, ViewParticipant
 
 # These rules measure a mode. Every other kind measures the first apparatus that its finding names.

@@ -14,7 +14,6 @@ from shared_schema.quality import Quality
 from shared_schema.result import Stability
 from shared_schema.rules import RulePack
 from shared_schema.submission import OperatingPoint
-from shared_schema.view import VendorView
 
 Item = TypeVar("Item")
 Role = Literal["operator", "vendor", "compliance", "metrics"]
@@ -197,12 +196,6 @@ class VerdictInfo(Part):
     created_at: datetime
     status: Status
     verdict: Verdict | None = None
-
-
-class ReleasePreview(Part):
-    vendor: str
-    view: VendorView = Field(description="Exactly what the vendor gets, or got")
-    scenario_names: dict[str, str] = Field(description="By the opaque identifiers in the view")
 
 
 class ReleaseInfo(Part):

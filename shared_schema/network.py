@@ -17,6 +17,7 @@ from shared_schema.base import (
     refuse,
     repeats,
 )
+from shared_schema.dynamics import Dynamics
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
 
 # Owns each apparatus that the operator has not yet assigned to a vendor.
@@ -98,6 +99,9 @@ class Apparatus(Part):
     scale: Positive = Field(1.0, description="Copies of the vendor's unit in parallel, which share the power")
     regulating: Flag = Field(True, description="If false, it keeps its P and Q even on a slack or PV bus")
     stand_in: StandIn | None = None
+    dynamics: Dynamics | None = Field(
+        None, description="Its own model, which a submission takes the place of"
+    )
 
 
 class Network(Document):

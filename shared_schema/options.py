@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from shared_schema.base import Document, Fraction, Part
+from shared_schema.accuracy import Accuracy
+from shared_schema.base import Band, Document, Fraction, Part
 from shared_schema.limits import MAX_ELEMENTS
 
 # Further than this from its operating point, a spectrum is refused outright.
@@ -12,6 +13,9 @@ MAX_POWER_GAP_PU = 0.5
 MAX_VOLTAGE_GAP_PU = 0.1
 # Further than this, the result carries a warning.
 WARNING_GAP_PU = 0.05
+# Subsynchronous resonances and control interactions lie in this band, so every spectrum must cover it.
+REQUIRED_FROM_HZ = 5.0
+REQUIRED_SHARE_OF_NOMINAL = 0.9
 
 
 class Tolerance(Part):
@@ -30,6 +34,18 @@ class AnalysisOptions(Document):
         8, description="How many network elements each mode lists"
     )
     tolerance: Tolerance = Tolerance.model_construct()
+    required_band: Band | None = Field(
+        None, description="Widens the band that every spectrum must cover for a `stable` verdict"
+    )
+    accuracy_floor: Accuracy | None = Field(
+        None, description="Every scan is taken to be at least this inaccurate, whatever it states"
+    )
+
+    def band_to_cover(self, nominal_hz: float) -> Band:
+        """The band that every spectrum must cover before a grid can be called stable."""
+        least = Band(low_hz=REQUIRED_FROM_HZ, high_hz=REQUIRED_SHARE_OF_NOMINAL * nominal_hz)
+        wider = self.required_band or least
+        return Band(low_hz=min(least.low_hz, wider.low_hz), high_hz=max(least.high_hz, wider.high_hz))
 
 
 # Built without validation, which would make every command pay for the schema as it starts.

@@ -64,6 +64,12 @@ class Mode(Part):
     established: bool
     doubt: str | None = Field(None, description="Why the mode is not established")
     uncertainty: float = Field(description="Radius in 1/s that holds the eigenvalue with 95% confidence")
+    accuracy_shift: float = Field(
+        0.0, description="The most, in 1/s, that the scans' stated systematic errors can move Re λ"
+    )
+    gap_shift: float = Field(
+        0.0, description="How far, in 1/s, the remaining gaps in operating point may move Re λ"
+    )
     limited_by: DataLimit | None = None
     cluster: int | None = Field(None, description="Modes that share a number share their summed factors")
     participants: list[Participant] = Field([], description="By falling Layer 1; may be cut on large grids")
@@ -71,6 +77,11 @@ class Mode(Part):
     layer1_by_vendor: dict[str, float] = Field({}, description="Over all apparatus, listed or not")
     elements: list[ElementParticipant] = Field([], description="The leading ones, by falling |Layer 2|")
     network_layer2: Complex | None = Field(None, description="Over all network elements, listed or not")
+
+    @property
+    def total_uncertainty(self) -> float:
+        """How far Re λ may be from the truth, with every known error counted. Verdicts and rules use this."""
+        return self.uncertainty + self.accuracy_shift + self.gap_shift
 
 
 class Search(Part):
@@ -90,6 +101,29 @@ class SampleCheck(Part):
 
     outcome: Literal["agrees", "disagrees", "undecided"]
     detail: str
+    margin: float | None = Field(None, description="The least distance of a characteristic locus from −1")
+    margin_hz: float | None = Field(None, description="The frequency at which the loci come that near")
+
+
+class Overturn(Part):
+    """The smallest error of one kind, in one apparatus's scan, that would overturn the verdict."""
+
+    error: Literal["gain", "phase_deg", "timing_s"] = Field(description="As in a submission's `accuracy`")
+    size: float
+    apparatus: str
+    frequency_hz: float = Field(description="Of the mode that would cross the axis")
+
+
+class DataNeed(Part):
+    """Data that would help to decide an inconclusive verdict. Its figures are exact, so for the operator."""
+
+    apparatus: str
+    what: Literal["band", "samples", "operating-point", "accuracy"] = Field(
+        description="A wider band, more or cleaner samples, a nearer operating point, or a more accurate scan"
+    )
+    band: Band | None = None
+    operating_point: OperatingPoint = Field(description="As solved")
+    message: str
 
 
 class ApparatusInput(Part):
@@ -100,7 +134,9 @@ class ApparatusInput(Part):
     bus: str
     operating_point: OperatingPoint = Field(description="As solved, for one of the vendor's units")
     submission: str | None = Field(None, description="Digest; none for a stand-in")
+    neighbours: list[str] = Field([], description="Digests of its other submissions that were drawn on")
     stand_in: str | None = None
+    dynamic_model: str | None = Field(None, description="The dynamic records that stood for it, if any did")
     power_gap_pu: float = 0.0
     voltage_gap_pu: float = 0.0
     quality: Quality | None = None
@@ -115,6 +151,8 @@ class Result(Document):
     band: Band = Field(description="The band that all the submissions span")
     search: Search
     sample_check: SampleCheck | None = None
+    overturned_by: list[Overturn] = Field([], description="For a decided verdict, one of each kind of error")
+    needs: list[DataNeed] = Field([], description="For an inconclusive verdict, what would decide it")
     warnings: list[Notice] = []
     assumptions: list[Notice] = []
     apparatus: list[ApparatusInput] = []

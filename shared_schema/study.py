@@ -5,25 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from shared_schema.base import Band, Document, Flag, Fraction, Name, Notice, Part, PathName, refuse, repeats
+from shared_schema.base import Band, Document, Flag, Name, Notice, Part, PathName, refuse, repeats
 from shared_schema.limits import MAX_APPARATUS, MAX_FREQUENCY_HZ, MAX_SCENARIOS
 from shared_schema.messages import Failure, SubmissionInfo
 from shared_schema.network import Network, StandIn
 from shared_schema.options import AnalysisOptions
+from shared_schema.policy import Policy
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.submission import OperatingPoint
-
-
-class Policy(Part):
-    """What a release discloses to a vendor."""
-
-    concern_damping_ratio: Fraction = Field(0.2, description="A mode damped less than this is of concern")
-    min_share: Fraction = Field(0.05, description="Of a mode's Layer 1 total, for a vendor to take part")
-    significant_digits: Annotated[int, Field(strict=True, ge=1, le=15)] | None = Field(
-        None, description="Round every released figure to this many"
-    )
-    withhold_factor: Flag = Field(False, description="Release the layers, but not the factor p")
 
 
 class Automation(Part):

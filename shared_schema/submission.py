@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
+from shared_schema.accuracy import Accuracy
 from shared_schema.base import (
     Band,
     Document,
     Fault,
+    Flag,
     Name,
     NonNegative,
     Number,
@@ -43,6 +45,9 @@ def _count_fields(data: object) -> int:
         data,
         data.get("spectrum"),
         data.get("operating_point"),
+        data.get("accuracy"),
+        slopes := data.get("point_sensitivities"),
+        *(slopes.values() if isinstance(slopes, dict) else []),
         *(listed if isinstance(listed, list) else []),
     ]
     return sum(len(part) for part in parts if isinstance(part, dict))
@@ -85,6 +90,14 @@ class Sensitivity(Spectrum):
     value: Number | None = None
 
 
+class PointSensitivities(Part):
+    """The derivatives of the submitted quantity by the operating point, so that it serves nearby points."""
+
+    p: Spectrum = Field(description="By the active power generated, per unit on `base_mva`")
+    q: Spectrum = Field(description="By the reactive power generated, per unit on `base_mva`")
+    v: Spectrum = Field(description="By the terminal voltage, per unit")
+
+
 class Submission(Document):
     """In the local dq frame, q leading, current inward, per unit on `base_mva`."""
 
@@ -100,6 +113,11 @@ class Submission(Document):
     noise: list[NoiseRow] | None = Field(
         None, max_length=MAX_FREQUENCIES, description="Root-mean-square complex error of each sample"
     )
+    accuracy: Accuracy | None = Field(None, description="Bounds on the scan's systematic error")
+    stable_alone: Flag | None = Field(
+        None, description="True if the apparatus ran stably on a stiff source during the scan"
+    )
+    point_sensitivities: PointSensitivities | None = None
 
     def admittance(self) -> NDArray[np.complex128]:
         """The samples as admittances, shaped (F, 2, 2)."""
@@ -108,9 +126,11 @@ class Submission(Document):
 
     def digest(self) -> str:
         """SHA-256 of the content. The samples are hashed as IEEE doubles, far faster than as text."""
-        samples = {"frequency_hz", "spectrum", "sensitivities", "noise"}
+        samples = {"frequency_hz", "spectrum", "sensitivities", "noise", "point_sensitivities"}
         header = self.model_dump(mode="json", exclude_defaults=True, exclude=samples)
         header["shape"] = [len(self.frequency_hz), [[s.parameter, s.value] for s in self.sensitivities]]
+        if self.point_sensitivities is not None:
+            header["point_sensitivities"] = True
         content = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
         for rows in ([self.frequency_hz], *(rows for _, rows in self._tables())):
             # Adding zero turns −0.0, which some JSON writers drop, into 0.0.
@@ -140,6 +160,9 @@ class Submission(Document):
             yield ("sensitivities", index, "im"), sensitivity.im
         if self.noise is not None:
             yield ("noise",), self.noise
+        for name, slope in self.point_sensitivities or ():
+            yield ("point_sensitivities", name, "re"), slope.re
+            yield ("point_sensitivities", name, "im"), slope.im
 
     def _shape_faults(self) -> Iterator[Fault]:
         for location, rows in self._tables():
@@ -178,6 +201,8 @@ class Submission(Document):
             spectrum=picked(self.spectrum),
             sensitivities=[picked(s) for s in self.sensitivities],
             noise=self.noise and [self.noise[i] for i in order],
+            point_sensitivities=self.point_sensitivities
+            and PointSensitivities(**{name: picked(slope) for name, slope in self.point_sensitivities}),
         )
 
 

@@ -57,3 +57,9 @@ class VendorView(Document):
     study: str
     modes: list[ViewMode]
     findings: list[ViewFinding] = []
+
+
+class ReleasePreview(Part):
+    vendor: str
+    view: VendorView = Field(description="Exactly what the vendor gets, or got")
+    scenario_names: dict[str, str] = Field(description="By the opaque identifiers in the view")

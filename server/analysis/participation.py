@@ -13,7 +13,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes
-from server.analysis.model.assembly import Member
+from server.analysis.model.unit import Unit
 from shared_schema.arrays import Complexes, Floats, Indices
 
 Values = TypeVar("Values", Floats, Complexes)
@@ -42,13 +42,13 @@ class Layers:
 
 
 def layers_of(
-    members: Sequence[Member], modes: Eigenmodes, clusters: Sequence[Indices], z_at: Literal["mode", "axis"]
+    units: Sequence[Unit], modes: Eigenmodes, clusters: Sequence[Indices], z_at: Literal["mode", "axis"]
 ) -> Layers:
     values = modes.eigenvalues if z_at == "mode" else modes.eigenvalues - modes.eigenvalues.real
-    beside, impedance = _through_impedance(members, modes, values)
+    beside, impedance = _through_impedance(units, modes, values)
     s, voltage, left_voltage = beside.eigenvalues, beside.voltage, beside.left_voltage
     factor = summed(_factor(modes.current, modes.left_current), clusters)
-    effects = [_layer3(m, s, left_voltage[:, k], voltage[:, k]) for k, m in enumerate(members)]
+    effects = [_layer3(m, s, left_voltage[:, k], voltage[:, k]) for k, m in enumerate(units)]
     return Layers(
         factor,
         summed(_factor(modes.voltage, modes.left_voltage), clusters),
@@ -59,19 +59,19 @@ def layers_of(
     )
 
 
-def clear_of_poles(members: Sequence[Member], modes: Eigenmodes) -> Eigenmodes:
+def clear_of_poles(units: Sequence[Unit], modes: Eigenmodes) -> Eigenmodes:
     """The same modes, with any that lies on a pole of an admittance moved just off it.
 
     On the pole the terminal's voltage is zero and δY infinite. Beside it, their product is the mode's shift.
     """
     values = modes.eigenvalues
     gaps = np.full(len(values), np.inf)
-    for member in members:
-        gaps = np.minimum(gaps, abs(values[:, None] - member.terminal.poles).min(axis=1, initial=np.inf))
+    for unit in units:
+        gaps = np.minimum(gaps, abs(values[:, None] - unit.rational.poles).min(axis=1, initial=np.inf))
     on_pole = np.flatnonzero(gaps < _OFFSET / 10 * np.maximum(abs(values), 1))
     if not len(on_pole):
         return modes
-    beside, _ = _through_impedance(members, modes.take(on_pole), values[on_pole])
+    beside, _ = _through_impedance(units, modes.take(on_pole), values[on_pole])
     moved = {name: getattr(modes, name).copy() for name in ("eigenvalues", "voltage", "left_voltage")}
     for name, array in moved.items():
         array[on_pole] = getattr(beside, name)
@@ -79,19 +79,19 @@ def clear_of_poles(members: Sequence[Member], modes: Eigenmodes) -> Eigenmodes:
 
 
 def _through_impedance(
-    members: Sequence[Member], modes: Eigenmodes, at: Complexes
+    units: Sequence[Unit], modes: Eigenmodes, at: Complexes
 ) -> tuple[Eigenmodes, Complexes]:
     """Z (M, K, 2, 2) just beside `at`, and the modes there, with the voltages that Z gives their currents."""
     s = at - _OFFSET * np.maximum(abs(at), 1)
-    admittance = np.array([member.terminal(s) for member in members], complex)
-    impedance = _inverse(admittance.reshape(len(members), len(s), 2, 2).swapaxes(0, 1))
+    admittance = np.array([unit.rational(s) for unit in units], complex)
+    impedance = _inverse(admittance.reshape(len(units), len(s), 2, 2).swapaxes(0, 1))
     voltage = np.einsum("mkij,mkj->mki", impedance, modes.current)
     left_voltage = -np.einsum("mki,mkij->mkj", modes.left_current, impedance)
     return replace(modes, eigenvalues=s, voltage=voltage, left_voltage=left_voltage), impedance
 
 
 def summed(values: Values, clusters: Sequence[Indices]) -> Values:
-    """`values` (M, ...) with each cluster's sum in the place of each of its members."""
+    """`values` (M, ...) with each cluster's sum in the place of each of its units."""
     values = values.copy()
     for cluster in clusters:
         values[cluster] = values[cluster].sum(axis=0)
@@ -113,10 +113,13 @@ def _inverse(blocks: Complexes) -> Complexes:
     return np.asarray(numerator / np.where(regular, determinant, square + (square == 0))[..., None, None])
 
 
-def _layer3(member: Member, s: Complexes, left: Complexes, right: Complexes) -> tuple[Complexes, Floats]:
+def _layer3(unit: Unit, s: Complexes, left: Complexes, right: Complexes) -> tuple[Complexes, Floats]:
     """⟨p, ∂Z/∂ρ⟩, which is −leftᵀ·∂Y/∂ρ·right, and its standard error from the sensitivity's fit."""
-    if member.fit is None or not (member.submission and member.submission.sensitivities):
+    if unit.dynamic_model is not None:
+        effect = -np.einsum("mi,qmij,mj->mq", left, unit.dynamic_model.sensitivities(s), right)
+        return effect, np.zeros(effect.shape)
+    if unit.fit is None or not (unit.submission and unit.submission.sensitivities):
         return np.zeros((len(s), 0), complex), np.zeros((len(s), 0))
-    effect = -np.einsum("mi,qmij,mj->mq", left, member.fit.sensitivities(s), right)
+    effect = -np.einsum("mi,qmij,mj->mq", left, unit.fit.sensitivities(s), right)
     size = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
-    return effect, member.fit.sensitivity_errors(s).T * size[:, None]
+    return effect, unit.fit.sensitivity_errors(s).T * size[:, None]

@@ -40,7 +40,7 @@ def analyse(
     with solving():
         report("Solving the power flow", 0.0)
         assembly = assemble(network, submissions, options.tolerance, fits, part_of(report, 0.02, 0.35))
-        assessed = cache(lambda: apparatus_inputs(assembly.members))
+        assessed = cache(lambda: apparatus_inputs(assembly.units))
         found = judge(assembly, options, part_of(report, 0.35, 0.92), meanwhile=assessed)
         report("Working out the participation", 0.92)
         modes, inputs = full_records(assembly, found.listing, options), assessed()
@@ -104,7 +104,7 @@ def judge(
         complete=spectrum.complete,
         evidence=spectrum.evidence,
     )
-    modes = bare_records(assembly.members, listing)
+    modes = bare_records(assembly.units, listing)
     runaway = hidden_runaway(assembly, spectrum.eigenvalues)
     stability, reasons = decide(modes, search, check, assembly.band, runaway)
     return Judgement(stability, reasons, listing, modes, search, check)

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from server.analysis.fit.pool import crew
-from server.analysis.quick_start import defer_unused_numpy
 from server.case_folder import read_case
 from server.cli import options as flag
 from shared_io.terminal import JsonOption, err, print_json, progress
@@ -36,7 +34,6 @@ def analyse(
 
     A report or export also carries the findings under --rules, or under the default pack.
     """
-    defer_unused_numpy()
     options = flag.analysis_options(
         options_file, z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
     )
@@ -46,9 +43,7 @@ def analyse(
 
         files = ResultFiles.wanted(report, export, rules)
     inputs = read_case(case)
-    with crew() as helpers, progress("Analysing") as step:
-        # The fitting starts while SciPy loads.
-        helpers.assign(inputs.submissions)
+    with progress("Analysing") as step:
         from server.analysis import pipeline
         from server.analysis.fit.cache import MemoryFits
 

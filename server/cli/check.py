@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from server.analysis.quick_start import defer_unused_numpy
 from server.cli import options as flag
 from server.cli.remote.session import Remote, TimeoutOption, remote_command
 from shared_io.documents import write_atomic
@@ -67,7 +66,6 @@ def check(
 def _check_folder(
     folder: Path, pack: RulePack, options: AnalysisOptions, scenario_file: Path | None, outages: bool
 ) -> ComplianceReport:
-    defer_unused_numpy()
     from server.case_folder import read_case
     from server.cli.scenario_file import read_scenarios
     from server.compliance import sweep

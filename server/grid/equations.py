@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.grid.equations_links import Element, Link, is_infinite_bus, links_of
-from server.grid.equations_terminal import Terminals, as_rotation
 from server.grid.power_flow import PowerFlow
+from server.grid.rational import RationalAdmittances, as_rotation
 from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.network import Network
 
@@ -36,7 +36,7 @@ class NetworkEquations:
     voltage: Complexes
     ends: Indices
     gains: Floats
-    links: Terminals
+    links: RationalAdmittances
     elements: tuple[Element, ...]
     element_of: Indices
 
@@ -71,7 +71,7 @@ def network_equations(network: Network, flow: PowerFlow, base_mva: Mapping[str, 
     )
 
 
-def _in_dq_frame(links: Sequence[Link], omega: float) -> Terminals:
+def _in_dq_frame(links: Sequence[Link], omega: float) -> RationalAdmittances:
     """The current Re and Im of y(s + jω)·(d + jq) has each pole, moved by −jω, and its conjugate."""
     owner = np.array([k for k, link in enumerate(links) for _ in link.fractions], np.intp)
     poles, residues = np.array([f for link in links for f in link.fractions], complex).reshape(-1, 2).T
@@ -80,7 +80,7 @@ def _in_dq_frame(links: Sequence[Link], omega: float) -> Terminals:
     outputs = residues[:, None] * np.array([0.5, -0.5j])
     inputs = np.broadcast_to(np.array([1, 1j]), outputs.shape)
     g, c = np.array([(link.g, link.c) for link in links]).reshape(-1, 2).T
-    return Terminals(
+    return RationalAdmittances(
         np.tile(owner, 2),
         np.concatenate([poles, poles.conj()]),
         np.concatenate([outputs, outputs.conj()]),

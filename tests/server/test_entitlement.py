@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from server.entitlement import Rounding, entitled_view
 from shared_schema.base import Block, Complex
 from shared_schema.compliance import Finding
+from shared_schema.policy import Policy
 from shared_schema.result import ApparatusInput, Mode, ParameterEffect, Participant, Result
-from shared_schema.study import Policy
 from shared_schema.submission import OperatingPoint
 
 OWNERS = {"mine": "me", "also mine": "me", "assumed": "me", "theirs": "them"}

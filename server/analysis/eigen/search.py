@@ -19,7 +19,7 @@ _LARGEST_DENSE_ORDER = 12_000
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Eigenvalues:
     """`eigenvalues` have Im λ ≥ 0, and a repeated one is given as often as it occurs."""
 
     eigenvalues: Complexes
@@ -34,14 +34,14 @@ def find_eigenvalues(
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
     meanwhile: Callable[[], object] = lambda: None,
-) -> Spectrum:
+) -> Eigenvalues:
     """`meanwhile` is other work, done in a thread while the search leaves the interpreter free."""
     if solver == "sparse" or (solver == "auto" and system.order >= _SPARSE_FROM_ORDER):
         from server.analysis.eigen.sparse_search import sparse_eigenvalues
 
         with beside(meanwhile):
             eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
-        return Spectrum(eigenvalues, "sparse", complete, evidence)
+        return Eigenvalues(eigenvalues, "sparse", complete, evidence)
     if system.order > _LARGEST_DENSE_ORDER:
         message = (
             f"The grid has {system.order} states, too many for the dense solver; choose `auto` or `sparse`"
@@ -49,4 +49,4 @@ def find_eigenvalues(
         raise InputError(message, Code.TOO_LARGE)
     eigenvalues = dense_eigenvalues(system, meanwhile)
     evidence = f"Every eigenvalue of the system, of order {system.order}, was computed."
-    return Spectrum(eigenvalues[region.contains(eigenvalues)], "dense", True, evidence)
+    return Eigenvalues(eigenvalues[region.contains(eigenvalues)], "dense", True, evidence)

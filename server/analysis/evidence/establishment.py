@@ -9,7 +9,7 @@ from server.analysis.evidence.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_E
 from server.analysis.fit import Fit
 from server.analysis.fit.modal import Modal
 from server.analysis.model.system import System
-from server.grid.equations_terminal import Terminal
+from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band
 
@@ -60,17 +60,17 @@ def _moved(
     unsafe = ~((slope < LINEAR) & (abs(moved - modes.eigenvalues) < reach / 2))
     if unsafe.any():
         terminals = [
-            changed[k].terminal_of(alternative[k]) if k in changed else _terminal(system, k)
+            changed[k].rational_of(alternative[k]) if k in changed else _terminal(system, k)
             for k in range(len(fits))
         ]
-        moved[unsafe] = refine(system.with_terminals(terminals), modes.eigenvalues[unsafe])
+        moved[unsafe] = refine(system.with_apparatus(terminals), modes.eigenvalues[unsafe])
     return moved
 
 
-def _terminal(system: System, k: int) -> Terminal:
+def _terminal(system: System, k: int) -> RationalAdmittance:
     terminals, place = system.terminals, system.first_apparatus + k
     own = terminals.owner == place
-    return Terminal(
+    return RationalAdmittance(
         terminals.poles[own],
         terminals.outputs[own],
         terminals.inputs[own],

@@ -14,8 +14,9 @@ from server.analysis.eigen.eigenmodes import eigenmodes, refine
 from server.analysis.evidence.establishment import CLEAR_GROWTH
 from server.analysis.evidence.kinds import floating_islands
 from server.analysis.evidence.uncertainty import mode_uncertainty
-from server.analysis.model.assembly import Assembly, Member
-from server.grid.equations_terminal import Terminal
+from server.analysis.model.assembly import Assembly
+from server.analysis.model.unit import Unit
+from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.submission import OperatingPoint
 
@@ -31,11 +32,11 @@ _NO_GAP = 1e-6
 
 def hidden_runaway(assembly: Assembly, eigenvalues: Complexes) -> float | None:
     """Its rate in 1/s, if there is one. `eigenvalues` are those found with the spectra as they are."""
-    members, islands = assembly.members, len(list(floating_islands(assembly)))
+    units, islands = assembly.units, len(list(floating_islands(assembly)))
     balanced = (abs(eigenvalues) < _STILL).sum() >= islands
-    if balanced or assembly.resized or all(max(member.gaps) < _NO_GAP for member in members):
+    if balanced or assembly.resized or all(max(unit.gaps) < _NO_GAP for unit in units):
         return None
-    system = assembly.system.with_terminals([_at_solved_point(member) for member in members])
+    system = assembly.system.with_apparatus([_at_solved_point(unit) for unit in units])
     found = refine(system, _STARTS)
     found = found[abs(found) < _FASTEST]
     rate = found.real[abs(found.imag) < _STILL].max(initial=0.0)
@@ -45,11 +46,11 @@ def hidden_runaway(assembly: Assembly, eigenvalues: Complexes) -> float | None:
     return float(rate) if rate > CLEAR_GROWTH * radius[0] else None
 
 
-def _at_solved_point(member: Member) -> Terminal:
-    if member.submission is None:
-        return member.terminal
-    change = _turning(member.point) - _turning(member.submission.operating_point)
-    return replace(member.terminal, d=member.terminal.d + change / member.base_mva)
+def _at_solved_point(unit: Unit) -> RationalAdmittance:
+    if unit.submission is None:
+        return unit.rational
+    change = _turning(unit.point) - _turning(unit.submission.operating_point)
+    return replace(unit.rational, d=unit.rational.d + change / unit.base_mva)
 
 
 def _turning(point: OperatingPoint) -> Floats:

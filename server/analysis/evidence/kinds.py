@@ -64,7 +64,7 @@ def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> I
 
 def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
     """How far each mode can move because the currents that the spectra were taken at do not balance."""
-    gaps = np.array([math.sqrt(2) * sum(member.gaps) for member in assembly.members])
+    gaps = np.array([math.sqrt(2) * sum(unit.gaps) for unit in assembly.units])
     drift = (np.linalg.norm(modes.left_voltage, axis=2) * np.linalg.norm(modes.voltage, axis=2)) @ gaps
     if assembly.resized:
         layers = (modes.left_voltage * modes.current).sum(axis=2), modes.element_layer2
@@ -77,9 +77,9 @@ def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
 def floating_islands(assembly: Assembly) -> Iterator[Indices]:
     place = {bus: k for k, bus in enumerate(assembly.system.equations.buses)}
     tied = {source.bus for source in assembly.network.sources}
-    for member in assembly.members:
-        if member.stand_in and member.apparatus.stand_in and member.apparatus.stand_in.kind == "source":
-            tied.add(member.apparatus.bus)
+    for unit in assembly.units:
+        if unit.stand_in and unit.apparatus.stand_in and unit.apparatus.stand_in.kind == "source":
+            tied.add(unit.apparatus.bus)
     for island in islands(assembly.network):
         if tied.isdisjoint(island):
             yield np.array([place[bus] for bus in island])

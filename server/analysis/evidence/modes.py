@@ -55,7 +55,7 @@ def list_modes(assembly: Assembly, eigenvalues: Complexes, max_damping_ratio: fl
     system, band, fits = assembly.system, assembly.band, assembly.fits
     wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
     modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
-    clear = clear_of_poles(assembly.members, modes)
+    clear = clear_of_poles(assembly.units, modes)
     uncertainty = _finite(mode_uncertainty(system, clear, fits), modes.eigenvalues)
     kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
     doubted = [

@@ -13,8 +13,9 @@ import numpy as np
 
 from server.analysis.eigen.winding import Winding, follow, log_determinant, wrapped
 from server.analysis.evidence.kinds import DC_OFFSET_WIDTH
-from server.analysis.model.assembly import Assembly, Member
+from server.analysis.model.assembly import Assembly
 from server.analysis.model.samples import Misfit, misfit_of, misfits_at, on_axis
+from server.analysis.model.unit import Unit
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.result import SampleCheck
 
@@ -54,7 +55,7 @@ class SampleRatio:
 
 def sample_ratio(assembly: Assembly) -> SampleRatio:
     """Does the part of the check that needs no eigenvalues, so that it can run beside the search for them."""
-    ratio = SampleRatio(assembly, [misfit_of(member) for member in assembly.members])
+    ratio = SampleRatio(assembly, [misfit_of(unit) for unit in assembly.units])
     ratio(_points(ratio, np.zeros(0, complex)))
     return ratio
 
@@ -62,16 +63,16 @@ def sample_ratio(assembly: Assembly) -> SampleRatio:
 def check_samples(ratio: SampleRatio, eigenvalues: Complexes) -> SampleCheck:
     """`eigenvalues` are the model's, and must include all that grow or are poorly damped."""
     assembly = ratio.assembly
-    if not any(member.submission for member in assembly.members):
+    if not any(unit.submission for unit in assembly.units):
         return SampleCheck(outcome="undecided", detail="There are no samples: every apparatus is a stand-in.")
     points = _points(ratio, eigenvalues)
     count = (
         f"A Nyquist count on the samples from {assembly.band.low_hz:.4g} to {assembly.band.high_hz:.4g} Hz"
     )
-    for member, misfit in zip(assembly.members, ratio.misfits, strict=True):
-        if _own_turns(member, misfit) and _own_turns(member, _beyond_noise(misfit)):
+    for unit, misfit in zip(assembly.units, ratio.misfits, strict=True):
+        if _own_turns(unit, misfit) and _own_turns(unit, _beyond_noise(misfit)):
             detail = (
-                f"The samples of {member.apparatus.id} and its fit differ in their unstable poles or zeros."
+                f"The samples of {unit.apparatus.id} and its fit differ in their unstable poles or zeros."
             )
             return SampleCheck(outcome="undecided", detail=detail)
     raw = follow(ratio, _steps, points, _MOST_POINTS)
@@ -88,9 +89,9 @@ def check_samples(ratio: SampleRatio, eigenvalues: Complexes) -> SampleCheck:
     )
 
 
-def _own_turns(member: Member, misfit: Misfit) -> int:
+def _own_turns(unit: Unit, misfit: Misfit) -> int:
     """The same count on one apparatus alone. Unless it is zero, its poles may not cancel."""
-    fitted = member.terminal(1j * misfit.omega)
+    fitted = unit.rational(1j * misfit.omega)
     phase = np.unwrap(np.nan_to_num(np.angle(np.linalg.det(fitted + misfit.values) / np.linalg.det(fitted))))
     return round(float(phase[-1]) / (2 * math.pi))
 

@@ -11,7 +11,7 @@ from server.analysis.fit.domain import invert
 from server.analysis.fit.estimate import Estimate
 from server.analysis.fit.modal import Modal, change_of_inverse, inverse
 from server.analysis.fit.storage import pack, unpack
-from server.grid.equations_terminal import Terminal
+from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Band
 
@@ -50,9 +50,9 @@ class Fit:
         return len(self.a)
 
     @cached_property
-    def terminal(self) -> Terminal:
+    def rational(self) -> RationalAdmittance:
         """Y in pole-residue form."""
-        return Terminal.from_state_space(self.a, self.b, self.c, self.d, self.e)
+        return RationalAdmittance.from_state_space(self.a, self.b, self.c, self.d, self.e)
 
     def admittance(self, s: ArrayLike) -> Complexes:
         """Y(s), shaped (F, 2, 2)."""
@@ -90,10 +90,10 @@ class Fit:
         values = self._admittance(other, s) - self._admittance(own, s)
         return values.transpose(2, 0, 1), (self._slope(other, s) - self._slope(own, s)).transpose(2, 0, 1)
 
-    def terminal_of(self, other: Modal) -> Terminal:
+    def rational_of(self, other: Modal) -> RationalAdmittance:
         """Y in pole-residue form, with one of the estimate's rivals or halves."""
         admittance = invert(other, self.estimate.s) if self.of_impedance else other
-        return Terminal.from_state_space(*admittance.state_space())
+        return RationalAdmittance.from_state_space(*admittance.state_space())
 
     def to_bytes(self) -> bytes:
         """A stored form that holds numbers and text only."""

@@ -5,12 +5,9 @@ import pickle
 import sys
 from contextlib import suppress
 
-from server.analysis.quick_start import defer_unused_numpy
-
 
 def main() -> None:
     gc.disable()
-    defer_unused_numpy()
     from server.analysis.cores import numerics
     from server.analysis.fit import fit_apparatus
     from shared_schema.errors import GreyboxError

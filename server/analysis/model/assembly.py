@@ -12,51 +12,30 @@ from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.fit.quality import USUAL_BAND
 from server.analysis.fit.scheduling import fit_all
 from server.analysis.model.inputs import choose_submissions
+from server.analysis.model.operator_models import operator_model
 from server.analysis.model.system import SingularSystemError, System
+from server.analysis.model.unit import Unit
 from server.analysis.progress import Progress, silent
 from server.grid.equations import network_equations
-from server.grid.equations_terminal import Terminal
 from server.grid.passive import passive_network
 from server.grid.power_flow import solve_power_flow
-from server.grid.stand_ins import stand_in_admittance
 from shared_schema.arrays import Floats
 from shared_schema.base import Band, Notice
 from shared_schema.errors import AnalysisError, Code, InputError
-from shared_schema.network import Apparatus, Network
+from shared_schema.network import Network
 from shared_schema.options import Tolerance
-from shared_schema.submission import OperatingPoint, Submission
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """What stands for one apparatus: a `submission` with its `digest` and `fit`, or else a `stand_in`."""
-
-    apparatus: Apparatus
-    point: OperatingPoint
-    base_mva: float
-    terminal: Terminal
-    submission: Submission | None = None
-    digest: str | None = None
-    fit: Fit | None = None
-    stand_in: str | None = None
-
-    @property
-    def gaps(self) -> tuple[float, float]:
-        """Between the submitted and the solved operating point, in power and in voltage, per unit."""
-        return (
-            self.submission.operating_point.gap(self.point, self.base_mva) if self.submission else (0.0, 0.0)
-        )
+from shared_schema.submission import Submission
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """`network` is the passive one that is analysed, and `members` follow its apparatus.
+    """`network` is the passive one that is analysed, and `units` follow its apparatus.
 
     In a what-if, `resized` holds the logarithms of the factors on the apparatus's and elements' impedances.
     """
 
     network: Network
-    members: Sequence[Member]
+    units: Sequence[Unit]
     system: System
     band: Band
     assumptions: Sequence[Notice]
@@ -64,11 +43,11 @@ class Assembly:
 
     @property
     def fits(self) -> list[Fit | None]:
-        return [member.fit for member in self.members]
+        return [unit.fit for unit in self.units]
 
     def place_of(self, apparatus_id: str) -> int:
-        for k, member in enumerate(self.members):
-            if member.apparatus.id == apparatus_id:
+        for k, unit in enumerate(self.units):
+            if unit.apparatus.id == apparatus_id:
                 return k
         raise InputError(f"The network has no apparatus {apparatus_id!r}", Code.UNKNOWN_APPARATUS)
 
@@ -82,7 +61,7 @@ def solving() -> Iterator[None]:
     except (np.linalg.LinAlgError, SingularSystemError):
         message = (
             "The grid's equations have no unique solution. Look for a part of the network with no path to "
-            "ground through a load, shunt, source or apparatus, and for figures in the wrong unit"
+            "ground through a load, shunt, source or apparatus, and for figures in the wrong apparatus"
         )
         raise AnalysisError(message, Code.ANALYSIS_FAILED) from None
 
@@ -101,21 +80,27 @@ def assemble(
     digests = {s.apparatus: s.digest() for s in chosen if s is not None}
     used = {digests[s.apparatus]: s for s in chosen if s is not None}
     fitted = fit_all(used, MemoryFits() if fits is None else fits, progress)
-    members = []
-    for unit, submission in zip(network.apparatus, chosen, strict=True):
-        point = flow.operating_points[unit.id]
+    units = []
+    for apparatus, submission in zip(network.apparatus, chosen, strict=True):
+        point = flow.operating_points[apparatus.id]
         if submission is not None:
-            fit = fitted[digests[unit.id]]
-            members.append(
-                Member(unit, point, submission.base_mva, fit.terminal, submission, digests[unit.id], fit)
+            fit = fitted[digests[apparatus.id]]
+            units.append(
+                Unit(
+                    apparatus,
+                    point,
+                    submission.base_mva,
+                    fit.rational,
+                    submission,
+                    digests[apparatus.id],
+                    fit,
+                )
             )
-        elif unit.stand_in is not None:
-            model = stand_in_admittance(unit.stand_in, point, network)
-            terminal = Terminal.from_state_space(model.a, model.b, model.c, model.d)
-            members.append(Member(unit, point, model.base_mva, terminal, stand_in=model.description))
-    equations = network_equations(network, flow, {m.apparatus.id: m.base_mva for m in members})
-    system = System.join(equations, [member.terminal for member in members])
-    return Assembly(network, members, system, _common_band(list(used.values())), assumptions)
+        else:
+            units.append(operator_model(apparatus, point, network))
+    equations = network_equations(network, flow, {m.apparatus.id: m.base_mva for m in units})
+    system = System.join(equations, [unit.rational for unit in units])
+    return Assembly(network, units, system, _common_band(list(used.values())), assumptions)
 
 
 def _common_band(submissions: Sequence[Submission]) -> Band:

@@ -13,6 +13,10 @@ Finding = tuple[Code, Problem]
 
 # 50 and 60 Hz differ by far more than this, and two spellings of 16⅔ Hz by less.
 _SAME_FREQUENCY = 3e-3
+# A gap under this, per unit, is the rounding of a stated operating point.
+SAME_POINT_PU = 1e-6
+# Four points fix a linear function of P, Q and V.
+_MOST_NEIGHBOURS = 4
 
 
 class Located(Protocol):
@@ -42,6 +46,19 @@ def nearest(candidates: Iterable[Candidate], point: OperatingPoint, tolerance: T
         return max(gaps), sum(gaps), own.p_mw, own.q_mvar, own.v_pu
 
     return min((c for c in candidates if _is_within(c, point, tolerance)), key=rank, default=None)
+
+
+def neighbours(
+    candidates: Iterable[Candidate], point: OperatingPoint, tolerance: Tolerance
+) -> list[Candidate]:
+    """Those that an analysis at `point` draws on: the nearest first, then those to interpolate with."""
+    left, found = list(candidates), list[Candidate]()
+    while len(found) < _MOST_NEIGHBOURS and (best := nearest(left, point, tolerance)) is not None:
+        found.append(best)
+        left = [other for other in left if other.operating_point != best.operating_point]
+        if distance(best, point) < SAME_POINT_PU:
+            break
+    return found
 
 
 def submission_problems(
@@ -89,9 +106,9 @@ def choose_submissions(
         chosen.append(best := nearest(own, point, tolerance))
         if best is not None:
             findings += _rivals(best, own)
-        elif unit.stand_in is None and own:
+        elif unit.stand_in is None and unit.dynamics is None and own:
             findings.append(_too_far(min(own, key=lambda s: distance(s, point)), point, tolerance))
-        elif unit.stand_in is None:
+        elif unit.stand_in is None and unit.dynamics is None:
             cause = "has no submission; ask its vendor for one, or give it a stand-in"
             findings.append((Code.MISSING_SUBMISSION, Problem(f"apparatus {unit.id}", cause)))
     findings += _no_common_band([s for s in chosen if s is not None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from server.analysis.model.assembly import Member
+from server.analysis.model.unit import Unit
 from shared_schema.arrays import Complexes, Floats
 
 # Frequencies are taken this share of themselves right of the axis, which a lossless loop has poles on.
@@ -34,12 +34,12 @@ class Misfit:
         return np.array(columns).reshape(2, 2, len(omega))
 
 
-def misfit_of(member: Member) -> Misfit:
+def misfit_of(unit: Unit) -> Misfit:
     """A stand-in has none."""
-    if member.submission is None:
+    if unit.submission is None:
         return Misfit(np.ones(1), np.zeros((1, 2, 2), complex))
-    omega = 2 * np.pi * np.array(member.submission.frequency_hz)
-    return Misfit(omega, member.submission.admittance() - member.terminal(1j * omega))
+    omega = 2 * np.pi * np.array(unit.submission.frequency_hz)
+    return Misfit(omega, unit.submission.admittance() - unit.rational(1j * omega))
 
 
 def misfits_at(misfits: Sequence[Misfit], omega: Floats) -> Complexes:

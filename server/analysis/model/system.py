@@ -19,7 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from server.analysis.model.block_lu import Elimination, Factors, factorise, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
-from server.grid.equations_terminal import Terminal, Terminals, block_diagonal
+from server.grid.rational import RationalAdmittance, RationalAdmittances, block_diagonal
 from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
@@ -71,14 +71,14 @@ class System:
 
     equations: NetworkEquations
     wiring: Wiring
-    terminals: Terminals
+    terminals: RationalAdmittances
 
     @classmethod
-    def join(cls, equations: NetworkEquations, apparatus: Sequence[Terminal]) -> "System":
+    def join(cls, equations: NetworkEquations, apparatus: Sequence[RationalAdmittance]) -> "System":
         """`apparatus` are in the network's order, in their local frames and on their own bases."""
         return cls(equations, _wiring(equations), equations.links.extended(apparatus))
 
-    def with_terminals(self, apparatus: Sequence[Terminal]) -> "System":
+    def with_apparatus(self, apparatus: Sequence[RationalAdmittance]) -> "System":
         """The same network with other apparatus."""
         return replace(self, terminals=self.equations.links.extended(apparatus))
 

@@ -39,17 +39,17 @@ def whole_system_admittance(
     with solving():
         assembly = assemble(network, submissions, options.tolerance, fits)
         k, band = assembly.place_of(apparatus_id), assembly.band
-        member = assembly.members[k]
+        unit = assembly.units[k]
         even_hz = np.geomspace(band.low_hz, band.high_hz, _FIRST_POINTS)
-        sampled_hz = np.array(member.submission.frequency_hz) if member.submission else even_hz
+        sampled_hz = np.array(unit.submission.frequency_hz) if unit.submission else even_hz
         sampled_hz = sampled_hz[(sampled_hz >= band.low_hz) & (sampled_hz <= band.high_hz)]
         omega = 2 * math.pi * sampled_hz
-        misfits = misfits_at([misfit_of(other) for other in assembly.members], omega)
+        misfits = misfits_at([misfit_of(other) for other in assembly.units], omega)
         samples = admittance_at(assembly, k, on_axis(omega), misfits)
         model_hz, model = _resolved(assembly, k, even_hz)
     return AdmittanceCurves(
         apparatus=apparatus_id,
-        base_mva=member.base_mva,
+        base_mva=unit.base_mva,
         frequency_hz=sampled_hz.tolist(),
         samples=Spectrum.of(samples),
         model_frequency_hz=model_hz.tolist(),
@@ -59,13 +59,13 @@ def whole_system_admittance(
 
 def admittance_at(assembly: Assembly, k: int, s: Complexes, change: Complexes | None = None) -> Complexes:
     """Ŷ_kk (S, 2, 2) at any complex `s` (S,). `change` (K, 2, 2, S) is added to the apparatus."""
-    system, values = assembly.system, assembly.members[k].terminal(s)
+    system, values = assembly.system, assembly.units[k].rational(s)
     if change is not None:
         values += change[k].transpose(2, 0, 1)
     for part in system.batches(len(s)):
         factors = system.factors(s[part], None if change is None else change[..., part])
         own = values[part].transpose(1, 2, 0).copy()
-        currents = np.zeros((len(assembly.members), 2, own.shape[2]), complex)
+        currents = np.zeros((len(assembly.units), 2, own.shape[2]), complex)
         for column in range(2):
             currents[k] = own[:, column]
             values[part, :, column] -= apply_blocks(own[None], system.respond(factors, currents)[k, None])[

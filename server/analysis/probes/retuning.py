@@ -17,7 +17,7 @@ from server.analysis.fit.least_squares import Samples, regress
 from server.analysis.fit.modal import Basis
 from server.analysis.fit.relocation import refine
 from server.analysis.model.samples import on_axis
-from server.grid.equations_terminal import Terminal
+from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
 
 # A Laurent coefficient is a mean over a circle whose radius is this share of the way to the next pole.
@@ -34,12 +34,12 @@ _WEIGHT = 1e3
 _STEPS = 5
 
 
-def retuned_terminal(fit: Fit, sizes: Floats, factors: Floats, omega: Floats) -> Terminal:
+def retuned_admittance(fit: Fit, sizes: Floats, factors: Floats, omega: Floats) -> RationalAdmittance:
     """Y of the same order, matched at the frequencies `omega`, with each parameter multiplied by its factor.
 
     `sizes` (Q,) turn the sensitivities into ρ·∂Y/∂ρ.
     """
-    old = fit.terminal
+    old = fit.rational
     residues = old.outputs[:, :, None] * old.inputs[:, None, :]
     doubled = _laurent(lambda s: fit.sensitivities(s).swapaxes(0, 1), old.poles, 2)
     rates = (
@@ -66,7 +66,9 @@ def retuned_terminal(fit: Fit, sizes: Floats, factors: Floats, omega: Floats) ->
     samples = Samples.relative(s, admittance(s).transpose(1, 2, 0))
     samples = samples.weighted(_WEIGHT * samples.weights)
     basis = Basis.from_modes(poles, directions, 2 if old.e.any() else int(old.d.any()))
-    return Terminal.from_state_space(*refine(regress(basis, samples), samples, _STEPS).model.state_space())
+    return RationalAdmittance.from_state_space(
+        *refine(regress(basis, samples), samples, _STEPS).model.state_space()
+    )
 
 
 def _laurent(function: Callable[[Complexes], Complexes], poles: Complexes, power: int) -> Complexes:

@@ -62,7 +62,7 @@ def step_response(
         time_s, currents, bandwidth_hz = _transform(assembly, k, "dq".index(axis), duration_s, growth)
     return StepResponse(
         apparatus=apparatus_id,
-        base_mva=assembly.members[k].base_mva,
+        base_mva=assembly.units[k].base_mva,
         axis=axis,
         step_pu=STEP_PU,
         bandwidth_hz=bandwidth_hz,

@@ -14,11 +14,12 @@ import numpy as np
 from server.analysis.eigen.clusters import clusters
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.fit.cache import FitCache
-from server.analysis.model.assembly import Assembly, Member, assemble, solving
+from server.analysis.model.assembly import Assembly, assemble, solving
 from server.analysis.model.system import System
+from server.analysis.model.unit import Unit
 from server.analysis.participation import layers_of, summed
 from server.analysis.pipeline import Judgement, judge
-from server.analysis.probes.retuning import retuned_terminal
+from server.analysis.probes.retuning import retuned_admittance
 from shared_schema import base
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import InputError, Problem
@@ -75,14 +76,14 @@ def what_if(
 
 
 def _steps(assembly: Assembly, change: Change) -> _Steps:
-    members = {member.apparatus.id: k for k, member in enumerate(assembly.members)}
+    units = {unit.apparatus.id: k for k, unit in enumerate(assembly.units)}
     elements = {element: e for e, element in enumerate(assembly.system.equations.elements)}
-    sent = [member.submission.sensitivities if member.submission else [] for member in assembly.members]
-    steps = _Steps(np.zeros(len(members)), np.zeros(len(elements)), [np.ones(len(own)) for own in sent])
+    sent = [unit.parameters for unit in assembly.units]
+    steps = _Steps(np.zeros(len(units)), np.zeros(len(elements)), [np.ones(len(own)) for own in sent])
     problems = list(_extreme(change))
     for name, factor in change.scale.items():
-        if name in members:
-            steps.apparatus[members[name]] = -np.log(factor)
+        if name in units:
+            steps.apparatus[units[name]] = -np.log(factor)
         else:
             problems.append(Problem(f"scale.{name}", "the network has no such apparatus"))
     for n, element in enumerate(change.elements):
@@ -93,13 +94,13 @@ def _steps(assembly: Assembly, change: Change) -> _Steps:
                 Problem(f"elements[{n}]", f"no {element.kind} {element.id!r} has an impedance to scale")
             )
     for n, asked in enumerate(change.parameters):
-        own = sent[members[asked.apparatus]] if asked.apparatus in members else []
-        if asked.parameter in (names := [sensitivity.parameter for sensitivity in own]):
-            steps.parameters[members[asked.apparatus]][names.index(asked.parameter)] *= asked.factor
+        own = sent[units[asked.apparatus]] if asked.apparatus in units else []
+        if asked.parameter in (names := [name for name, _ in own]):
+            steps.parameters[units[asked.apparatus]][names.index(asked.parameter)] *= asked.factor
         else:
             cause = f"{asked.apparatus} has sensitivities to {', '.join(names) or 'nothing'}"
             cause += f", not to {asked.parameter!r}"
-            known = asked.apparatus in members
+            known = asked.apparatus in units
             problems.append(
                 Problem(f"parameters[{n}]", cause if known else "the network has no such apparatus")
             )
@@ -120,10 +121,10 @@ def _extreme(change: Change) -> Iterator[Problem]:
 def _predict(assembly: Assembly, listing: Listing, steps: _Steps) -> Complexes:
     """To first order. The members of a cluster share its mean shift."""
     modes = listing.modes
-    layers = layers_of(assembly.members, modes, [], "mode")
+    layers = layers_of(assembly.units, modes, [], "mode")
     shift = layers.layer2 @ steps.apparatus + modes.element_layer2 @ steps.elements
-    for member, effect, factors in zip(assembly.members, layers.layer3, steps.parameters, strict=True):
-        shift += effect @ (_sizes(member) * (factors - 1))
+    for unit, effect, factors in zip(assembly.units, layers.layer3, steps.parameters, strict=True):
+        shift += effect @ (_sizes(unit) * (factors - 1))
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     return np.asarray(modes.eigenvalues + summed(shift, groups) / summed(np.ones(len(modes)), groups))
 
@@ -132,22 +133,21 @@ def _changed(assembly: Assembly, steps: _Steps) -> Assembly:
     equations = assembly.system.equations
     sizes = np.exp(-np.concatenate([steps.elements[equations.element_of], steps.apparatus]))
     equations = replace(equations, gains=equations.gains * np.sqrt(sizes)[:, None, None, None])
-    members = [_retuned(m, step) for m, step in zip(assembly.members, steps.parameters, strict=True)]
-    system = System.join(equations, [member.terminal for member in members])
-    return replace(assembly, members=members, system=system, resized=(steps.apparatus, steps.elements))
+    units = [_retuned(m, step) for m, step in zip(assembly.units, steps.parameters, strict=True)]
+    system = System.join(equations, [unit.rational for unit in units])
+    return replace(assembly, units=units, system=system, resized=(steps.apparatus, steps.elements))
 
 
-def _retuned(member: Member, factors: Floats) -> Member:
-    if member.fit is None or member.submission is None or (factors == 1).all():
-        return member
-    omega = 2 * np.pi * np.array(member.submission.frequency_hz)
-    return replace(member, terminal=retuned_terminal(member.fit, _sizes(member), factors, omega), fit=None)
+def _retuned(unit: Unit, factors: Floats) -> Unit:
+    if unit.fit is None or unit.submission is None or (factors == 1).all():
+        return unit
+    omega = 2 * np.pi * np.array(unit.submission.frequency_hz)
+    return replace(unit, rational=retuned_admittance(unit.fit, _sizes(unit), factors, omega), fit=None)
 
 
-def _sizes(member: Member) -> Floats:
+def _sizes(unit: Unit) -> Floats:
     """What turns each sensitivity into ρ·∂/∂ρ. One that was sent without its value is that already."""
-    sent = member.submission.sensitivities if member.submission else []
-    return np.array([1.0 if sensitivity.value is None else sensitivity.value for sensitivity in sent])
+    return np.array([1.0 if value is None else value for _, value in unit.parameters])
 
 
 def _moved(before: Judgement, predicted: Complexes, after: Judgement, listed: float) -> Iterator[MovedMode]:

@@ -9,7 +9,8 @@ import numpy as np
 from server.analysis.eigen.clusters import clusters
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.uncertainty import LINE_95
-from server.analysis.model.assembly import Assembly, Member
+from server.analysis.model.assembly import Assembly
+from server.analysis.model.unit import Unit
 from server.analysis.participation import Layers, layers_of, summed
 from shared_schema.arrays import Floats, Indices
 from shared_schema.options import AnalysisOptions
@@ -29,24 +30,24 @@ _NO_PART = 1e-12
 
 
 def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions) -> list[Mode]:
-    modes, members = listing.modes, assembly.members
+    modes, units = listing.modes, assembly.units
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     numbers = {m: number for number, group in enumerate(groups, 1) for m in group.tolist()}
-    layers = layers_of(members, modes, groups, options.z_at)
+    layers = layers_of(units, modes, groups, options.z_at)
     # Rounding must not name a leader for a mode behind an infinite bus, which no apparatus sees, nor for the
     # reference, which symmetry holds at zero.
     layers.layer1[layers.layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
     layers.layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
-    vendors, vendor_of = np.unique([member.apparatus.vendor for member in members], return_inverse=True)
+    vendors, vendor_of = np.unique([unit.apparatus.vendor for unit in units], return_inverse=True)
     by_vendor = layers.layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
     elements = _elements(assembly, listing, groups, options.elements)
     records = []
-    for m, record in enumerate(_headings(members, listing)):
+    for m, record in enumerate(_headings(units, listing)):
         listed = _listed(layers.layer1[m], vendor_of, by_vendor[m])
         record.update(
             next(elements),
             cluster=numbers.get(m),
-            participants=list(_participants(members, listing, layers, m, listed)),
+            participants=list(_participants(units, listing, layers, m, listed)),
             layer1_total=float(layers.layer1[m].sum()),
             layer1_by_vendor=dict(zip(vendors.tolist(), by_vendor[m].tolist(), strict=True)),
         )
@@ -54,16 +55,16 @@ def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions)
     return records
 
 
-def bare_records(members: Sequence[Member], listing: Listing) -> list[Mode]:
+def bare_records(units: Sequence[Unit], listing: Listing) -> list[Mode]:
     """The modes without their participants, which is all that a verdict needs."""
-    return [Mode.model_validate(record) for record in _headings(members, listing)]
+    return [Mode.model_validate(record) for record in _headings(units, listing)]
 
 
 def _number(value: complex) -> Record:
     return {"re": value.real, "im": value.imag}
 
 
-def _headings(members: Sequence[Member], listing: Listing) -> Iterator[Record]:
+def _headings(units: Sequence[Unit], listing: Listing) -> Iterator[Record]:
     values = listing.modes.eigenvalues
     for m, (value, damping) in enumerate(zip(values.tolist(), damping_ratios(values).tolist(), strict=True)):
         limit = listing.uncertainty.limits[m]
@@ -77,7 +78,7 @@ def _headings(members: Sequence[Member], listing: Listing) -> Iterator[Record]:
             "doubt": listing.doubts[m],
             "uncertainty": float(listing.uncertainty.radius[m]),
             "limited_by": limit
-            and {"apparatus": members[limit[0]].apparatus.id, "share": limit[1], "band": limit[2]},
+            and {"apparatus": units[limit[0]].apparatus.id, "share": limit[1], "band": limit[2]},
         }
 
 
@@ -96,7 +97,7 @@ def _listed(layer1: Floats, vendor_of: Indices, by_vendor: Floats) -> Indices:
 
 
 def _participants(
-    members: Sequence[Member], listing: Listing, layers: Layers, m: int, listed: Indices
+    units: Sequence[Unit], listing: Listing, layers: Layers, m: int, listed: Indices
 ) -> Iterator[Record]:
     value, known = complex(listing.modes.eigenvalues[m]), listing.uncertainty
     factors = (f[m, listed].reshape(-1, 4) for f in (layers.factor, layers.admittance_factor))
@@ -108,10 +109,10 @@ def _participants(
     for k, layer1, layer2, radius1, radius2, *parts in zip(*(c.tolist() for c in columns), strict=True):
         share = radius1 / layer1 if layer1 else 0.0
         yield {
-            "apparatus": members[k].apparatus.id,
+            "apparatus": units[k].apparatus.id,
             "layer1": layer1,
             "layer2": _number(layer2),
-            "layer3": _effects(members[k], layers, m, k, share),
+            "layer3": _effects(units[k], layers, m, k, share),
             "layer1_uncertainty": radius1,
             "layer2_uncertainty": radius2,
             "factor": {"re": parts[0], "im": parts[1]},
@@ -120,19 +121,17 @@ def _participants(
         }
 
 
-def _effects(member: Member, layers: Layers, m: int, k: int, share: float) -> list[Record]:
+def _effects(unit: Unit, layers: Layers, m: int, k: int, share: float) -> list[Record]:
     """Layer 3 is uncertain by the same `share` as the factor p is, and by its own sensitivity's error."""
-    if member.submission is None or not member.submission.sensitivities:
-        return []
-    rows = member.submission.sensitivities, layers.layer3[k][m].tolist(), layers.layer3_error[k][m].tolist()
+    rows = unit.parameters, layers.layer3[k][m].tolist(), layers.layer3_error[k][m].tolist()
     return [
         {
-            "parameter": sensitivity.parameter,
-            "value": sensitivity.value,
+            "parameter": name,
+            "value": value,
             "sensitivity": _number(effect),
             "uncertainty": math.hypot(share * abs(effect), LINE_95 * error),
         }
-        for sensitivity, effect, error in zip(*rows, strict=True)
+        for (name, value), effect, error in zip(*rows, strict=True)
     ]
 
 

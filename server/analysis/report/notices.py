@@ -4,30 +4,32 @@ from collections.abc import Iterator, Sequence
 
 from server.analysis.evidence.kinds import IMPERCEPTIBLE
 from server.analysis.fit.quality import USUAL_BAND, assess_quality
-from server.analysis.model.assembly import Assembly, Member
+from server.analysis.model.assembly import Assembly
 from server.analysis.model.inputs import describe
+from server.analysis.model.unit import Unit
 from shared_schema.base import Notice
 from shared_schema.options import AnalysisOptions
 from shared_schema.result import ApparatusInput, Mode
 from shared_schema.submission import Submission
 
 
-def apparatus_inputs(members: Sequence[Member]) -> list[ApparatusInput]:
-    return [_input(member) for member in members]
+def apparatus_inputs(units: Sequence[Unit]) -> list[ApparatusInput]:
+    return [_input(unit) for unit in units]
 
 
-def _input(member: Member) -> ApparatusInput:
-    power, voltage = member.gaps
+def _input(unit: Unit) -> ApparatusInput:
+    power, voltage = unit.gaps
     return ApparatusInput(
-        apparatus=member.apparatus.id,
-        vendor=member.apparatus.vendor,
-        bus=member.apparatus.bus,
-        operating_point=member.point,
-        submission=member.digest,
-        stand_in=member.stand_in,
+        apparatus=unit.apparatus.id,
+        vendor=unit.apparatus.vendor,
+        bus=unit.apparatus.bus,
+        operating_point=unit.point,
+        submission=unit.digest,
+        stand_in=unit.stand_in,
+        dynamic_model=unit.dynamic_model.description if unit.dynamic_model else None,
         power_gap_pu=power,
         voltage_gap_pu=voltage,
-        quality=assess_quality(member.submission, member.fit) if member.submission and member.fit else None,
+        quality=assess_quality(unit.submission, unit.fit) if unit.submission and unit.fit else None,
     )
 
 
@@ -38,16 +40,16 @@ def warnings_of(
     options: AnalysisOptions,
 ) -> Iterator[Notice]:
     submitted = {submission.apparatus for submission in offered}
-    for member, record in zip(assembly.members, inputs, strict=True):
-        name = member.apparatus.id
-        if member.submission and max(member.gaps) > options.tolerance.warning_pu:
+    for unit, record in zip(assembly.units, inputs, strict=True):
+        name = unit.apparatus.id
+        if unit.submission and max(unit.gaps) > options.tolerance.warning_pu:
             message = (
-                f"{name}'s spectrum is for {describe(member.submission.operating_point)}, "
-                f"{max(member.gaps):.3g} pu from the solved {describe(member.point)}"
+                f"{name}'s spectrum is for {describe(unit.submission.operating_point)}, "
+                f"{max(unit.gaps):.3g} pu from the solved {describe(unit.point)}"
             )
             yield Notice(code="operating-point-gap", message=message, apparatus=name)
-        if member.stand_in and name in submitted:
-            message = f"{name} has no submission near {describe(member.point)}, so its stand-in is used"
+        if unit.stand_in and name in submitted:
+            message = f"{name} has no submission near {describe(unit.point)}, so its stand-in is used"
             yield Notice(code="submission-unused", message=message, apparatus=name)
         yield from record.quality.warnings if record.quality else ()
     band = assembly.band
@@ -71,15 +73,14 @@ def drift_warnings(modes: Sequence[Mode]) -> Iterator[Notice]:
 
 def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Notice]:
     yield from assembly.assumptions
-    for member in assembly.members:
-        name = member.apparatus.id
-        if member.stand_in:
-            yield Notice(
-                code="stand-in", message=f"{name} is assumed to be {member.stand_in}", apparatus=name
-            )
-        if member.apparatus.scale != 1:
+    for unit in assembly.units:
+        name = unit.apparatus.id
+        if unit.stand_in:
+            yield Notice(code="stand-in", message=f"{name} is assumed to be {unit.stand_in}", apparatus=name)
+        yield from unit.dynamic_model.notices if unit.dynamic_model else ()
+        if unit.apparatus.scale != 1:
             message = (
-                f"{name} is one unit of {member.apparatus.scale:g} times the size, whose parts move as one"
+                f"{name} is one unit of {unit.apparatus.scale:g} times the size, whose parts move as one"
             )
             yield Notice(code="scaled", message=message, apparatus=name)
     if options.z_at == "axis":

@@ -19,9 +19,9 @@ from server.store.engine import Database
 from server.store.ids import AnalysisId, StudyId
 from server.store.tables import ViewRow
 from shared_schema.compliance import ComplianceReport
-from shared_schema.messages import AnalysisInfo, ReleasePreview
-from shared_schema.study import Policy
-from shared_schema.view import VendorView
+from shared_schema.messages import AnalysisInfo
+from shared_schema.policy import Policy
+from shared_schema.view import ReleasePreview, VendorView
 
 # Up to this many results are parsed faster than another process could be asked to.
 _INLINE_RUNS = 3

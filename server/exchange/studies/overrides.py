@@ -3,7 +3,8 @@
 from pydantic import BaseModel
 
 from shared_schema.options import AnalysisOptions, Tolerance
-from shared_schema.study import Automation, Policy
+from shared_schema.policy import Policy
+from shared_schema.study import Automation
 from shared_schema.validation import Model
 
 # Groups of independent settings. Any other part, such as a rule pack, is replaced whole.

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from server.grid.equations import GROUND, network_equations
-from server.grid.equations_terminal import Terminal
 from server.grid.power_flow import solve_power_flow
+from server.grid.rational import RationalAdmittance
 from shared_schema.network import Network
 from tests.support.whitebox import EYE, TURN, admittance
 from tests.support.whitebox_grids import Space, generate
@@ -75,4 +75,6 @@ def test_a_terminal_has_the_admittance_of_its_state_space(seed, order):
     random = np.random.default_rng(seed)
     matrices = [random.normal(size=shape) for shape in ((order, order), (order, 2), (2, order), (2, 2))]
     s = np.array([0.3 + 2j, -1 + 5j])
-    assert Terminal.from_state_space(*matrices)(s) == pytest.approx(admittance(Space(*matrices, 1.0), s))
+    assert RationalAdmittance.from_state_space(*matrices)(s) == pytest.approx(
+        admittance(Space(*matrices, 1.0), s)
+    )

@@ -31,7 +31,7 @@ def test_a_wrong_fit_is_caught(sampled, modelled, finds, noise):
 def test_an_apparatus_that_is_unstable_alone_is_counted_rightly():
     grid = GRID.retuned("G1", r=-0.002)
     submissions = grid.submissions()
-    assert fit_apparatus(submissions[1]).terminal.poles.real.max() > 0
+    assert fit_apparatus(submissions[1]).rational.poles.real.max() > 0
     result = analyse(grid.network, submissions)
     assert (grid.truth().stability, result.stability, result.sample_check.outcome) == (
         "stable",

@@ -49,7 +49,7 @@ def test_a_rational_spectrum_is_recovered_at_its_own_order(name, quantity):
     function, order = RATIONAL[name]
     fit = fitted(function, quantity=quantity)
     assert fit.order == order
-    assert worst_error(fit.terminal(PROBES), function(PROBES)) < 1e-8
+    assert worst_error(fit.rational(PROBES), function(PROBES)) < 1e-8
     states = np.linalg.solve(blocks(PROBES) * np.eye(order) - fit.a, fit.b + 0 * blocks(PROBES))
     assert worst_error(fit.c @ states + fit.d + blocks(PROBES) * fit.e, function(PROBES)) < 1e-8
 
@@ -69,13 +69,13 @@ def test_random_poles_are_found_on_either_side_of_the_axis(seed, pairs):
     poles = 10 ** random.uniform(0, 4, pairs) * np.exp(1j * random.uniform(0.9, 2.8, pairs))
     fit = fitted(lambda s: EYE + sum(resonance(pole, 1.0)(s) for pole in poles))
     assert fit.order == 2 * pairs
-    assert (abs(fit.terminal.poles - poles[:, None]).min(axis=1) < 1e-6 * abs(poles)).all()
+    assert (abs(fit.rational.poles - poles[:, None]).min(axis=1) < 1e-6 * abs(poles)).all()
 
 
 def test_a_spectrum_of_zeros_is_an_open_circuit():
     fit = fitted(lambda s: 0 * blocks(s) * EYE)
     assert fit.order == 0
-    assert not fit.terminal(PROBES).any()
+    assert not fit.rational(PROBES).any()
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_spectrum_that_is_not_rational_is_matched_without_unstable_poles(extra
 
     fit = fitted(function)
     assert worst_error(fit.admittance(PROBES), function(PROBES)) < 1e-6
-    poles = fit.terminal.poles
+    poles = fit.rational.poles
     assert (poles[abs(poles) < 2 * np.pi * HZ[-1]].real < 0).all()
 
 

@@ -12,11 +12,11 @@ TRUE = converter()(axis())
 
 def standard_errors(fit, function):
     spread = np.sqrt((norm(fit.errors(PROBES, np.eye(len(fit.estimate.root)))) ** 2).sum(axis=0))
-    return norm(fit.terminal(PROBES) - function(PROBES)) / spread
+    return norm(fit.rational(PROBES) - function(PROBES)) / spread
 
 
 def sharp_or_unstable(fit):
-    poles = fit.terminal.poles
+    poles = fit.rational.poles
     return poles[(poles.real > -0.1 * abs(poles)) & (poles.imag >= 0)]
 
 
@@ -51,8 +51,8 @@ def test_the_fit_is_made_to_whichever_quantity_was_measured(measured, sent):
 def test_an_unstable_pole_is_kept_once_and_on_its_own_side():
     function = generator(damping=-20.0)
     fit = fit_apparatus(submission(HZ, with_noise(function(axis()), 0.01, np.random.default_rng(3))))
-    exact = fit_apparatus(submission(HZ, function(axis()))).terminal.poles
-    unstable = np.sort_complex(fit.terminal.poles[fit.terminal.poles.real > 0])
+    exact = fit_apparatus(submission(HZ, function(axis()))).rational.poles
+    unstable = np.sort_complex(fit.rational.poles[fit.rational.poles.real > 0])
     assert len(unstable) == 2
     np.testing.assert_allclose(unstable, np.sort_complex(exact[exact.real > 0]), rtol=0.01)
 

@@ -18,7 +18,7 @@ from shared_schema.arrays import Complexes, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Terminal:
+class RationalAdmittance:
     """`poles` (m,), `outputs` and `inputs` (m, 2), `d` and `e` (2, 2)."""
 
     poles: Complexes
@@ -30,7 +30,7 @@ class Terminal:
     @classmethod
     def from_state_space(
         cls, a: Floats, b: Floats, c: Floats, d: Floats, e: Floats | None = None
-    ) -> "Terminal":
+    ) -> "RationalAdmittance":
         """From Y(s) = c (sI − a)⁻¹ b + d + s·e, where `a` can be diagonalised."""
         poles, vectors = np.linalg.eig(a)
         outputs, inputs = (c @ vectors).T.astype(complex), np.linalg.solve(vectors, b).astype(complex)
@@ -45,7 +45,7 @@ class Terminal:
 
 
 @dataclass(frozen=True, eq=False)
-class Terminals:
+class RationalAdmittances:
     """P admittances with n poles in all. `owner` (n,) says whose each pole is; `d` and `e` are (P, 2, 2)."""
 
     owner: Indices
@@ -58,7 +58,7 @@ class Terminals:
     def __len__(self) -> int:
         return len(self.d)
 
-    def extended(self, more: Sequence[Terminal]) -> "Terminals":
+    def extended(self, more: Sequence[RationalAdmittance]) -> "RationalAdmittances":
         """These, followed by `more`, with each state scaled to be driven as strongly as it is seen."""
         owners = [np.full(len(t.poles), len(self) + k) for k, t in enumerate(more)]
         outputs = np.concatenate([self.outputs, *(t.outputs for t in more)])
@@ -67,7 +67,7 @@ class Terminals:
         # A state with no residue is no part of the admittance, and so no eigenvalue of the grid.
         kept = seen * driven > 0
         balance = np.sqrt(driven[kept] / seen[kept])[:, None]
-        return Terminals(
+        return RationalAdmittances(
             np.concatenate([self.owner, *owners])[kept],
             np.concatenate([self.poles, *(t.poles for t in more)])[kept],
             outputs[kept] * balance,

@@ -1,0 +1,17 @@
+"""The operator's own model of an apparatus that has no submission."""
+
+from server.analysis.model.unit import Unit
+from server.grid.rational import RationalAdmittance
+from server.grid.stand_ins import stand_in_admittance
+from shared_schema.errors import Code, InputError
+from shared_schema.network import Apparatus, Network
+from shared_schema.submission import OperatingPoint
+
+
+def operator_model(apparatus: Apparatus, point: OperatingPoint, network: Network) -> Unit:
+    """The apparatus's stand-in, linearised at `point`."""
+    if apparatus.stand_in is None:
+        raise InputError(f"{apparatus.id} has no submission and no stand-in", Code.MISSING_SUBMISSION)
+    model = stand_in_admittance(apparatus.stand_in, point, network)
+    rational = RationalAdmittance.from_state_space(model.a, model.b, model.c, model.d)
+    return Unit(apparatus, point, model.base_mva, rational, stand_in=model.description)
