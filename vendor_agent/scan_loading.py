@@ -9,9 +9,9 @@ from shared_io.text import InputWarning
 from shared_schema.errors import Code, InputError
 from shared_schema.submission import Submission
 from vendor_agent.measure.sensitivity import with_sensitivity
-from vendor_agent.scans.columns import listed
 from vendor_agent.scans.conversion import Conversion, convert, differences, stated_point
 from vendor_agent.scans.facts import Spelling, as_flag, as_key
+from vendor_agent.scans.labels.columns import listed
 from vendor_agent.scans.reading import merged, read_scans
 from vendor_agent.scans.scan import Scan
 from vendor_agent.scans.source import Origin, ScanPoint, ScanSource

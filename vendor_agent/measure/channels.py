@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shared_schema.errors import Code
-from vendor_agent.scans.columns import listed
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.headings import plain
+from vendor_agent.scans.labels.columns import listed
+from vendor_agent.scans.labels.headings import plain
 
 _KINDS = {"v": "v", "u": "v", "voltage": "v", "volt": "v", "i": "i", "current": "i", "curr": "i"}
 _AXES = {
@@ -33,7 +33,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Terminal:
+class ChannelSet:
     """Indices of the voltages and then the currents."""
 
     channels: list[int]
@@ -61,14 +61,14 @@ def parse_channel(name: str) -> Channel:
     )
 
 
-def find_terminal(channels: Sequence[Channel], facts: Facts) -> Terminal:
+def find_channels(channels: Sequence[Channel], facts: Facts) -> ChannelSet:
     """The units that the channels state go into `facts`."""
-    terminal = _named(channels, facts) if facts.given.channels else _recognised(channels, facts)
-    for position, index in enumerate(terminal.channels):
-        kind = "v" if position < len(terminal.channels) / 2 else "i"
+    chosen = _named(channels, facts) if facts.given.channels else _recognised(channels, facts)
+    for position, index in enumerate(chosen.channels):
+        kind = "v" if position < len(chosen.channels) / 2 else "i"
         state_unit(channels[index], kind, facts)
-    facts.understood["channels"] = listed([channels[index].name for index in terminal.channels])
-    return terminal
+    facts.understood["channels"] = listed([channels[index].name for index in chosen.channels])
+    return chosen
 
 
 def state_unit(channel: Channel, kind: str, facts: Facts) -> None:
@@ -76,7 +76,7 @@ def state_unit(channel: Channel, kind: str, facts: Facts) -> None:
         facts.state(_UNIT_KEYS[kind], channel.unit, f"channel {channel.name[:40]!r}")
 
 
-def _named(channels: Sequence[Channel], facts: Facts) -> Terminal:
+def _named(channels: Sequence[Channel], facts: Facts) -> ChannelSet:
     wanted = facts.given.channels or []
     if len(wanted) not in (4, 6) or len(set(wanted)) < len(wanted):
         raise facts.refusal(
@@ -95,10 +95,10 @@ def _named(channels: Sequence[Channel], facts: Facts) -> Terminal:
                 f"has {len(found)} channels named {name!r}; it has {listed([c.name for c in channels])}"
             )
         indices += found
-    return Terminal(indices, channels[indices[0]].axis == "ab")
+    return ChannelSet(indices, channels[indices[0]].axis == "ab")
 
 
-def _recognised(channels: Sequence[Channel], facts: Facts) -> Terminal:
+def _recognised(channels: Sequence[Channel], facts: Facts) -> ChannelSet:
     def matching(kind: str, axes: Sequence[str]) -> list[list[int]]:
         return [[i for i, c in enumerate(channels) if (c.kind, c.axis) == (kind, axis)] for axis in axes]
 
@@ -106,7 +106,7 @@ def _recognised(channels: Sequence[Channel], facts: Facts) -> Terminal:
     for axes in _VOLTAGE_SETS:
         found = matching("v", axes) + matching("i", axes if len(axes) == 2 else _VOLTAGE_SETS[0])
         if all(len(indices) == 1 for indices in found):
-            return Terminal([indices[0] for indices in found], axes[0] == "ab")
+            return ChannelSet([indices[0] for indices in found], axes[0] == "ab")
         if all(found):
             cause = "has several sets of voltages or currents"
             break

@@ -12,10 +12,10 @@ from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError
-from vendor_agent.measure.channels import Channel, Terminal, find_terminal, parse_channel
-from vendor_agent.scans.cells import read_columns
+from vendor_agent.measure.channels import Channel, ChannelSet, find_channels, parse_channel
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from vendor_agent.scans.tables.cells import read_columns
 
 _MAX_CONFIGURATION_BYTES = 2**20
 _SECTION = re.compile(
@@ -36,11 +36,11 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return next((other for other in map(path.with_suffix, (suffix, suffix.upper())) if other.is_file()), None)
 
 
-def read_comtrade(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
+def read_comtrade(path: Path, facts: Facts) -> tuple[Floats, Floats, ChannelSet]:
     """The times in seconds, and the terminal's channels as columns of primary values."""
     record = _record(*_parts(path), str(path))
     described = record.cfg.analog_channels
-    terminal = find_terminal([_channel(channel) for channel in described], facts)
+    chosen = find_channels([_channel(channel) for channel in described], facts)
     time_s = np.asarray(record.time, float)
     if not (np.diff(time_s) > 0).all():
         sample = int(np.argmin(np.diff(time_s) > 0)) + 1
@@ -50,9 +50,9 @@ def read_comtrade(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
         )
     columns = [
         _primary(described[index], time_s, np.asarray(record.analog[index], float), path)
-        for index in terminal.channels
+        for index in chosen.channels
     ]
-    return time_s, np.column_stack(columns), terminal
+    return time_s, np.column_stack(columns), chosen
 
 
 def _parts(path: Path) -> tuple[bytes, bytes]:

@@ -11,15 +11,15 @@ from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code
-from vendor_agent.measure.channels import Terminal, find_terminal, parse_channel, state_unit
-from vendor_agent.scans.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data, read_columns
+from vendor_agent.measure.channels import ChannelSet, find_channels, parse_channel, state_unit
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data, read_columns
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
 
-def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
+def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, ChannelSet]:
     """The times in seconds, and the terminal's channels as columns."""
     data, place = read_bytes(path), str(path)
     text = None if data.startswith((b"PK", b"\xd0\xcf")) else decode(data, place)
@@ -32,8 +32,8 @@ def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, Termin
     state_unit(channels[time], "t", facts)
     if facts.peek("time_unit") is None:
         facts.suggest("time_unit", "s", "custom")
-    terminal = find_terminal(channels, facts)
-    columns = [time, *terminal.channels]
+    chosen = find_channels(channels, facts)
+    columns = [time, *chosen.channels]
     values = (
         None
         if text is None
@@ -48,7 +48,7 @@ def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, Termin
     values = values[np.argsort(values[:, 0], kind="stable")]
     # A row that was written twice says nothing new.
     values = values[np.diff(values, axis=0, prepend=np.nan).any(axis=1)]
-    return values[:, 0] * _SECONDS[facts.need("time_unit") or "s"], values[:, 1:], terminal
+    return values[:, 0] * _SECONDS[facts.need("time_unit") or "s"], values[:, 1:], chosen
 
 
 def _headings(table: Table, facts: Facts) -> tuple[list[str], int]:

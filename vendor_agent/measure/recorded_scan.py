@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from shared_schema.arrays import Floats
-from vendor_agent.measure.channels import Terminal
+from vendor_agent.measure.channels import ChannelSet
 from vendor_agent.measure.comtrade_recording import configuration_of, read_comtrade
 from vendor_agent.measure.csv_recording import read_csv_recording
 from vendor_agent.measure.identification import Identified, identify
@@ -53,7 +53,7 @@ def read_recorded_scan(paths: Sequence[Path], source: ScanSource, spell: Spellin
     return Scan(facts, found.frequency_hz, found.blocks, figures=figures, noise=found.noise)
 
 
-def _read(path: Path, facts: Facts) -> tuple[Floats, Floats, Terminal]:
+def _read(path: Path, facts: Facts) -> tuple[Floats, Floats, ChannelSet]:
     both, facts.place = facts.place, str(path)
     configuration = configuration_of(path)
     read = read_comtrade(configuration, facts) if configuration else read_csv_recording(path, facts)
@@ -65,7 +65,7 @@ def _recording(
     path: Path,
     time_s: Floats,
     values: Floats,
-    terminal: Terminal,
+    chosen: ChannelSet,
     units: tuple[str | None, str | None],
     source: ScanSource,
 ) -> Recording:
@@ -76,7 +76,7 @@ def _recording(
     peak_ka = source.base_mva / (1.5 * peak_kv)
     bases = {"kv": peak_kv, "v": 1e3 * peak_kv, "ka": peak_ka, "a": 1e3 * peak_ka}
     with np.errstate(all="ignore"):
-        if terminal.line_to_line:
+        if chosen.line_to_line:
             # Per-unit line voltages are on their own peak, which is √3 times a phase's.
             voltage = (voltage - np.roll(voltage, 1, axis=1)) / (np.sqrt(3) if units[0] == "pu" else 3)
         voltage, current = voltage / bases.get(units[0] or "", 1.0), current / bases.get(units[1] or "", 1.0)

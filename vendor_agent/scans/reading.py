@@ -17,12 +17,12 @@ from vendor_agent.scans.array_files import (
     matlab_arrays,
     numpy_arrays,
 )
-from vendor_agent.scans.arrays import read_arrays
-from vendor_agent.scans.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number, read_columns
-from vendor_agent.scans.columns import listed
 from vendor_agent.scans.facts import Facts, Spelling, as_flag
-from vendor_agent.scans.general_table import COLUMNS_EXAMPLE, read_table
-from vendor_agent.scans.imtb import read_imtb
+from vendor_agent.scans.labels.columns import listed
+from vendor_agent.scans.layouts.arrays import read_arrays
+from vendor_agent.scans.layouts.imtb import read_imtb
+from vendor_agent.scans.layouts.touchstone import is_touchstone, read_touchstone
+from vendor_agent.scans.layouts.ztool import read_ztool
 from vendor_agent.scans.limits import (
     MAX_COLUMNS,
     MAX_SCAN_BYTES,
@@ -33,9 +33,9 @@ from vendor_agent.scans.limits import (
 )
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
 from vendor_agent.scans.source import Layout
-from vendor_agent.scans.table_header import find_header
-from vendor_agent.scans.touchstone import is_touchstone, read_touchstone
-from vendor_agent.scans.ztool import read_ztool
+from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number, read_columns
+from vendor_agent.scans.tables.general import COLUMNS_EXAMPLE, read_table
+from vendor_agent.scans.tables.header import find_header
 
 # Blank lines, comments, and Touchstone's continuation lines.
 _LINES_A_ROW = 5

@@ -20,7 +20,7 @@ from tests.support.scans import (
     write_workbook,
 )
 from vendor_agent.scans.frames import to_local
-from vendor_agent.scans.headings import frequency_heading, parse_heading
+from vendor_agent.scans.labels.headings import frequency_heading, parse_heading
 
 FREQUENCY, BLOCKS = random_spectrum(0)
 ROWS = table_rows(FREQUENCY, BLOCKS)

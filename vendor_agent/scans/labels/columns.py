@@ -9,7 +9,7 @@ import numpy as np
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Code
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.headings import ELEMENTS, Heading, frequency_heading, plain
+from vendor_agent.scans.labels.headings import ELEMENTS, Heading, frequency_heading, plain
 from vendor_agent.scans.scan import ONE_CHANNEL
 
 Key = TypeVar("Key")

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 
 from shared_io.table import Table
-from vendor_agent.scans.cells import read_columns
-from vendor_agent.scans.columns import blocks_of, choose_frequency, choose_response, listed
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.headings import Heading, parse_heading
+from vendor_agent.scans.labels.columns import blocks_of, choose_frequency, choose_response, listed
+from vendor_agent.scans.labels.headings import Heading, parse_heading
+from vendor_agent.scans.labels.titles import read_titles
 from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
 from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.table_header import Header
-from vendor_agent.scans.titles import read_titles
+from vendor_agent.scans.tables.cells import read_columns
+from vendor_agent.scans.tables.header import Header
 
 COLUMNS_EXAMPLE = "f_hz,dd_re,dd_im,dq_re,dq_im,qd_re,qd_im,qq_re,qq_im"
 

@@ -8,10 +8,10 @@ from shared_io.table import Table
 from shared_io.tables import read_tables
 from shared_schema.errors import InputError
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.general_table import read_table
-from vendor_agent.scans.headings import parse_heading
+from vendor_agent.scans.labels.headings import parse_heading
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
-from vendor_agent.scans.table_header import Header
+from vendor_agent.scans.tables.general import read_table
+from vendor_agent.scans.tables.header import Header
 
 _COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
 _BY = "IMTB's convention"

@@ -12,12 +12,12 @@ from shared_schema.arrays import Complexes
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS, MIN_FREQUENCIES
 from vendor_agent.scans.array_files import Arrays
-from vendor_agent.scans.columns import blocks_of, choose_frequency, choose_response, listed
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.general_table import COLUMNS_EXAMPLE
-from vendor_agent.scans.headings import Heading, frequency_heading, parse_heading, plain
+from vendor_agent.scans.labels.columns import blocks_of, choose_frequency, choose_response, listed
+from vendor_agent.scans.labels.headings import Heading, frequency_heading, parse_heading, plain
 from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
+from vendor_agent.scans.tables.general import COLUMNS_EXAMPLE
 
 _FIGURES = ("p_mw", "q_mvar", "v_pu", "base_mva", "nominal_hz")
 

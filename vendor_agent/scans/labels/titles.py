@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from shared_io.numbers import parse_real
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.headings import plain
+from vendor_agent.scans.labels.headings import plain
 
 _IN = r"(?:\bin |\bunits?\W{1,3}|[(\[] ?)"
 _PER_UNIT = r"(?:p\.? ?u\b|per.unit)"

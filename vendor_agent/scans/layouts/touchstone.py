@@ -10,9 +10,9 @@ from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
 from vendor_agent.scans.facts import Facts
+from vendor_agent.scans.labels.titles import read_titles
 from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
-from vendor_agent.scans.titles import read_titles
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _OPTION = rf"(?:{'|'.join(_HERTZ)}|[syzgh]|ri|ma|db|r[ \t]+[\d.,e+-]+)"

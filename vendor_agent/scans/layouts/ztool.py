@@ -4,11 +4,11 @@ import re
 from itertools import pairwise
 
 from shared_io.table import Table
-from vendor_agent.scans.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.general_table import read_table
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
-from vendor_agent.scans.table_header import Header
+from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data
+from vendor_agent.scans.tables.general import read_table
+from vendor_agent.scans.tables.header import Header
 
 _PORT = re.compile(r"(.+)_(d|q|dc)")
 _CUSTOMS = {"unit": "siemens", "q_axis": "lagging", "current": "inward", "frequency_unit": "hz"}

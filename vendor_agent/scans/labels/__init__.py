@@ -1,0 +1,1 @@
+"""What headings, variable names and titles say about a scan."""

@@ -1,0 +1,1 @@
+"""The layouts of particular tools and file formats, one in each module."""
