@@ -7,7 +7,7 @@ import ssl
 import threading
 from contextlib import closing
 
-from server.isolation.collector import spare_what_exists
+from server.isolation.collector import collect_seldom, spare_what_exists
 from server.logs import configure_logs
 from server.settings import Settings
 from shared_schema.errors import InputError
@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 def serve(settings: Settings, host: str, port: int) -> None:
     """On SIGTERM or Ctrl-C, requests and then the running job each get `shutdown_seconds` to end."""
     configure_logs(settings.log_level)
+    collect_seldom()
     tls = _tls_context(settings)
     _exit_on_signals()
     with closing(_bind(host, port)) as listener:

@@ -6,13 +6,11 @@ import re
 import secrets
 import tomllib
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
-from pydantic_core import from_json
 
 from shared_io.text import decode, read_bytes
 from shared_schema.errors import Code, InputError
@@ -34,26 +32,8 @@ def read_document(model: type[Model], path: Path | str) -> Model:
 def parse_json(data: bytes, source: str) -> Any:
     """Parse within the limits. NaN passes, so that validation can name the field that holds it."""
     text = decode(data, source, names=True)
-    data = text.encode()
-    fields_written = _check_shape(data, source)
-    # Pydantic's parser is three times as fast, but lets a repeated field pass and explains faults less well.
-    with suppress(ValueError):
-        parsed = from_json(data)
-        if _count_fields(parsed) == fields_written:
-            return parsed
-    return _parse_with_care(text, source)
+    _check_shape(text.encode(), source)
 
-
-def _count_fields(value: object) -> int:
-    """Too few, where a list of other things also holds an object."""
-    if isinstance(value, dict):
-        return len(value) + sum(map(_count_fields, value.values()))
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return sum(map(_count_fields, value))
-    return 0
-
-
-def _parse_with_care(text: str, source: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields = dict(pairs)
         if len(fields) < len(pairs):
@@ -80,8 +60,8 @@ def _json_cause(text: str, error: json.JSONDecodeError) -> str:
     return f"not valid JSON ({error.msg})"
 
 
-def _check_shape(data: bytes, source: str) -> int:
-    """Refuse deep or countless containers before a parser spends memory on them, and count the fields."""
+def _check_shape(data: bytes, source: str) -> None:
+    """Refuse deep or countless containers before a parser spends memory on them."""
     if data.count(b'"') > 2 * MAX_STRINGS:
         raise InputError(f"{source}: holds more than {MAX_STRINGS} names and texts", Code.TOO_LARGE)
     bare = _STRING.sub(b"", data)
@@ -90,7 +70,6 @@ def _check_shape(data: bytes, source: str) -> int:
         raise InputError(f"{source}: holds more than {MAX_CONTAINERS} lists and objects", Code.TOO_LARGE)
     if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
         raise InputError(f"{source}: is nested more than {MAX_NESTING} deep", Code.TOO_LARGE)
-    return bare.count(b":")
 
 
 def read_settings_file(path: Path) -> Any:

@@ -1,17 +1,12 @@
 """The `greybox` command."""
 
-import atexit
 import os
 import sys
 
-from server.isolation.collector import collect_seldom, spare_what_exists
-
 
 def main() -> None:
-    """Tunes the whole process for the command in `sys.argv`, and runs it."""
-    collect_seldom()
-    atexit.register(spare_what_exists)  # No last collection of memory that is about to go anyway.
-    # The analysis shares the cores out itself. Set before NumPy loads, this also saves starting a pool.
+    """Runs the command in `sys.argv`, as the only work of this process."""
+    # The analysis shares the cores out itself, and threads within BLAS would compete with it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     execute()
 

@@ -1,4 +1,4 @@
-"""The child process. Its arguments are the memory limit in MB and the lifeline's descriptor."""
+"""The child process. Its arguments are the memory limit in MB, the lifeline's descriptor, and modules."""
 
 import sys
 
@@ -9,4 +9,4 @@ confine(memory_mb=int(sys.argv[1]), lifeline=int(sys.argv[2]))
 
 from server.isolation.answering import answer_calls  # noqa: E402
 
-answer_calls()
+answer_calls(preload=sys.argv[3:])

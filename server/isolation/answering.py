@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from queue import SimpleQueue
@@ -15,14 +16,12 @@ from server.logs import describe
 from server.store.engine_errors import store_failure
 from shared_schema.errors import GreyboxError
 
-# Imported while the child waits for its first call.
-_WARM_MODULES = ("server.worker.tasks", "server.analysis.pipeline")
-
 _answers: BinaryIO | None = None
 _sending = threading.Lock()
 
 
-def answer_calls() -> None:
+def answer_calls(preload: Iterable[str]) -> None:
+    """The modules named in `preload` are imported while the child waits for its first call."""
     global _answers
     # The pipes move off the standard streams, so that a library which prints cannot corrupt them.
     requests, _answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -31,9 +30,9 @@ def answer_calls() -> None:
     calls: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, calls), daemon=True).start()
     collect_seldom()
-    for module in _WARM_MODULES:
-        # A call that needs the module meets the same error, and reports it.
-        with suppress(Exception):
+    for module in preload:
+        # A call that needs the module runs out of memory too, and says which limit to raise.
+        with suppress(MemoryError):
             import_module(module)
     spare_what_exists()
     while True:

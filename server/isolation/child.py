@@ -12,9 +12,10 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
+from types import ModuleType
 from typing import IO, Any, TypeVar, cast
 
 from shared_schema.errors import AnalysisError, Code
@@ -36,8 +37,10 @@ class Stopped(BaseException):
 
 
 class Child:
-    def __init__(self, memory_mb: int):
+    def __init__(self, memory_mb: int, preload: Sequence[ModuleType] = ()):
+        """The child imports the modules in `preload` as it starts, so that the first call need not wait."""
         self._memory_mb = memory_mb
+        self._preload = [module.__name__ for module in preload]
         self._guard = threading.Lock()
         self._closed = False
         self._process: _Process | None = None
@@ -51,7 +54,7 @@ class Child:
             if self._process is not None and self._process.ended():
                 self._process.kill()
                 self._process = None
-            self._process = self._process or _Process(self._memory_mb)
+            self._process = self._process or _Process(self._memory_mb, self._preload)
             return self._process
 
     def call(
@@ -111,7 +114,7 @@ class Child:
 
 
 class _Process:
-    def __init__(self, memory_mb: int):
+    def __init__(self, memory_mb: int, preload: Sequence[str]):
         # Nothing is ever written to the lifeline. It closes when this process dies, however it dies.
         lifeline, held = os.pipe()
         self._lifeline = os.fdopen(held, "wb")
@@ -119,7 +122,7 @@ class _Process:
         posix: dict[str, Any] = {"pass_fds": [lifeline], "process_group": 0} if os.name == "posix" else {}
         try:
             self._popen = subprocess.Popen(
-                [sys.executable, "-P", "-m", "server.isolation", str(memory_mb), str(lifeline)],
+                [sys.executable, "-P", "-m", str(__package__), str(memory_mb), str(lifeline), *preload],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 # Libraries' warnings may quote a party's data.

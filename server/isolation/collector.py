@@ -7,7 +7,6 @@ _YOUNG_OBJECTS = 50_000
 
 
 def collect_seldom() -> None:
-    """Call it before the imports, which it speeds up too."""
     gc.set_threshold(_YOUNG_OBJECTS)
 
 
