@@ -20,6 +20,8 @@ def configure_logs(level: str) -> None:
     # Libraries log the data itself at their lower levels.
     logging.basicConfig(handlers=[handler], level=max(logging.WARNING, _number(level)), force=True)
     logging.getLogger("server").setLevel(_number(level))
+    # The steps of an analysis name apparatus and give their figures. They are for `--verbose` alone.
+    logging.getLogger("server.analysis").setLevel(logging.CRITICAL)
     logging.captureWarnings(True)
 
 

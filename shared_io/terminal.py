@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from shared_io.text import InputWarning
+from shared_io.verbose import verbose_first
 from shared_schema.errors import ExitCode, GreyboxError, InputError
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ def run(app: typer.Typer, name: str | None = None) -> None:
     _prepare_streams()
     try:
         with _delivering():
-            app(prog_name=name)
+            app(args=verbose_first(sys.argv[1:]), prog_name=name)
     except Exception as error:
         if os.environ.get("GREYBOX_DEBUG"):
             err.console.print_exception()

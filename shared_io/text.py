@@ -1,6 +1,7 @@
 """The one place where bytes become text, however the file was saved."""
 
 import codecs
+import logging
 import os
 import re
 import warnings
@@ -22,6 +23,7 @@ _SNIFFED_BYTES = 4096
 _PADDING = "\x1a\x00"
 # In Windows-1252, another script shows as a run of accents or as unassigned bytes, and UTF-8 as Ã or Â.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|\ufffd|[ÃÂ][\xa0-\xbf]")
+_log = logging.getLogger(__name__)
 
 
 class InputWarning(UserWarning):
@@ -38,6 +40,7 @@ def read_bytes(path: Path | str, limit: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if max(size, len(data)) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit / 2**20:g} MiB", Code.TOO_LARGE)
+    _log.info("Read %s, %d bytes", path, len(data))
     return data
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from shared_io.terminal import out, run
+from shared_io.verbose import VerboseOption
 from shared_schema.version import VERSION
 
 # In the order of a vendor's work, which is the order of the help.
@@ -22,6 +23,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Turns private models and scans into spectra for an operator, and its results into retuning advice."""
 
