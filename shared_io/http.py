@@ -2,6 +2,9 @@
 
 import ipaddress
 import json
+import logging
+import math
+import os
 import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -17,13 +20,19 @@ from shared_schema.messages import MAX_PAGE_SIZE, Page
 
 Answer = TypeVar("Answer")
 
-_TIMEOUT = httpx.Timeout(120.0, connect=10.0)
+_CONNECT_SECONDS = 10.0
+# By default a server lets a request wait 300 s for its turn and compute for another 300 s.
+_ANSWER_SECONDS = 630.0
+_ANSWER_VARIABLE = "GREYBOX_ANSWER_SECONDS"
+# A request that fails later than this had set the server to work, and sending it again would repeat that.
+_QUICK_FAILURE_SECONDS = 30.0
 _ATTEMPTS = 5
 _FIRST_PAUSE_SECONDS = 0.25
 # A rate limit clears within a minute. A longer wait is a quota or an outage, which the user should hear of.
 _MAX_PAUSE_SECONDS = 90.0
-_PASSING = (502, 503, 504)
+_PASSING = (502, 503)
 _BAD_INPUT = (400, 413, 415, 422)
+_log = logging.getLogger(__name__)
 
 
 def route(template: str, *segments: str) -> str:
@@ -53,7 +62,7 @@ class Connection:
         self._client = httpx.Client(
             base_url=f"{self.url}/api/v1",
             headers={"Authorization": f"Bearer {token}"},
-            timeout=_TIMEOUT,
+            timeout=httpx.Timeout(_answer_seconds(), connect=_CONNECT_SECONDS),
             verify=_tls(address, ca_file, certificate_file, key_file),
             transport=transport,
             # A proxy named in the environment would carry a loopback token off the machine.
@@ -101,7 +110,8 @@ class Connection:
         """`body` is a document, bytes or plain JSON data.
 
         A request that may have reached the server is sent again only if it is `repeatable`, as GET and
-        PUT are by default. One that was never sent, or was turned away with 429, always is.
+        PUT are by default, and if it failed quickly. One that was never sent, or was turned away with 429,
+        always is.
         """
         request = self._client.build_request(
             method,
@@ -120,13 +130,20 @@ class Connection:
         while True:
             attempt += 1
             pause = _FIRST_PAUSE_SECONDS * 2 ** (attempt - 1)
+            quick_until = time.monotonic() + _QUICK_FAILURE_SECONDS
             try:
                 response = self._client.send(request)
+            except httpx.ReadTimeout:
+                raise self._no_answer() from None
             except httpx.RequestError as error:
+                _log.info("%s %s: %s", request.method, request.url.path, type(error).__name__)
+                repeatable = repeatable and time.monotonic() < quick_until
                 unsent = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
                 if attempt == _ATTEMPTS or "SSL" in str(error) or not (unsent or repeatable):
                     raise self._unreachable(error) from None
             else:
+                _log.info("%s %s: %d", request.method, request.url.path, response.status_code)
+                repeatable = repeatable and time.monotonic() < quick_until
                 stated = response.headers.get("Retry-After", "")
                 pause = float(stated) if stated.isdecimal() else pause
                 passing = response.status_code == 429 or (repeatable and response.status_code in _PASSING)
@@ -134,9 +151,26 @@ class Connection:
                     return response
             self._sleep(pause)
 
+    def _no_answer(self) -> ServerError:
+        return ServerError(
+            f"{self.url} did not answer within {self._client.timeout.read:g} s, and may still be working on "
+            f"the request. To wait longer, set {_ANSWER_VARIABLE}",
+            Code.UNREACHABLE,
+        )
+
     def _unreachable(self, error: httpx.RequestError) -> ServerError:
         hint = ". If it uses a private CA, name that CA's file" if "VERIFY_FAILED" in str(error) else ""
         return ServerError(f"Cannot reach {self.url}: {str(error) or 'timed out'}{hint}", Code.UNREACHABLE)
+
+
+def _answer_seconds() -> float:
+    try:
+        seconds = float(os.environ.get(_ANSWER_VARIABLE) or _ANSWER_SECONDS)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds <= 1e7:
+        raise InputError(f"{_ANSWER_VARIABLE} must be a positive number of seconds, such as 1200")
+    return seconds
 
 
 def _address(url: str) -> httpx.URL:
