@@ -1,5 +1,6 @@
 """The routes for those who run the service: liveness, readiness and metrics."""
 
+import asyncio
 from typing import Any, Literal
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -9,8 +10,11 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from server.api.access import authenticate
 from server.services.services import services_of
-from server.store import audit
 from shared_schema.base import Part
+from shared_schema.errors import Code, ServerError
+
+# A healthy store answers in milliseconds, and load balancers commonly allow a check five seconds.
+_READY_SECONDS = 3
 
 router = APIRouter(tags=["Operation"], generate_unique_id_function=lambda route: route.name)
 
@@ -30,10 +34,16 @@ async def liveness() -> Health:
 
 
 @router.get("/readyz", openapi_extra=_problems("5XX"))
-def readiness(request: Request) -> Health:
-    """The store can be read; otherwise 503. It needs no token."""
-    with services_of(request).database.read() as session:
-        audit.current_head(session)
+async def readiness(request: Request) -> Health:
+    """The store answers and has room to grow; otherwise 503. It needs no token."""
+    # This waits on the event loop, since a frozen database may be holding every one of the threads.
+    check = asyncio.wrap_future(services_of(request).readiness.check())
+    try:
+        fault = await asyncio.wait_for(check, _READY_SECONDS)
+    except TimeoutError:
+        fault = ServerError(f"The server's database did not answer in {_READY_SECONDS} s", Code.UNAVAILABLE)
+    if fault:
+        raise fault
     return Health()
 
 

@@ -12,10 +12,15 @@ from shared_io.terminal import JsonOption, out, print_json
 from shared_schema.errors import Code, InputError, ServerError
 
 if TYPE_CHECKING:
+    from server.store.audit import Head
     from server.store.engine import Database
     from shared_schema.messages import IssuedToken, NewToken
 
 commands = typer.Typer()
+
+AnchorOption = Annotated[
+    str | None, typer.Option(help="An audit head printed earlier, which the log must still pass through.")
+]
 
 
 @commands.command()
@@ -40,12 +45,21 @@ def backup(
 def restore(
     file: Annotated[Path, typer.Argument(help="A file that `greybox backup` wrote.")],
     as_json: JsonOption = False,
+    anchor: AnchorOption = None,
+    accept_broken_log: Annotated[
+        bool,
+        typer.Option(
+            "--accept-broken-log", help="Restore even if the audit log was altered, and record that it was."
+        ),
+    ] = False,
 ) -> None:
     """Fill an empty store from a backup, which may come from the other kind of database."""
     from server.settings import read_settings
     from server.store import restore
 
-    manifest = restore.restore(read_settings().database_url, file)
+    manifest = restore.restore(
+        read_settings().database_url, file, anchor=_head(anchor), accept_broken_log=accept_broken_log
+    )
     if as_json:
         print_json(manifest)
     else:
@@ -54,22 +68,11 @@ def restore(
         )
 
 
-def verify_audit(
-    anchor: Annotated[
-        str | None, typer.Option(help="A head printed earlier, which the log must still pass through.")
-    ] = None,
-    as_json: JsonOption = False,
-) -> None:
+def verify_audit(anchor: AnchorOption = None, as_json: JsonOption = False) -> None:
     """Check the audit log's hash chain, on the database itself. Exits 1 if a row was changed or removed."""
     from server.store import audit
 
-    known = None
-    if anchor is not None:
-        if not (parts := re.fullmatch(r"([0-9]{1,18}):([0-9a-f]{64})", anchor.strip().lower())):
-            raise InputError(
-                "--anchor: give a head as it was printed: a row number, a colon and 64 hex digits"
-            )
-        known = audit.Head(int(parts[1]), parts[2])
+    known = _head(anchor)
     with _store() as database, database.read() as session:
         head = audit.verify(session, known)
     if as_json:
@@ -77,6 +80,16 @@ def verify_audit(
     else:
         out.print(f"The audit log is intact: {head.seq} rows. Keep this head elsewhere, for --anchor:")
         out.print(str(head), soft_wrap=True)
+
+
+def _head(anchor: str | None) -> "Head | None":
+    from server.store.audit import Head
+
+    if anchor is None:
+        return None
+    if not (parts := re.fullmatch(r"([0-9]{1,18}):([0-9a-f]{64})", anchor.strip().lower())):
+        raise InputError("--anchor: give a head as it was printed: a row number, a colon and 64 hex digits")
+    return Head(int(parts[1]), parts[2])
 
 
 def create_token(wanted: "NewToken") -> "IssuedToken":
@@ -94,9 +107,10 @@ def _store(*, create: bool = False) -> Iterator["Database"]:
 
     from server.settings import read_settings
     from server.store.engine_errors import store_failure
-    from server.store.engine_setup import open_database
+    from server.store.engine_setup import open_database, open_to_read
 
-    with closing(open_database(read_settings().database_url, create=create)) as database:
+    url = read_settings().database_url
+    with closing(open_database(url) if create else open_to_read(url)) as database:
         try:
             yield database
         except DBAPIError as error:

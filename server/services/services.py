@@ -11,6 +11,7 @@ from server.isolation.numerics import Numerics
 from server.services.throttle import Throttle
 from server.settings import Settings
 from server.store.engine import Database
+from server.store.readiness import Readiness
 from server.store.throttle import Counters
 
 
@@ -20,6 +21,7 @@ class Services:
     database: Database
     numerics: Numerics
     throttle: Throttle
+    readiness: Readiness
 
 
 @contextmanager
@@ -36,7 +38,7 @@ def open_services(settings: Settings) -> Iterator[Services]:
         with setting_up(database):
             counters.create()
             jobs.prepare(database)
-        yield Services(settings, database, numerics, Throttle(counters, settings))
+        yield Services(settings, database, numerics, Throttle(counters, settings), Readiness(database))
 
 
 def services_of(request: HTTPConnection) -> Services:

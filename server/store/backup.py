@@ -14,10 +14,9 @@ from server.store import audit
 from server.store.backup_format import MANIFEST, Manifest, encode_row, member_name, stored_tables
 from server.store.columns import now
 from server.store.engine import Database
-from server.store.engine_errors import store_failure
+from server.store.engine_errors import is_disk_full
 from server.store.engine_setup import stored_revision
-from server.store.tables import Base
-from shared_schema.errors import Code, InputError
+from shared_schema.errors import InputError
 from shared_schema.version import VERSION
 
 # A row can hold megabytes, so few are in memory at once.
@@ -45,19 +44,20 @@ def back_up(database: Database, path: Path, *, replace: bool = False) -> Manifes
 
 
 def _record(database: Database) -> None:
+    # A full disk is just when a backup is wanted, and whoever asks can read the database anyway.
+    if database.found_full:
+        return
     try:
         with database.write() as session:
             audit.record(session, "store.backup")
     except DBAPIError as error:
-        # A full disk is just when a backup is wanted, and whoever asks can read the database anyway.
-        failure = store_failure(error)
-        if failure is None or failure.code is not Code.STORAGE_FULL:
+        if not is_disk_full(error):
             raise
 
 
 def _write(session: Session, file: IO[bytes]) -> Manifest:
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        tables = stored_tables(session, Base.metadata.tables)
+        tables = stored_tables(session)
         manifest = Manifest(
             software_version=VERSION,
             revision=str(stored_revision(session)),

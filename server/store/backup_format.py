@@ -5,13 +5,14 @@ It names no database's types, so it moves a store between SQLite and PostgreSQL.
 
 import base64
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import DateTime, LargeBinary, MetaData, Table
 from sqlalchemy.orm import Session
 
+from server.store.tables import Base
 from shared_schema.base import Document
 
 MANIFEST = "manifest.json"
@@ -29,10 +30,10 @@ def member_name(table: Table) -> str:
     return f"{table.name}.jsonl"
 
 
-def stored_tables(session: Session, names: Iterable[str]) -> list[Table]:
+def stored_tables(session: Session) -> list[Table]:
     """As the database has them, which for an old backup is not as the code does. Referenced ones first."""
     metadata = MetaData()
-    metadata.reflect(session.connection(), only=list(names))
+    metadata.reflect(session.connection(), only=lambda name, _: name in Base.metadata.tables)
     return metadata.sorted_tables
 
 

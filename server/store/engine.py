@@ -4,25 +4,24 @@ A reader sees one snapshot and never waits. Writers take turns, across processes
 an insert has no race and the audit chain has one order. A commit is on the disk when `write` returns.
 """
 
-import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from sqlalchemy import URL, Engine, create_engine, event, make_url, text
+from sqlalchemy import URL, Engine, make_url, text
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.exc import TimeoutError as BusyError
 from sqlalchemy.orm import Session
 
+from server.store.engine_errors import is_disk_full
+from server.store.postgres import postgres_engine
+from server.store.reserve import reserve_lent
+from server.store.sqlite import WRITE_WAIT_SECONDS, sqlite_engine, sqlite_queue_engine
 from shared_schema.errors import Code, InputError
 
-# Writes take milliseconds, so a wait this long means that another process is stuck.
-WRITE_WAIT_SECONDS = 60
-_CONNECT_SECONDS = 10
 # Keeps eight processes within PostgreSQL's default of 100 connections.
 _POSTGRES_READERS = 6
 _TAKE_TURN = text(
@@ -31,6 +30,9 @@ _TAKE_TURN = text(
     f" set_config('idle_in_transaction_session_timeout', '{2 * WRITE_WAIT_SECONDS}s', true),"
     " pg_advisory_xact_lock(7165, 1)"
 )
+# A commit waits for the disk, and withdrawn spectra are overwritten, not only unlinked.
+_SQLITE_WRITER = ("synchronous=FULL", "secure_delete=ON")
+_QUEUE_CONNECTIONS = 4
 _URL_FORMS = "use sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE"
 
 
@@ -43,8 +45,7 @@ class Database:
         self.is_sqlite = self.address.get_backend_name() == "sqlite"
         if self.is_sqlite:
             self.reader = sqlite_engine(self.path, "BEGIN", "query_only=ON")
-            # Withdrawn spectra are overwritten, not only unlinked.
-            self.writer = sqlite_engine(self.path, "BEGIN IMMEDIATE", "synchronous=FULL", "secure_delete=ON")
+            self.writer = sqlite_engine(self.path, "BEGIN IMMEDIATE", *_SQLITE_WRITER)
         else:
             self.reader = postgres_engine(
                 self.address,
@@ -55,6 +56,8 @@ class Database:
             self.writer = postgres_engine(self.address, pool_size=1)
         self._turn = threading.RLock()
         self._writing = False
+        # Set when a write finds the disk full, and cleared by the readiness check.
+        self.found_full = False
 
     @property
     def path(self) -> Path:
@@ -72,8 +75,11 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
-        """One transaction, committed on a clean exit. Every other writer waits, so keep it short."""
+    def write(self, *, urgent: bool = False) -> Iterator[Session]:
+        """One transaction, committed on a clean exit. Every other writer waits, so keep it short.
+
+        An `urgent` write, such as revoking a token, may use the space that is reserved for a full disk.
+        """
         # Threads queue here rather than in the database, where SQLite would have them sleep and retry.
         if not self._turn.acquire(timeout=WRITE_WAIT_SECONDS):
             raise BusyError("another write did not end")
@@ -81,12 +87,27 @@ class Database:
         try:
             if nested:
                 raise RuntimeError("write() inside write() would wait for itself")
-            with Session(self.writer, expire_on_commit=False) as session, session.begin():
+            with (
+                reserve_lent(self.runtime_folder, self.found_full)
+                if urgent and self.is_sqlite
+                else nullcontext(),
+                Session(self.writer, expire_on_commit=False) as session,
+                session.begin(),
+            ):
                 session.execute(text("SELECT 1") if self.is_sqlite else _TAKE_TURN)
                 yield session
+        except Exception as error:
+            self.found_full = self.found_full or is_disk_full(error)
+            raise
         finally:
             self._writing = nested
             self._turn.release()
+
+    def queue_engine(self) -> Engine:
+        """A new engine for the job queue, whose own would inherit the database's defaults."""
+        if self.is_sqlite:
+            return sqlite_queue_engine(self.path, *_SQLITE_WRITER)
+        return postgres_engine(self.address, pool_size=_QUEUE_CONNECTIONS)
 
     def close(self) -> None:
         self.reader.dispose()
@@ -103,37 +124,6 @@ class Database:
 @cache
 def _opened(url: str) -> Database:
     return Database(url)
-
-
-def sqlite_engine(path: Path, begin: str | None, *pragmas: str) -> Engine:
-    """An engine whose transactions start with the statement `begin`; with None, each statement commits."""
-    engine = create_engine(
-        URL.create("sqlite", database=str(path)),
-        connect_args={"timeout": WRITE_WAIT_SECONDS, "isolation_level": None},
-        max_overflow=-1,
-        hide_parameters=True,
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        for pragma in ("foreign_keys=ON", *pragmas):
-            connection.execute(f"PRAGMA {pragma}")
-
-    if begin:
-        event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
-    return engine
-
-
-def postgres_engine(address: URL, **options: Any) -> Engine:
-    """An engine that outlives a restart of PostgreSQL, and keeps the data out of its errors."""
-    return create_engine(
-        address,
-        connect_args={"connect_timeout": _CONNECT_SECONDS, "client_encoding": "utf8"},
-        pool_pre_ping=True,
-        max_overflow=4,
-        hide_parameters=True,
-        **options,
-    )
 
 
 def _parse(url: str) -> URL:

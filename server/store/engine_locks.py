@@ -14,7 +14,8 @@ from typing import BinaryIO, Protocol
 from sqlalchemy import Connection, func, select, text
 from sqlalchemy.exc import DBAPIError
 
-from server.store.engine import Database, postgres_engine
+from server.store.engine import Database
+from server.store.postgres import postgres_engine
 
 _RETRY_SECONDS = 0.05
 # PostgreSQL then notices in half a minute that a holder's host has gone; by default it takes two hours.

@@ -1,7 +1,7 @@
 """Opens the store, and brings it to this release's format."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -12,11 +12,14 @@ from alembic.script import ScriptDirectory
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
-import migrations
 from server.store import audit
-from server.store.engine import Database, sqlite_engine
-from server.store.engine_errors import store_failure
+from server.store.engine import Database
+from server.store.engine_errors import is_disk_full
 from server.store.engine_locks import holding, locks_of
+from server.store.postgres import check_server
+from server.store.reserve import reserve_lent
+from server.store.sqlite import sqlite_engine
+from shared_io.shipped import shipped_folder
 from shared_schema.errors import Code, GreyboxError, InputError, ServerError
 
 
@@ -26,17 +29,36 @@ def open_database(url: str, *, create: bool = True) -> Database:
     absent = InputError(f"There is no store at {database}; set GREYBOX_DATABASE_URL as the server has it")
     if not create and database.is_sqlite and not database.path.is_file():
         raise absent
-    with setting_up(database):
-        with database.read() as session:
-            stored = stored_revision(session)
-        if stored is not None:
-            require_known(stored, "The store")
-        elif not create:
-            raise absent
-        # An up-to-date store is not written to, so it still opens on a full disk.
-        if stored != _revisions()[0]:
-            with database.write() as session:
-                upgrade(session)
+    try:
+        with setting_up(database):
+            with database.read() as session:
+                stored = stored_revision(session)
+            if stored is not None:
+                require_known(stored, "The store")
+            elif not create:
+                raise absent
+            # An up-to-date store is not written to, so it still opens on a full disk.
+            if stored != _revisions()[0]:
+                with database.write() as session:
+                    upgrade(session)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def open_to_read(url: str) -> Database:
+    """The store at `url`, for a backup or a check, which must work even if not one byte can be written."""
+    try:
+        return open_database(url, create=False)
+    except GreyboxError as error:
+        database = Database(url)
+        if error.code is not Code.STORAGE_FULL:
+            raise
+    if database.is_sqlite:
+        # Connections share an index of the log through a file. One that works alone keeps it in memory.
+        database.reader = sqlite_engine(database.path, "BEGIN", "locking_mode=EXCLUSIVE", "query_only=ON")
+    database.found_full = True
     return database
 
 
@@ -46,8 +68,11 @@ def setting_up(database: Database) -> Iterator[None]:
     try:
         if database.is_sqlite:
             _create_files(database)
-        with closing(locks_of(database)) as locks, holding(locks, "set-up"):
+        else:
+            check_server(database.address)
+        with closing(locks_of(database)) as locks, holding(locks, "set-up"), ExitStack() as stack:
             if database.is_sqlite:
+                stack.enter_context(reserve_lent(database.runtime_folder))
                 _use_write_ahead_log(database.path)
             yield
     except (DBAPIError, OSError) as error:
@@ -78,7 +103,8 @@ def _revisions() -> list[str]:
 
 def _alembic() -> Config:
     config = Config()
-    config.set_main_option("script_location", str(Path(migrations.__file__).parent).replace("%", "%%"))
+    folder = shipped_folder("migrations", Path(__file__).parent)
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
     return config
 
 
@@ -98,8 +124,7 @@ def _use_write_ahead_log(path: Path) -> None:
 
 
 def _cannot_open(database: Database, error: DBAPIError | OSError) -> GreyboxError:
-    failure = store_failure(error)
-    if failure and failure.code is Code.STORAGE_FULL:
-        return ServerError(f"Cannot open the store at {database}: the disk is full", failure.code)
+    if is_disk_full(error):
+        return ServerError(f"Cannot open the store at {database}: the disk is full", Code.STORAGE_FULL)
     cause = error.strerror if isinstance(error, OSError) else str(error.orig).partition("\n")[0]
     return ServerError(f"Cannot open the store at {database}: {cause}", Code.UNAVAILABLE)

@@ -8,7 +8,9 @@ import time
 
 from sqlalchemy import Engine, text
 
-from server.store.engine import Database, postgres_engine, sqlite_engine
+from server.store.engine import Database
+from server.store.postgres import postgres_engine
+from server.store.sqlite import sqlite_engine
 
 _WINDOW_SECONDS = 60.0
 # A schema of its own keeps the table apart from those that Alembic manages.
