@@ -1,12 +1,17 @@
-"""Accuracy and honesty on noisy spectra: verdicts, phantoms, errors, and how often a radius holds the truth.
+"""Accuracy on imperfect spectra: verdicts, phantoms, errors, and how often a radius holds the truth.
 
     python benchmarks/accuracy.py [--draws 1] [--conditions "1% noise,60 frequencies"] [--verbose]
+    python benchmarks/accuracy.py --events 512 [--families shaft,delay-exact] [--first-seed 0] [--verbose]
+    python benchmarks/accuracy.py --shared-events [--families shaft] [--verbose]
 
+The first prints the noise table. The others judge oscillation events, family by family: ones drawn by
+tests/support/events.py, or those in ../shared/events.
 Exits 1 after an established phantom or an opposite verdict.
 """
 
 import argparse
 import sys
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -16,6 +21,7 @@ import numpy as np
 from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.case_folder import read_case
+from tests.support import events
 from tests.support.noise import Known, compare, scanned
 from tests.support.reference import SHARED
 from tests.support.whitebox_grids import generate
@@ -42,6 +48,10 @@ COMPENSATION = (0.1, 0.2, 0.3, 0.31, 0.32, 0.4, 0.5)
 COLUMNS = (
     "Runs | Right | Inconclusive | Opposite | Phantoms | Slow modes within 1% | Right leader | Inside radius"
     " | Slow inside radius | Layers inside radii | Median radius, all / slow"
+)
+EVENT_COLUMNS = (
+    "Runs | Opposite | Clear cases right | Inconclusive | Missed, with a warning"
+    " | Critical modes inside radius | Seconds each"
 )
 
 
@@ -124,6 +134,69 @@ def real_scan():
         print(f"| {k} | {result.stability} | {figures} | {growing} |")
 
 
+def drawn_events(count, first_seed, prefixes):
+    """The families take turns, so that any count covers them evenly."""
+    families = [name for name in events.FAMILIES if name.startswith(prefixes)]
+    for k in range(count if families else 0):
+        family = families[k % len(families)]
+        yield family, events.draw(family, first_seed + k // len(families))
+
+
+def shared_events(prefixes):
+    for folder in sorted((SHARED / "events").glob("*-*")):
+        if folder.name.startswith(prefixes):
+            yield folder.name.rpartition("-")[0], events.read(folder)
+
+
+def event_row(label, runs):
+    """`runs` holds, for each event, whether it is clear, its judgement and its processor time."""
+    verdicts = [judgement.verdict for _, judgement, _ in runs]
+    clear = [judgement.verdict == "right" for is_clear, judgement, _ in runs if is_clear]
+    inside = [judgement.inside for _, judgement, _ in runs if judgement.inside is not None]
+    cells = [
+        label,
+        len(runs),
+        verdicts.count("opposite"),
+        f"{sum(clear)} of {len(clear)}",
+        verdicts.count("inconclusive"),
+        verdicts.count("warned"),
+        f"{share(inside)} of {len(inside)}",
+        f"{np.mean([seconds for _, _, seconds in runs]):.1f}",
+    ]
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def event_table(title, cases, verbose):
+    """Prints the table. False if there was an opposite verdict, or nothing to judge."""
+    by_family = {}
+    for family, event in cases:
+        start = time.process_time()
+        result = analyse(event.network, event.submissions)
+        judgement = events.judge(result, event)
+        by_family.setdefault(family, []).append((event.clear, judgement, time.process_time() - start))
+        if verbose and (judgement.verdict != "right" or judgement.inside is False):
+            truth = f"{'clear' if event.clear else 'unclear'}, {event.stability}, {event.critical}"
+            print(f"{event.name} ({truth}): {judgement}", *result.reasons, file=sys.stderr)
+    if not by_family:
+        print(f"{title}: there are none to judge.", file=sys.stderr)
+        return False
+    print(f"| {title} | {EVENT_COLUMNS} |\n" + "|---" * (EVENT_COLUMNS.count("|") + 2) + "|")
+    runs = [run for each in by_family.values() for run in each]
+    print(*(event_row(f"`{family}`", each) for family, each in by_family.items()), sep="\n")
+    print(event_row("All", runs), flush=True)
+    return all(judgement.verdict != "opposite" for _, judgement, _ in runs)
+
+
+def event_tables(options):
+    prefixes, honest = tuple(options.families.split(",")), True
+    if options.events:
+        cases = drawn_events(options.events, options.first_seed, prefixes)
+        honest &= event_table("Drawn events", cases, options.verbose)
+    if options.shared_events:
+        honest &= event_table("Events of ../shared", shared_events(prefixes), options.verbose)
+    return 0 if honest else 1
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--draws", type=int, default=1)
@@ -131,7 +204,13 @@ def main():
     parser.add_argument(
         "--verbose", action="store_true", help="give the reasons of every verdict that is not right"
     )
+    parser.add_argument("--events", type=int, default=0, help="judge this many drawn events")
+    parser.add_argument("--shared-events", action="store_true", help="judge the events in ../shared")
+    parser.add_argument("--families", default="", help="beginnings of family names, separated by commas")
+    parser.add_argument("--first-seed", type=int, default=0, help="of the drawn events")
     options = parser.parse_args()
+    if options.events or options.shared_events:
+        return event_tables(options)
     conditions = options.conditions.split(",")
     if unknown := set(conditions) - set(CONDITIONS):
         parser.error(f"unknown conditions {sorted(unknown)}; choose from {list(CONDITIONS)}")

@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from vendor_agent.measure.simulator import scan_simulator
     from vendor_agent.models.linearisation import linearise
     from vendor_agent.models.model import Model, Parameter, Vector
+    from vendor_agent.models.reference.controlled_plant import ControlledPlant
+    from vendor_agent.models.reference.doubly_fed import DoublyFedTurbine
     from vendor_agent.models.reference.grid_following import GridFollowingInverter
     from vendor_agent.models.reference.grid_forming import GridFormingInverter
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
+    from vendor_agent.models.reference.turbine_generator import MultiMassGenerator
     from vendor_agent.scan_loading import load_scan_source
     from vendor_agent.scans.source import ScanSource
 
 __all__ = [
     "ConstantFieldMachine",
+    "ControlledPlant",
+    "DoublyFedTurbine",
     "GreyboxError",
     "GridFollowingInverter",
     "GridFormingInverter",
     "Model",
+    "MultiMassGenerator",
     "OperatingPoint",
     "Parameter",
     "Recording",
@@ -49,10 +55,13 @@ __all__ = [
 
 _HOMES = {
     "ConstantFieldMachine": "vendor_agent.models.reference.machine",
+    "ControlledPlant": "vendor_agent.models.reference.controlled_plant",
+    "DoublyFedTurbine": "vendor_agent.models.reference.doubly_fed",
     "GreyboxError": "shared_schema.errors",
     "GridFollowingInverter": "vendor_agent.models.reference.grid_following",
     "GridFormingInverter": "vendor_agent.models.reference.grid_forming",
     "Model": "vendor_agent.models.model",
+    "MultiMassGenerator": "vendor_agent.models.reference.turbine_generator",
     "OperatingPoint": "shared_schema.submission",
     "Parameter": "vendor_agent.models.model",
     "Recording": "vendor_agent.measure.recording",

@@ -10,15 +10,21 @@ from shared_io.text import read_text
 from shared_schema.errors import InputError
 from vendor_agent.models.equilibrium import vendor_code
 from vendor_agent.models.model import Model
+from vendor_agent.models.reference.controlled_plant import ControlledPlant
+from vendor_agent.models.reference.doubly_fed import DoublyFedTurbine
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
 from vendor_agent.models.reference.grid_forming import GridFormingInverter
 from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
+from vendor_agent.models.reference.turbine_generator import MultiMassGenerator
 
 REFERENCE_MODELS: dict[str, type[Model]] = {
     "synchronous-machine": SynchronousMachine,
     "constant-field-machine": ConstantFieldMachine,
     "grid-following": GridFollowingInverter,
     "grid-forming": GridFormingInverter,
+    "multi-mass-generator": MultiMassGenerator,
+    "doubly-fed": DoublyFedTurbine,
+    "controlled-plant": ControlledPlant,
 }
 
 

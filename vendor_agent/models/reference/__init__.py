@@ -1,1 +1,1 @@
-"""Textbook models of a synchronous machine and of grid-following and grid-forming inverters."""
+"""Textbook models of machines, inverters, a wind turbine and a plant controller."""

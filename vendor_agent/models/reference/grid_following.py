@@ -12,7 +12,7 @@ from vendor_agent.models.reference.frames import rotated
 
 
 class GridFollowingInverter(Model):
-    states = (
+    states: tuple[str, ...] = (
         "id",
         "iq",
         "id_integral",
@@ -23,7 +23,7 @@ class GridFollowingInverter(Model):
         "vdc",
         "vdc_integral",
     )
-    set_points = ("dc_power", "iq_reference")
+    set_points: tuple[str, ...] = ("dc_power", "iq_reference")
     vectorised = True
 
     Vdc = Parameter("pu", "DC link voltage", default=2.5, positive=True)

@@ -96,12 +96,17 @@ class ConstantFieldMachine(Model):
         d_id = (d_flux_d - (1 - damper_d) * d_eq1 - damper_d * d_psi1d) / self.Xd2
         d_iq = (d_flux_q + (1 - damper_q) * d_ed1 - damper_q * d_psi2q) / self.Xq2
 
-        lead = self.Tlead / self.Treheat
-        driving = torque + lead * valve + (1 - lead) * reheat - self.D * speed
+        driving = torque + self._governed(x) - self.D * speed
         d_speed = self.omega * (driving + flux_d * i_q - flux_q * i_d) / (2 * self.H)
         d_valve = (-speed / self.Rgov - valve) / self.Tvalve
         d_reheat = (valve - reheat) / self.Treheat
         return [d_id, d_iq, d_speed, speed, d_ed1, d_eq1, d_psi1d, d_psi2q, d_valve, d_reheat]
+
+    def _governed(self, x: Vector) -> float:
+        """The torque that the governor adds to the set point."""
+        lead = self.Tlead / self.Treheat
+        torque: float = lead * x[8] + (1 - lead) * x[9]
+        return torque
 
 
 class SynchronousMachine(ConstantFieldMachine):
