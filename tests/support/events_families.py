@@ -229,7 +229,7 @@ def near_the_limit(random, scan, within):
 
 
 def stale_point(random):
-    return near_the_limit(random, Scan(wide(random), 0.001, stale_mw=signed(random, 3, 4.9)), 2.0)
+    return near_the_limit(random, Scan(wide(random), 0.001, stale_mw=signed(random, 3, 4.9)), 0.4)
 
 
 def few_points(random):
