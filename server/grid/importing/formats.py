@@ -7,13 +7,13 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from server.grid.importing.cgmes import read_cgmes
 from server.grid.importing.draft import Draft
-from server.grid.importing.matpower import read_matpower
-from server.grid.importing.pandapower_json import read_pandapower
-from server.grid.importing.psse import read_psse
-from server.grid.importing.simplus import is_simplus, read_simplus
-from server.grid.importing.tables import read_tables
+from server.grid.importing.matpower.case import read_matpower
+from server.grid.importing.pandapower.elements import read_pandapower
+from server.grid.importing.powsybl.elements import read_cgmes
+from server.grid.importing.psse.case import read_psse
+from server.grid.importing.tabular.simplus import is_simplus, read_simplus
+from server.grid.importing.tabular.tables import read_tables
 from shared_io.archives import check_archive
 from shared_io.tables import parse_tables
 from shared_io.text import read_bytes

@@ -6,8 +6,8 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from server.grid.importing.columns import Header, Record, aliases, plain
 from server.grid.importing.draft import Draft
+from server.grid.importing.tabular.columns import Header, Record, aliases, plain
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
 from shared_schema.network import Apparatus, StandIn

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from server.grid.importing.cgmes_profiles import packed_profiles, stated_frequency_hz
 from server.grid.importing.draft import Draft, phasor
 from server.grid.importing.extras import library
+from server.grid.importing.powsybl.cgmes import packed_profiles, stated_frequency_hz
 from shared_schema.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 
 Row = dict[str, Any]

@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from pathlib import PurePath
 
-from server.grid.importing.columns import Aliases, Header, Record, aliases, heading, plain
 from server.grid.importing.draft import Draft
+from server.grid.importing.tabular.columns import Aliases, Header, Record, aliases, heading, plain
 from shared_io.table import Row, Table
 
 _BUS = "busid busi busno busnumber busnum busname node"

@@ -4,8 +4,8 @@ import cmath
 import math
 import re
 
-from server.grid.importing.columns import Header, Record, aliases, plain
 from server.grid.importing.draft import BusType, Draft, phasor
+from server.grid.importing.tabular.columns import Header, Record, aliases, plain
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
 from shared_schema.network_import import ImportOptions

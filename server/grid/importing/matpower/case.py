@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from server.grid.importing.draft import BusType, Draft, phasor
-from server.grid.importing.matpower_text import FIELDS, Case, parse_case
+from server.grid.importing.matpower.text import FIELDS, Case, parse_case
 from shared_io.matlab import read_matlab
 from shared_io.text import decode
 from shared_schema.errors import Code, InputError

@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 
-from server.grid.importing.columns import Record, aliases, plain
 from server.grid.importing.draft import BusType, Draft, phasor
-from server.grid.importing.table_layouts import sort_rows
+from server.grid.importing.tabular.columns import Record, aliases, plain
+from server.grid.importing.tabular.layouts import sort_rows
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
 from shared_schema.network import Apparatus

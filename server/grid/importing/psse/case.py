@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from server.grid.importing.draft import Draft, phasor
-from server.grid.importing.matpower import ISOLATED, bus_type
-from server.grid.importing.psse_records import Line, RawFile, parse_raw
-from server.grid.importing.psse_transformers import read_transformer
+from server.grid.importing.matpower.case import ISOLATED, bus_type
+from server.grid.importing.psse.records import Line, RawFile, parse_raw
+from server.grid.importing.psse.transformers import read_transformer
 from shared_io.text import decode
 
 # A line-commutated converter draws about this much Q for its P, at the usual firing and overlap angles.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from server.grid.importing.draft import Draft, phasor
-from server.grid.importing.pandapower_tables import (
+from server.grid.importing.pandapower.tables import (
     BRANCH_TABLES,
     Element,
     Net,

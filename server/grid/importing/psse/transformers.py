@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from server.grid.importing.draft import Draft, phasor
-from server.grid.importing.psse_records import Line, RawFile
+from server.grid.importing.psse.records import Line, RawFile
 
 # The winding, counted from 0, that each of these values of STAT takes out of service.
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}

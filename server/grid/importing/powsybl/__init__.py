@@ -1,0 +1,1 @@
+"""The formats that pypowsybl reads for us: CGMES, UCTE and PowerFactory DGS."""
