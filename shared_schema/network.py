@@ -14,6 +14,7 @@ from shared_schema.base import (
     Number,
     Part,
     Positive,
+    Text,
     refuse,
     repeats,
 )
@@ -22,6 +23,14 @@ from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
 
 # Owns each apparatus that the operator has not yet assigned to a vendor.
 PLACEHOLDER_VENDOR = "unassigned"
+
+# An "inverter" is wind, solar or storage that is not known to be grid-forming. A "compensator" is an SVC or a
+# STATCOM, and a "dc-link" is one end of such a link.
+Technology = Literal["synchronous", "inverter", "grid-forming", "dc-link", "compensator"]
+# These meet the grid through power electronics and, as far as is known, form no voltage of their own.
+GRID_FOLLOWING: tuple[Technology, ...] = ("inverter", "dc-link", "compensator")
+StandInKind = Literal["source", "constant-power", "generic", "grid-following"]
+_MAX_IMPORT_NOTES = 1_000
 
 PartOf = Annotated[
     Name | None, Field(description="The line or transformer that this goes out of service with")
@@ -82,8 +91,10 @@ class Source(Part):
 class StandIn(Part):
     """What the operator assumes for an apparatus while it has no submission."""
 
-    kind: Literal["source", "constant-power", "generic"]
-    base_mva: Positive | None = Field(None, description="Base of `r` and `x`; by default from the dispatch")
+    kind: StandInKind
+    base_mva: Positive | None = Field(
+        None, description="Base of `r` and `x`; by default the apparatus's rating, or else from its dispatch"
+    )
     r: NonNegative = 0.01
     x: Positive = 0.2
 
@@ -98,10 +109,20 @@ class Apparatus(Part):
     q_max_mvar: Number | None = None
     scale: Positive = Field(1.0, description="Copies of the vendor's unit in parallel, which share the power")
     regulating: Flag = Field(True, description="If false, it keeps its P and Q even on a slack or PV bus")
+    technology: Technology | None = Field(None, description="None if it is not known")
+    rating_mva: Positive | None = Field(None, description="Of one copy. It sizes a stand-in")
     stand_in: StandIn | None = None
     dynamics: Dynamics | None = Field(
         None, description="Its own model, which a submission takes the place of"
     )
+
+
+class ImportNote(Part):
+    """Something that the import of a network file dropped or approximated. Every result repeats it."""
+
+    code: Name
+    message: Text
+    warning: Flag = Field(False, description="Whether a result lists it as a warning, or as an assumption")
 
 
 class Network(Document):
@@ -109,12 +130,18 @@ class Network(Document):
     base_mva: Positive
     nominal_hz: Positive
     enforce_q_limits: Flag = False
+    keep_reactive_split: Flag = Field(
+        False, description="Units with reactive limits that share a bus start from their stated Q"
+    )
     buses: list[Bus] = Field(min_length=1, max_length=MAX_BUSES)
     branches: list[Branch] = Field([], max_length=MAX_ELEMENTS)
     loads: list[Load] = Field([], max_length=MAX_ELEMENTS)
     shunts: list[Shunt] = Field([], max_length=MAX_ELEMENTS)
     sources: list[Source] = Field([], max_length=MAX_APPARATUS)
     apparatus: list[Apparatus] = Field([], max_length=MAX_APPARATUS)
+    import_notes: list[ImportNote] | None = Field(
+        None, max_length=_MAX_IMPORT_NOTES, description="None for a network that was written by hand"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

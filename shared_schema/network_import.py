@@ -6,9 +6,9 @@ from pydantic import Field
 
 from shared_schema.base import Document, Flag, Name, Notice, Part, Positive
 from shared_schema.network import Network
+from shared_schema.network import StandInKind as StandInKind
 
-NetworkFormat = Literal["matpower", "psse", "pandapower", "cgmes", "simplus", "tables"]
-StandInKind = Literal["source", "constant-power", "generic"]
+NetworkFormat = Literal["matpower", "psse", "pandapower", "cgmes", "ucte", "dgs", "simplus", "tables"]
 
 
 class ImportOptions(Part):
@@ -20,7 +20,9 @@ class ImportOptions(Part):
         None, description="Split long lines into enough sections for dq frequencies up to this"
     )
     stand_in: StandInKind | None = Field(
-        None, description="For each apparatus that the vendor table gives none"
+        None,
+        description="For each apparatus that the vendor table gives none. "
+        "Converters get `grid-following` in place of `source` or `generic`",
     )
 
 

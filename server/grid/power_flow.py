@@ -157,7 +157,12 @@ def _operating_points(
         active = [unit.p_mw for unit in units]
         if model.slack[k]:
             active = share_active(units, sum(active) + float(balance_mva[k].real))
-        reactive = share_reactive(units, float(balance_mva[k].imag), within_limits=network.enforce_q_limits)
+        reactive = share_reactive(
+            units,
+            float(balance_mva[k].imag),
+            within_limits=network.enforce_q_limits,
+            keep_split=network.keep_reactive_split,
+        )
         power.update({unit.id: (p, q) for unit, p, q in zip(units, active, reactive, strict=True)})
     magnitudes = abs(voltage).tolist()
     try:

@@ -20,6 +20,12 @@ _POWER_BANDWIDTH_HZ = 5.0
 # An ordinary machine and governor. Together they damp its own swing by over 10%, even on a stiff grid.
 _INERTIA_S = 3.0
 _DROOP = 0.03
+# An ordinary inverter, tuned with caution: a phase-locked loop this slow stays damped on a weak grid.
+_CURRENT_LOOP_HZ = 200.0
+_PLL_HZ = 3.0
+_PLL_DAMPING = 0.9
+# The corner of the current loop's integral action, as a share of its bandwidth. Under 1/4 it does not ring.
+_INTEGRAL_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,9 +40,13 @@ class StandInModel:
     description: str
 
 
-def stand_in_admittance(stand_in: StandIn, point: OperatingPoint, network: Network) -> StandInModel:
+def stand_in_admittance(
+    stand_in: StandIn, point: OperatingPoint, network: Network, rating_mva: float | None = None
+) -> StandInModel:
+    """The stand-in at `point`. Its size is its own base, or the apparatus's rating, or from the dispatch."""
     power_mva = complex(point.p_mw, point.q_mvar)
-    base_mva = stand_in.base_mva or max(abs(power_mva) / _LOADING, _LEAST_RATING * network.base_mva)
+    by_dispatch = max(abs(power_mva) / _LOADING, _LEAST_RATING * network.base_mva)
+    base_mva = stand_in.base_mva or rating_mva or by_dispatch
     if stand_in.kind == "constant-power":
         return _constant_power(power_mva / base_mva / point.v_pu**2, base_mva)
     omega = 2 * math.pi * network.nominal_hz
@@ -44,6 +54,8 @@ def stand_in_admittance(stand_in: StandIn, point: OperatingPoint, network: Netwo
     if stand_in.kind == "source":
         return source
     current = -(power_mva / base_mva).conjugate() / point.v_pu
+    if stand_in.kind == "grid-following":
+        return _following(stand_in, omega, base_mva, point.v_pu, current)
     return _swinging(source, stand_in, omega, point.v_pu - complex(stand_in.r, stand_in.x) * current, current)
 
 
@@ -70,6 +82,33 @@ def _swinging(
         f"with an inertia of {_INERTIA_S:g} s and a droop of {_DROOP:.0%}"
     )
     return StandInModel(a, np.eye(4, 2) @ source.b, np.eye(2, 4), source.d, source.base_mva, description)
+
+
+def _following(
+    stand_in: StandIn, omega: float, base_mva: float, v_pu: float, current: complex
+) -> StandInModel:
+    """An inverter behind r + jx that holds its current in the frame of a phase-locked loop, at angle θ.
+
+    L di/dt = v − e − (r + jx) i. In the loop's frame the inverter sets e = (k_p − jx) i + z, with
+    dz/dt = k_i (i − i_ref), and θ follows a PI controller of v_q. States: i_d, i_q, z_d, z_q, θ, and the
+    integral of that controller.
+    """
+    inductance, bandwidth = stand_in.x / omega, 2 * math.pi * _CURRENT_LOOP_HZ
+    kp, ki = inductance * bandwidth, _INTEGRAL_SHARE * inductance * bandwidth**2
+    natural = 2 * math.pi * _PLL_HZ
+    pll = np.array([2 * _PLL_DAMPING * natural, natural**2])
+    # Turning the frame by θ turns both the voltage that is set and the current that is measured.
+    drive, measured = 1j * ((kp + stand_in.r) * current - v_pu), -1j * current
+    a, b = np.zeros((6, 6)), np.zeros((6, 2))
+    a[:2, :2], a[:2, 2:4] = -(kp + stand_in.r) / inductance * np.eye(2), -np.eye(2) / inductance
+    a[:2, 4], b[:2] = np.array([drive.real, drive.imag]) / inductance, np.eye(2) / inductance
+    a[2:4, :2], a[2:4, 4] = ki * np.eye(2), ki * np.array([measured.real, measured.imag])
+    a[4:, 4], a[4, 5], b[4:, 1] = -pll, 1.0, pll / v_pu
+    description = (
+        f"a grid-following inverter behind {_impedance(stand_in, base_mva)}, which holds its current with a "
+        f"{_CURRENT_LOOP_HZ:g} Hz current loop and a {_PLL_HZ:g} Hz phase-locked loop"
+    )
+    return StandInModel(a, b, np.eye(2, 6), np.zeros((2, 2)), base_mva, description)
 
 
 def _constant_power(power: complex, base_mva: float) -> StandInModel:

@@ -1,0 +1,59 @@
+"""What every result must say of its network: what the import changed, and where the model stops holding."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from server.grid.line_limits import LINE_ERROR, line_limits_hz
+from server.grid.topology import some_of
+from shared_schema.base import Band, Notice
+from shared_schema.network import GRID_FOLLOWING, Network
+
+
+class NetworkNotices(NamedTuple):
+    warnings: list[Notice]
+    assumptions: list[Notice]
+
+
+def network_notices(network: Network, band: Band, stood_in: Collection[str] = ()) -> NetworkNotices:
+    """For an analysis of `network` over `band`, in which the apparatus `stood_in` use their stand-ins.
+
+    The messages name any part of the network, so they are for the operator alone.
+    """
+    found = NetworkNotices([], [])
+    for note in network.import_notes or ():
+        notice = Notice(code=note.code, message=f"When the network was imported: {note.message}")
+        (found.warnings if note.warning else found.assumptions).append(notice)
+    # In a network written by hand, a π section is the circuit that its author meant.
+    if network.import_notes is not None:
+        found.warnings.extend(long_lines(network, band.high_hz))
+    found.warnings.extend(converters_as_machines(network, stood_in))
+    return found
+
+
+def long_lines(network: Network, top_hz: float) -> Iterator[Notice]:
+    if limits := line_limits_hz(network.branches, network.nominal_hz, top_hz):
+        names = [f"{name} (holds to {limit_hz:.0f} Hz)" for name, limit_hz in limits.items()]
+        message = (
+            f"Modes between {min(limits.values()):.0f} and {top_hz:.4g} Hz may be wrong or missing, since "
+            f"one π section is over {LINE_ERROR:.0%} in error there for these lines: {some_of(names)}. "
+            f"Importing with --split-lines-hz {top_hz:.0f} divides each that has no tap or series capacitor"
+        )
+        yield Notice(code="long-line", message=message)
+
+
+def converters_as_machines(network: Network, stood_in: Collection[str]) -> Iterator[Notice]:
+    assumed = set(stood_in)
+    names = [
+        unit.id
+        for unit in network.apparatus
+        if unit.id in assumed
+        and unit.technology in GRID_FOLLOWING
+        and unit.stand_in
+        and unit.stand_in.kind in ("source", "generic")
+    ]
+    if names:
+        message = (
+            "These converters have the stand-in of a machine, which strengthens the grid around them. "
+            f"Unless they are grid-forming, the verdict is optimistic: {some_of(names)}"
+        )
+        yield Notice(code="converter-as-machine", message=message)
