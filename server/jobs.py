@@ -102,8 +102,7 @@ def start_consuming(database: Database, worker_id: str, perform: Callable[[Job],
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
             "enable_otlp": False,
-            "sys_db_pool_size": 4,
-            "db_engine_kwargs": {"hide_parameters": True},
+            "system_database_engine": database.queue_engine(),
             "log_level": "WARNING",
         }
     )

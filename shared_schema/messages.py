@@ -5,7 +5,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, model_validator
 
-from shared_schema.base import Band, Name, Notice, Part, PathName, refuse
+from shared_schema.base import Band, Name, Notice, Part, PathName, Text, refuse
 from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, GreyboxError, Problem
 from shared_schema.limits import MAX_SCENARIOS
@@ -18,7 +18,7 @@ from shared_schema.submission import OperatingPoint
 Item = TypeVar("Item")
 Role = Literal["operator", "vendor", "compliance", "metrics"]
 Status = Literal["queued", "running", "done", "failed"]
-SubmissionState = Literal["current", "superseded", "withdrawn"]
+SubmissionState = Literal["current", "superseded", "rejected", "withdrawn"]
 
 PAGE_SIZE = 200
 MAX_PAGE_SIZE = 1000
@@ -119,6 +119,35 @@ class IssuedToken(TokenInfo):
     token: str = Field(repr=False, description="Shown once; the server keeps only its hash")
 
 
+class TokenEvent(Part):
+    at: datetime
+    by: str = Field(description="The role that acted, or `administrator` for whoever holds the database")
+
+
+class VendorToken(TokenInfo):
+    """A token in a vendor's name, as that vendor may know of it."""
+
+    in_use: bool = Field(description="It is the token that asked for this list")
+    issued_by: str = Field(description="`operator`, or `administrator` for whoever holds the database")
+    rotations: list[TokenEvent] = Field(description="Whoever rotates a token is given its new secret")
+    last_used_at: datetime | None = Field(None, description="Its latest action in the audit log")
+
+
+class NewRejection(Part):
+    reason: Text = Field(description="The submission's vendor is shown this")
+
+    @model_validator(mode="after")
+    def _says_why(self) -> Self:
+        if not self.reason.strip():
+            refuse([(("reason",), "must say why, since the vendor needs to know what to correct")])
+        return self
+
+
+class Rejection(Part):
+    reason: str
+    at: datetime
+
+
 class SubmissionInfo(BaseModel):
     # Not a Part, whose method `digest` would clash with the field.
     model_config = Part.model_config
@@ -136,6 +165,10 @@ class SubmissionInfo(BaseModel):
     feedback: Literal["pending", "ready", "failed", "withdrawn"]
     quality: Quality | None = None
     error: Failure | None = Field(None, description="Why the spectrum could not be fitted")
+    token: str | None = Field(None, description="The id of the token that sent it")
+    rejection: Rejection | None = Field(None, description="Set if the operator rejected it")
+    missing_bands: list[Band] = Field([], description="The parts of the requested band that it leaves out")
+    unusable: str | None = Field(None, description="Why it answers no request, although it is current")
 
 
 class Receipt(SubmissionInfo):
@@ -147,6 +180,19 @@ class Receipt(SubmissionInfo):
 
 class Withdrawal(Part):
     withdrawn: list[str] = Field(description="Ids of the submissions whose data were erased")
+    analyses: list[str] = Field(
+        [],
+        description="Ids of the analyses that still hold figures made from them",
+    )
+
+
+class AnalysisIds(Part):
+    analyses: list[str]
+
+
+class Reuse(Part):
+    submission: Name = Field(description="The id of one of your submissions, in any study")
+    apparatus: Name | None = Field(None, description="Its apparatus's id in this study, if that differs")
 
 
 class NewAnalysis(Part):
@@ -178,6 +224,9 @@ class AnalysisInfo(Part):
     network_digest: str
     options: AnalysisOptions
     software_version: str
+    withdrawn: list[str] = Field(
+        [], description="Apparatus whose submissions to it have since been withdrawn"
+    )
 
 
 class RunInfo(Part):
@@ -227,6 +276,9 @@ class SpectraRead(Part):
 
     at: datetime
     role: str = Field(description="The reader's role, or `server` for an automatic analysis")
-    purpose: str = Field(description="download, analysis, admittance, step-response, what-if or export")
+    purpose: str = Field(
+        description="download, analysis, admittance, step-response, what-if, export, reuse or view"
+    )
     study: str
     apparatus: list[str]
+    token: str | None = Field(None, description="The id of the reader's token; none for the server")

@@ -15,16 +15,25 @@ from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.submission import OperatingPoint
 
+Count = Annotated[int, Field(strict=True, ge=0, le=10**6)]
+
 
 class Automation(Part):
     """What the study does by itself when submissions arrive."""
 
-    analyse: Flag = Field(False, description="Analyse and check once nobody owes a submission")
+    analyse: Flag = Field(False, description="Analyse and check once no submission is outstanding")
     release: Flag = Field(False, description="Release those analyses, within the budget")
-    release_budget: Annotated[int, Field(strict=True, ge=0, le=10**6)] = Field(
+    release_budget: Count = Field(
         10, description="Cases in one period; a release costs one, and one more for each scenario"
     )
     period_hours: Annotated[float, Field(strict=True, gt=0, le=10**5)] = 24.0
+    vendor_analysis_budget: Count = Field(5, description="Analyses that one vendor may set off in one period")
+    vendor_release_budget: Count | None = Field(
+        None, description="Cases released for one vendor in one period; a third of `release_budget` if none"
+    )
+    lifetime_periods: Count = Field(
+        10, description="Over the study's life, a vendor may spend its budgets for this many periods"
+    )
 
 
 class StudySettings(Document):
@@ -33,6 +42,9 @@ class StudySettings(Document):
     rules: RulePack | None = Field(None, description="The default pack if none")
     policy: Policy = Policy()
     automation: Automation = Automation()
+    retention_days: Annotated[float, Field(strict=True, gt=0, le=36_500)] | None = Field(
+        None, description="An analysis is erased this long after it ends; never, if none"
+    )
 
     @model_validator(mode="after")
     def _band_rises(self) -> Self:
@@ -55,13 +67,31 @@ class StudyInfo(Part):
     network_digest: str
     buses: int
     apparatus: int
-    owed: int = Field(description="Apparatus with neither a usable submission nor a stand-in")
+    owed: int = Field(description="Apparatus with no usable submission, no dynamic records and no stand-in")
     scenarios: int
     analyses: int
     vendors: list[str]
     settings: StudySettings
     release_budget_left: int
     warnings: list[Notice] = []
+
+
+class Allowance(Part):
+    """What is left of one budget."""
+
+    in_period: int
+    in_life: int = Field(description="Over the whole life of the study")
+
+    @property
+    def left(self) -> int:
+        return min(self.in_period, self.in_life)
+
+
+class VendorBudget(Part):
+    vendor: str
+    analyses: Allowance
+    releases: Allowance = Field(description="In cases")
+    waiting: bool = Field(description="Its latest submissions await an automatic analysis")
 
 
 class RevisionInfo(Part):
@@ -81,9 +111,14 @@ class ApparatusStatus(Part):
     vendor: str
     bus: str
     operating_point: OperatingPoint = Field(description="In the base case")
-    state: Literal["submitted", "stand-in", "owed"] = Field(description="In the base case")
+    state: Literal["submitted", "dynamics", "stand-in", "owed"] = Field(
+        description="In the base case. `dynamics`: its own dynamic records serve. `owed`: nothing does yet"
+    )
     open_requests: int
     submission: SubmissionInfo | None = Field(None, description="The one that the base case would use")
+    unusable: SubmissionInfo | None = Field(
+        None, description="With no such submission, the latest one that was sent but cannot be used"
+    )
 
 
 class NewScenarios(Part):

@@ -8,16 +8,19 @@ from server.api.access import Exchange, Vendor
 from server.api.bodies import Filter, Paged, body, json_answer
 from server.api.routing import new_router
 from server.exchange import intake
-from server.exchange.access import audit_log
+from server.exchange.access import audit_log, tokens
 from server.exchange.releases import views
 from server.exchange.submissions import requests, submissions, withdrawal
 from shared_schema.messages import (
+    AnalysisIds,
     Page,
     Receipt,
     ReleaseInfo,
+    Reuse,
     SpectraRead,
     SubmissionInfo,
     SubmissionState,
+    VendorToken,
     Withdrawal,
 )
 from shared_schema.submission import SpectrumRequest, Submission
@@ -56,6 +59,20 @@ def submit(
     return receipt
 
 
+@router.post(
+    "/studies/{study}/submissions/reuse",
+    status_code=201,
+    responses={200: {"model": Receipt, "description": "An identical submission was stored already"}},
+)
+def reuse_submission(
+    services: Exchange, caller: Vendor, study: str, wanted: Annotated[Reuse, body(Reuse)], response: Response
+) -> Receipt:
+    """Submit to this study what you sent to another, without uploading it again. Safe to repeat."""
+    receipt = intake.reuse(services, caller, study, wanted)
+    response.status_code = 201 if receipt.outcome == "stored" else 200
+    return receipt
+
+
 @router.delete("/studies/{study}/submissions")
 def withdraw_from_study(
     services: Exchange, caller: Vendor, study: str, state: SubmissionState | None = None
@@ -89,6 +106,12 @@ def get_own_spectra(services: Exchange, caller: Vendor, submission: str) -> Resp
     return json_answer(submissions.document_json(services, caller, submission))
 
 
+@router.get("/submissions/{submission}/analyses")
+def list_analyses_holding_own(services: Exchange, caller: Vendor, submission: str) -> AnalysisIds:
+    """The analyses that still hold figures made from a submission. The operator can erase them."""
+    return withdrawal.analyses_holding(services, caller, submission)
+
+
 @router.delete("/submissions/{submission}")
 def withdraw_submission(services: Exchange, caller: Vendor, submission: str) -> Withdrawal:
     """Erase a submission's spectra, fit and feedback. Results made from it remain."""
@@ -110,6 +133,14 @@ def get_view(services: Exchange, caller: Vendor, analysis: str) -> Response:
 
 
 @router.get("/reads")
-def list_reads(services: Exchange, caller: Vendor, paging: Paged, study: Filter = None) -> Page[SpectraRead]:
-    """Who read your spectra, by role, newest first."""
-    return audit_log.spectra_reads(services, caller, paging, study=study)
+def list_reads(
+    services: Exchange, caller: Vendor, paging: Paged, study: Filter = None, views: bool = False
+) -> Page[SpectraRead]:
+    """Who read your spectra, by role and token, newest first. With `views`, who read your views too."""
+    return audit_log.spectra_reads(services, caller, paging, study=study, views=views)
+
+
+@router.get("/tokens")
+def list_own_tokens(services: Exchange, caller: Vendor, paging: Paged) -> Page[VendorToken]:
+    """Every token issued in your name, oldest first, with no secrets."""
+    return tokens.in_vendors_name(services, caller, paging)

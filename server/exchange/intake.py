@@ -12,8 +12,10 @@ from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.access.quota import require_room
 from server.exchange.submissions import submissions
+from server.exchange.submissions.rejection import refuse_if_rejected
 from server.exchange.submissions.request_points import Reach, wanted_points
 from server.exchange.submissions.superseding import supersede
+from server.exchange.submissions.usability import missing_bands, usable, why_unusable
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import new_id, now, pack
@@ -21,9 +23,16 @@ from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
 from shared_schema.errors import Code, InputError, Problem
-from shared_schema.messages import Receipt
+from shared_schema.messages import Receipt, Reuse
 from shared_schema.options import Tolerance
+from shared_schema.study import StudySettings
 from shared_schema.submission import OperatingPoint, Submission
+
+# What a resend is called, by the state of the identical submission that is stored already.
+_OUTCOMES: dict[str, Literal["stored", "unchanged", "restored"]] = {
+    "current": "unchanged",
+    "superseded": "restored",
+}
 
 
 def submit(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
@@ -32,26 +41,54 @@ def submit(services: Services, caller: Caller, study: str, submission: Submissio
     digest, document, warnings = submission.digest(), pack(submission), convention_warnings(submission)
     with services.database.write() as session:
         terminal = access.terminal(session, caller, study, submission.apparatus)
-        tolerance = queries.settings_of(session.get_one(StudyRow, study)).options.tolerance
-        current = queries.own_current_submissions(session, vendor, study, submission.apparatus)
-        warnings += _check(submission, terminal, current, tolerance)
+        settings = queries.settings_of(session.get_one(StudyRow, study))
         known = session.scalar(select(SubmissionRow).filter_by(vendor=vendor, study=study, digest=digest))
-        if known and known.state == "current":
-            return Receipt(**dict(submissions.describe(known)), outcome="unchanged", warnings=warnings)
         row = known or _new_row(terminal, submission, digest)
-        outcome: Literal["stored", "restored"] = "restored" if row.state == "superseded" else "stored"
+        refuse_if_rejected(row)
+        current = queries.own_current_submissions(session, vendor, study, submission.apparatus)
+        warnings += _check(
+            submission, terminal, usable(current, settings.options), settings.options.tolerance
+        )
+        warnings += _shortfalls(row, settings)
+        outcome = _OUTCOMES.get(row.state, "stored")
         if outcome == "stored":
             remedy = "withdraw superseded submissions to make room"
             require_room(services, queries.stored_bytes(session, vendor) + len(document), remedy)
             row.document, row.size = document, len(document)
-        warnings += supersede(row, current, terminal, tolerance)
-        row.state, row.received_at, row.error = "current", now(), None
-        session.add(row)
-        record(session, caller, "submission.store", study=study, subject=row.id, owner=vendor, digest=digest)
-        if row.quality is None:
+        # A fit that failed is looked at again, since the fitter or the server's limits may have changed.
+        if row.error or (outcome != "unchanged" and row.quality is None):
             jobs.enqueue_feedback(session, row.id)
-        automation.submission_arrived(session, row)
-        return Receipt(**dict(submissions.describe(row)), outcome=outcome, warnings=warnings)
+        if outcome != "unchanged":
+            warnings += supersede(row, current, terminal, settings.options)
+            row.state, row.received_at, row.token_id = "current", now(), caller.token_id
+            session.add(row)
+            record(
+                session, caller, "submission.store", study=study, subject=row.id, owner=vendor, digest=digest
+            )
+            warnings += automation.submission_arrived(session, row)
+        return Receipt(**dict(submissions.describe(session, row)), outcome=outcome, warnings=warnings)
+
+
+def reuse(services: Services, caller: Caller, study: str, wanted: Reuse) -> Receipt:
+    """Submit a copy of a stored submission. Each copy is withdrawn separately; they share one fit."""
+    access.vendor(caller)
+    submission = submissions.document(services, caller, wanted.submission, "reuse")
+    apparatus = wanted.apparatus or submission.apparatus
+    return submit(services, caller, study, submission.model_copy(update={"apparatus": apparatus}))
+
+
+def _shortfalls(row: SubmissionRow, settings: StudySettings) -> Iterator[Notice]:
+    if reason := why_unusable(row, settings.options):
+        message = f"{reason}. The submission is not used, and does not answer the request"
+        yield Notice(
+            code="fit-failed" if row.error else "band-too-short", message=message, apparatus=row.apparatus
+        )
+    elif missing := missing_bands(row, settings.band):
+        listed = " and ".join(f"{band.low_hz:g} to {band.high_hz:g} Hz" for band in missing)
+        message = (
+            f"The scan is used, but leaves out {listed} of the requested band, where modes may be missed"
+        )
+        yield Notice(code="band-incomplete", message=message, apparatus=row.apparatus)
 
 
 def _new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from server.store.engine import Database
 from server.store.engine_locks import holding, locks_of
-from server.store.tables import StoredFit, SubmissionRow
+from server.store.tables import FitFailureRow, StoredFit, SubmissionRow
 from shared_schema.errors import AnalysisError
 from shared_schema.submission import Submission
 
@@ -78,10 +78,21 @@ class StoredFits:
         return fit
 
 
-def forget(session: Session, digests: Iterable[str]) -> None:
-    """Remove these submissions' fits, of every version."""
+def forget_unused(session: Session, digests: Iterable[str]) -> None:
+    """Remove these submissions' fits, of every version, unless another study holds the same content."""
     for digest in digests:
-        session.execute(delete(StoredFit).where(StoredFit.digest == digest))
+        if not _is_held(session, digest):
+            _forget(session, digest)
+
+
+def _forget(session: Session, digest: str) -> None:
+    for table in (StoredFit, FitFailureRow):
+        session.execute(delete(table).filter_by(digest=digest))
+
+
+def _is_held(session: Session, digest: str) -> bool:
+    held = exists().where(SubmissionRow.digest == digest, SubmissionRow.state != "withdrawn")
+    return bool(session.scalar(select(held)))
 
 
 def _version() -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -32,7 +33,13 @@ def study(session: Session, study_id: StudyId) -> StudyRow:
 
 
 def settings_of(row: StudyRow) -> StudySettings:
-    return StudySettings.model_validate_json(row.settings)
+    return _parsed_settings(row.settings)
+
+
+# A listing needs its study's settings for every item.
+@lru_cache(maxsize=32)
+def _parsed_settings(document: str) -> StudySettings:
+    return StudySettings.model_validate_json(document)
 
 
 def network(session: Session, study_id: StudyId, revision: int) -> Network:

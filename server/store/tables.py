@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import BigInteger, Double, ForeignKey, Index, MetaData, Text, UniqueConstraint
+from sqlalchemy import BigInteger, Double, ForeignKey, Index, MetaData, Text, UniqueConstraint, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from server.store.columns import Moment, new_id, now
@@ -37,10 +37,11 @@ class StudyRow(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
     settings: Mapped[str] = mapped_column(doc="StudySettings")
-    secret: Mapped[str] = mapped_column(doc="Keys the opaque identifiers that vendors see")
+    secret: Mapped[str] = mapped_column(doc="Keys the pseudonyms that vendors see")
     revision: Mapped[int] = mapped_column(doc="Of the current network")
     edition: Mapped[int] = mapped_column(default=0, doc="Counts changes of the network and scenarios")
     analysis_due: Mapped[bool] = mapped_column(default=False, doc="Submissions await an automatic analysis")
+    due_vendors: Mapped[str | None] = mapped_column(doc="JSON: the vendors that sent those submissions")
 
 
 class TokenRow(Base):
@@ -58,6 +59,7 @@ class TokenRow(Base):
     lifetime_seconds: Mapped[int] = mapped_column(BigInteger)
     expires_at: Mapped[datetime]
     revoked_at: Mapped[datetime | None]
+    deleted_study: Mapped[str | None] = mapped_column(doc="What `study` was, until that study was deleted")
 
 
 class BrowserSessionRow(Base):
@@ -115,7 +117,9 @@ class TerminalRow(_AtPoint, Base):
     kv: Mapped[float | None]
     nominal_hz: Mapped[float]
     has_stand_in: Mapped[bool]
+    has_dynamics: Mapped[bool] = mapped_column(server_default=false(), doc="It has its own dynamic records")
     scenario_points: Mapped[str] = mapped_column(doc="JSON: [P, Q, V] by scenario")
+    needs: Mapped[str | None] = mapped_column(doc="JSON: the coarse data needs of inconclusive analyses")
 
 
 class SubmissionRow(_AtPoint, Base):
@@ -140,6 +144,8 @@ class SubmissionRow(_AtPoint, Base):
     quality: Mapped[str | None] = mapped_column(doc="Quality")
     error: Mapped[str | None] = mapped_column(doc="Failure of its fit")
     document: Mapped[bytes | None] = mapped_column(deferred=True, doc="Submission, packed; none if withdrawn")
+    token_id: Mapped[str | None] = mapped_column(doc="The token that last made it current")
+    rejection: Mapped[str | None] = mapped_column(doc="Rejection. It outlasts a withdrawal")
 
 
 class AnalysisRow(Base):
@@ -160,8 +166,8 @@ class AnalysisRow(Base):
     verdict: Mapped[Verdict | None] = mapped_column(Text)
     error: Mapped[str | None] = mapped_column(doc="Failure")
     released_at: Mapped[datetime | None]
-    release_cost: Mapped[int] = mapped_column(default=0, doc="Taken from the budget of automatic releases")
     release_held: Mapped[str | None]
+    payers: Mapped[str | None] = mapped_column(doc="JSON: whose budgets may pay for its automatic release")
     tracks: Mapped[bytes | None] = mapped_column(deferred=True, doc="ModeTracks, packed")
 
 
@@ -171,7 +177,7 @@ class AnalysisInputRow(Base):
     __tablename__ = "analysis_inputs"
 
     analysis: Mapped[str] = mapped_column(ForeignKey("analyses.id"), primary_key=True)
-    submission: Mapped[str] = mapped_column(ForeignKey("submissions.id"), primary_key=True)
+    submission: Mapped[str] = mapped_column(ForeignKey("submissions.id"), primary_key=True, index=True)
 
 
 class RunRow(Base):
@@ -216,6 +222,27 @@ class StoredFit(Base):
     data: Mapped[bytes]
 
 
+class FitFailureRow(Base):
+    __tablename__ = "fit_failures"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[str] = mapped_column(primary_key=True)
+    error: Mapped[str] = mapped_column(doc="Failure")
+
+
+class ChargeRow(Base):
+    """What automation took from a budget. It outlasts its analysis, so that a deletion refunds nothing."""
+
+    __tablename__ = "charges"
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    study: Mapped[str] = mapped_column(ForeignKey("studies.id"), index=True)
+    vendor: Mapped[str | None] = mapped_column(doc="None for the budget of the study as a whole")
+    kind: Mapped[str] = mapped_column(doc="`analysis` or `release`")
+    amount: Mapped[int]
+    at: Mapped[datetime] = mapped_column(default=now)
+
+
 class AuditEvent(Base):
     __tablename__ = "audit_events"
 
@@ -223,10 +250,10 @@ class AuditEvent(Base):
     at: Mapped[str]
     action: Mapped[str]
     role: Mapped[str | None]
-    token_id: Mapped[str | None]
+    token_id: Mapped[str | None] = mapped_column(index=True)
     vendor: Mapped[str | None] = mapped_column(doc="The vendor that acted")
     study: Mapped[str | None] = mapped_column(index=True)
-    subject: Mapped[str | None]
+    subject: Mapped[str | None] = mapped_column(index=True)
     owner: Mapped[str | None] = mapped_column(index=True, doc="The vendor whose data it concerns")
     detail: Mapped[str] = mapped_column(doc="JSON")
     hash: Mapped[str]

@@ -68,10 +68,10 @@ class Recovery:
 
     def _without_job(self) -> list[jobs.Job]:
         with self._database.read() as session:
-            owed = [jobs.Job("run", run_id) for run_id in runs.open_runs(session)]
-            owed += [jobs.Job("feedback", submission_id) for submission_id in session.scalars(_UNASSESSED)]
-        queued = jobs.unfinished() if owed else set()
-        return [job for job in owed if job.id not in queued]
+            needed = [jobs.Job("run", run_id) for run_id in runs.open_runs(session)]
+            needed += [jobs.Job("feedback", submission_id) for submission_id in session.scalars(_UNASSESSED)]
+        queued = jobs.unfinished() if needed else set()
+        return [job for job in needed if job.id not in queued]
 
 
 def _lock_name(worker_id: str) -> str:

@@ -11,6 +11,7 @@ from typing import TypeVar
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
+from server.analysis import pipeline
 from server.exchange import automation
 from server.exchange.analyses import runs
 from server.exchange.submissions import feedback
@@ -19,6 +20,7 @@ from server.jobs import Job
 from server.settings import Settings
 from server.store.engine import Database
 from server.store.engine_errors import store_failure
+from server.worker import tasks
 from server.worker.tasks import compute_run
 from shared_schema.errors import AnalysisError, Code, GreyboxError
 
@@ -39,7 +41,7 @@ class Runner:
         self._settings = settings
         self._stopping = threading.Event()
         self._shown: tuple[str, float] | None = None
-        self.child = Child(settings.job_memory_mb)
+        self.child = Child(settings.job_memory_mb, preload=[tasks, pipeline])
         self.busy = False
 
     def perform(self, job: Job) -> None:

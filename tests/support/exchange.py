@@ -153,9 +153,9 @@ class SmallStudy:
     def requests(self, key):
         return self.party[key].items("/vendor/requests", study=self.id)
 
-    def submission(self, key, resistance=None, point=None, **fields):
+    def submission(self, key, resistance=None, point=None, band=(0.05, 500), **fields):
         r, x, xc = CIRCUITS[key]
-        frequency_hz = np.geomspace(0.05, 500, 60)
+        frequency_hz = np.geomspace(*band, 60)
         # (s + jω₀)/ω₀, with j as a quarter turn.
         turning = 1j * frequency_hz[:, None, None] / NOMINAL_HZ * np.eye(2) + np.array([[0, -1], [1, 0]])
         impedance = (resistance or r) * np.eye(2) + x * turning + xc * np.linalg.inv(turning)

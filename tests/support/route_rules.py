@@ -25,13 +25,18 @@ _API = {
         GET /analyses/{analysis}/result, GET /analyses/{analysis}/network, GET /analyses/{analysis}/export,
         GET /analyses/{analysis}/tracks, GET /analyses/{analysis}/comparison,
         GET /analyses/{analysis}/admittance, GET /analyses/{analysis}/step-response,
-        POST /analyses/{analysis}/what-if
+        POST /analyses/{analysis}/what-if, DELETE /analyses/{analysis}, DELETE /studies/{study},
+        GET /studies/{study}/budgets, POST /submissions/{submission}/reject,
+        POST /submissions/{submission}/allow,
+        GET /submissions/{submission}/analyses, DELETE /submissions/{submission}/analyses
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},
         POST /vendor/studies/{study}/submissions, DELETE /vendor/studies/{study}/submissions,
         GET /vendor/submissions, GET /vendor/submissions/{submission},
-        GET /vendor/submissions/{submission}/document, DELETE /vendor/submissions/{submission}
+        GET /vendor/submissions/{submission}/document, DELETE /vendor/submissions/{submission},
+        GET /vendor/tokens, GET /vendor/submissions/{submission}/analyses,
+        POST /vendor/studies/{study}/submissions/reuse
     """,
 }
 

@@ -7,7 +7,7 @@ from fastapi import Response
 from server.api.access import Exchange, Operator
 from server.api.bodies import Paged, body, json_answer
 from server.api.routing import new_router
-from server.exchange.analyses import analyses
+from server.exchange.analyses import analyses, erasure
 from server.exchange.releases import releases
 from shared_schema.base import Name
 from shared_schema.messages import AnalysisInfo, NewAnalysis, Page, RunInfo, SubmissionInfo
@@ -38,6 +38,12 @@ def get_analysis(services: Exchange, caller: Operator, analysis: str) -> Analysi
     return analyses.get(services, caller, analysis)
 
 
+@router.delete("/analyses/{analysis}", status_code=204)
+def delete_analysis(services: Exchange, caller: Operator, analysis: str) -> None:
+    """Erase its results, findings and released views. The audit log remains."""
+    erasure.delete_analysis(services, caller, analysis)
+
+
 @router.get("/analyses/{analysis}/runs")
 def list_runs(services: Exchange, caller: Operator, analysis: str, paging: Paged) -> Page[RunInfo]:
     """The base case, then each scenario, with its verdict or the reason that it has no result."""
@@ -46,7 +52,7 @@ def list_runs(services: Exchange, caller: Operator, analysis: str, paging: Paged
 
 @router.get("/analyses/{analysis}/inputs")
 def list_inputs(services: Exchange, caller: Operator, analysis: str, paging: Paged) -> Page[SubmissionInfo]:
-    """The submissions from which each case takes the nearest."""
+    """The submissions from which each case takes those nearest to its operating points."""
     return analyses.inputs(services, caller, analysis, paging)
 
 

@@ -8,10 +8,11 @@ from server.api.access import Exchange, Operator
 from server.api.bodies import Filter, Paged, body, json_answer
 from server.api.routing import new_router
 from server.compliance.packs import pack_names, shipped_pack
+from server.exchange.analyses import erasure
 from server.exchange.studies import networks, scenarios, studies
-from server.exchange.submissions import submissions
+from server.exchange.submissions import rejection, submissions, withdrawal
 from server.store.paging import page_of
-from shared_schema.messages import Page, SubmissionInfo, SubmissionState
+from shared_schema.messages import AnalysisIds, NewRejection, Page, SubmissionInfo, SubmissionState
 from shared_schema.network import Network
 from shared_schema.rules import RulePack
 from shared_schema.study import (
@@ -23,6 +24,7 @@ from shared_schema.study import (
     StandInChanges,
     StudyInfo,
     StudySettings,
+    VendorBudget,
 )
 from shared_schema.submission import Submission
 
@@ -48,6 +50,18 @@ def get_study(services: Exchange, caller: Operator, study: str) -> StudyInfo:
     return studies.get(services, caller, study)
 
 
+@router.delete("/studies/{study}", status_code=204)
+def delete_study(services: Exchange, caller: Operator, study: str) -> None:
+    """Erase its networks, submissions and analyses, and revoke its tokens. The audit log remains."""
+    erasure.delete_study(services, caller, study)
+
+
+@router.get("/studies/{study}/budgets")
+def list_budgets(services: Exchange, caller: Operator, study: str, paging: Paged) -> Page[VendorBudget]:
+    """How many automatic analyses and releases each vendor may still set off."""
+    return studies.budgets(services, caller, study, paging)
+
+
 @router.patch("/studies/{study}/settings")
 def change_settings(
     services: Exchange, caller: Operator, study: str, changes: Annotated[StudySettings, body(StudySettings)]
@@ -67,7 +81,7 @@ def list_apparatus(
     services: Exchange, caller: Operator, study: str, paging: Paged, owed: bool = False
 ) -> Page[ApparatusStatus]:
     """Who has submitted. With `owed`, only those that keep an analysis from starting."""
-    return studies.apparatus(services, caller, study, paging, owed=owed)
+    return studies.apparatus(services, caller, study, paging, only_outstanding=owed)
 
 
 @router.get("/studies/{study}/network", response_model=Network)
@@ -147,3 +161,29 @@ def get_submission(services: Exchange, caller: Operator, submission: str) -> Sub
 def get_spectra(services: Exchange, caller: Operator, submission: str) -> Response:
     """The spectra themselves. Their owner can see that they were read."""
     return json_answer(submissions.document_json(services, caller, submission))
+
+
+@router.post("/submissions/{submission}/reject")
+def reject_submission(
+    services: Exchange, caller: Operator, submission: str, wanted: Annotated[NewRejection, body(NewRejection)]
+) -> SubmissionInfo:
+    """Its vendor sees the reason. The request opens again, and the same content then gets 409."""
+    return rejection.reject(services, caller, submission, wanted)
+
+
+@router.post("/submissions/{submission}/allow")
+def allow_submission(services: Exchange, caller: Operator, submission: str) -> SubmissionInfo:
+    """Lift a rejection, so that the vendor can send the same content again."""
+    return rejection.lift(services, caller, submission)
+
+
+@router.get("/submissions/{submission}/analyses")
+def list_analyses_holding(services: Exchange, caller: Operator, submission: str) -> AnalysisIds:
+    """The analyses that hold figures made from a submission."""
+    return withdrawal.analyses_holding(services, caller, submission)
+
+
+@router.delete("/submissions/{submission}/analyses")
+def delete_analyses_holding(services: Exchange, caller: Operator, submission: str) -> AnalysisIds:
+    """Erase all those analyses, with every vendor's views of them."""
+    return erasure.delete_analyses_holding(services, caller, submission)

@@ -2,17 +2,17 @@
 
 import json
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import aliased
 
 from server.exchange.access import access
-from server.exchange.access.callers import SPECTRA_READ, Caller
+from server.exchange.access.callers import SPECTRA_READ, STUDY_DELETE, Caller
 from server.services.services import Services
 from server.store.paging import FIRST_PAGE, matching, page
 from server.store.tables import AuditEvent
 from shared_schema.messages import AuditEntry, Page, Paging, SpectraRead
-
-_NEWEST_FIRST = select(AuditEvent).order_by(AuditEvent.seq.desc())
 
 
 def entries(
@@ -24,18 +24,38 @@ def entries(
     action: str | None = None,
 ) -> Page[AuditEntry]:
     caller.require("operator")
-    filters = [(AuditEvent.study, caller.study), (AuditEvent.study, study), (AuditEvent.action, action)]
+    query = matching(_visible_to(caller), (AuditEvent.study, study), (AuditEvent.action, action))
     with services.database.read() as session:
-        return page(session, matching(_NEWEST_FIRST, *filters), paging, _entry)
+        return page(session, query, paging, _entry)
 
 
 def spectra_reads(
-    services: Services, caller: Caller, paging: Paging = FIRST_PAGE, *, study: str | None = None
+    services: Services,
+    caller: Caller,
+    paging: Paging = FIRST_PAGE,
+    *,
+    study: str | None = None,
+    views: bool = False,
 ) -> Page[SpectraRead]:
-    query = _NEWEST_FIRST.filter_by(owner=access.vendor(caller), action=SPECTRA_READ)
-    query = matching(query, (AuditEvent.study, caller.study), (AuditEvent.study, study))
+    """With `views`, also each time that a token in the vendor's name read one of its released views."""
+    query = _visible_to(caller).filter_by(owner=access.vendor(caller))
+    query = query.where(AuditEvent.action.in_([SPECTRA_READ, "view.read"] if views else [SPECTRA_READ]))
     with services.database.read() as session:
-        return page(session, query, paging, _read)
+        return page(session, matching(query, (AuditEvent.study, study)), paging, _read)
+
+
+def _visible_to(caller: Caller) -> Select[Any]:
+    """Newest first. A confined token sees its own study, and not a deleted one that had the same name."""
+    query = select(AuditEvent).order_by(AuditEvent.seq.desc())
+    if caller.study is None:
+        return query
+    earlier = aliased(AuditEvent)
+    deleted = select(func.max(earlier.seq)).where(
+        earlier.study == caller.study, earlier.action == STUDY_DELETE
+    )
+    return query.filter_by(study=caller.study).where(
+        AuditEvent.seq > func.coalesce(deleted.scalar_subquery(), 0)
+    )
 
 
 def _entry(event: AuditEvent) -> AuditEntry:
@@ -60,7 +80,8 @@ def _read(event: AuditEvent) -> SpectraRead:
     return SpectraRead(
         at=datetime.fromisoformat(event.at),
         role=event.role or "server",
-        purpose=detail["purpose"],
+        purpose=detail.get("purpose", "view"),
         study=str(event.study),
-        apparatus=detail["apparatus"],
+        apparatus=detail.get("apparatus", []),
+        token=event.token_id,
     )

@@ -11,6 +11,8 @@ from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Role
 
 SPECTRA_READ = "spectra.read"
+NETWORK_READ = "network.read"
+STUDY_DELETE = "study.delete"
 
 
 @dataclass(frozen=True)

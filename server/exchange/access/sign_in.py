@@ -18,7 +18,7 @@ LIFETIME = timedelta(hours=12)
 def sign_in(services: Services, caller: Caller) -> str:
     """The secret for the cookie."""
     secret = new_secret()
-    with services.database.write() as session:
+    with services.database.write(urgent=True) as session:
         token = session.get_one(TokenRow, caller.token_id)
         ends = now() + LIFETIME
         if token.old_expires_at and token.old_expires_at > now():

@@ -2,19 +2,29 @@
 
 import hashlib
 import secrets
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.services.services import Services
 from server.store.columns import new_id, now
+from server.store.ids import StudyId
 from server.store.paging import FIRST_PAGE, page
-from server.store.tables import BrowserSessionRow, StudyRow, TokenRow, VendorRow
+from server.store.tables import AuditEvent, BrowserSessionRow, StudyRow, TokenRow, VendorRow
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
-from shared_schema.messages import IssuedToken, NewToken, Page, Paging, Rotation, TokenInfo
+from shared_schema.messages import (
+    IssuedToken,
+    NewToken,
+    Page,
+    Paging,
+    Rotation,
+    TokenEvent,
+    TokenInfo,
+    VendorToken,
+)
 
 # Lets secret scanners, and people, tell a token from other text.
 _PREFIX = "gbx_"
@@ -87,13 +97,30 @@ def own(services: Services, caller: Caller) -> TokenInfo:
         return _describe_own(session.get_one(TokenRow, caller.token_id))
 
 
+def in_vendors_name(services: Services, caller: Caller, paging: Paging = FIRST_PAGE) -> Page[VendorToken]:
+    """Ended ones too, so that the operator cannot act as a vendor and then hide the token."""
+    query = select(TokenRow).filter_by(vendor=access.vendor(caller))
+    if caller.study is not None:
+        # A confined token does not learn of other studies, and sees every token that could reach its own.
+        confinement = func.coalesce(TokenRow.study, TokenRow.deleted_study, caller.study)
+        query = query.where(confinement == caller.study)
+    with services.database.read() as session:
+        query = query.order_by(TokenRow.created_at, TokenRow.id)
+        return page(session, query, paging, lambda row: _describe_to_vendor(session, caller, row))
+
+
+def end_with_study(session: Session, caller: Caller, study_id: StudyId) -> None:
+    """Revoke the tokens confined to a study that is being deleted, so that none opens a later namesake."""
+    for row in session.scalars(select(TokenRow).filter_by(study=study_id)).all():
+        _revoke(session, caller, row)
+        row.study, row.deleted_study = None, study_id
+    session.flush()
+
+
 def revoke(services: Services, caller: Caller, token_id: str) -> None:
     caller.require_unconfined_operator()
-    with services.database.write() as session:
-        row = _token(session, token_id)
-        if row.revoked_at is None:
-            row.revoked_at = now()
-            _record(session, caller, "token.revoke", row)
+    with services.database.write(urgent=True) as session:
+        _revoke(session, caller, _token(session, token_id))
 
 
 def rotate(services: Services, caller: Caller, token_id: str, rotation: Rotation = _NO_GRACE) -> IssuedToken:
@@ -115,6 +142,12 @@ def rotate_own(services: Services, caller: Caller) -> IssuedToken:
             raise GreyboxError("The last rotation's period of grace has not ended", Code.CONFLICT)
         secret = _replace_secret(session, caller, row, _NO_GRACE)
         return IssuedToken(**dict(_describe_own(row)), token=secret)
+
+
+def _revoke(session: Session, caller: Caller, row: TokenRow) -> None:
+    if row.revoked_at is None:
+        row.revoked_at = now()
+        _record(session, caller, "token.revoke", row)
 
 
 def _replace_secret(session: Session, caller: Caller, row: TokenRow, rotation: Rotation) -> str:
@@ -141,9 +174,26 @@ def _record(session: Session, caller: Caller | None, action: str, row: TokenRow)
 
 
 def _describe(row: TokenRow) -> TokenInfo:
-    return TokenInfo.model_validate(row, from_attributes=True)
+    info = TokenInfo.model_validate(row, from_attributes=True)
+    return info.model_copy(update={"study": row.study or row.deleted_study})
 
 
 def _describe_own(row: TokenRow) -> TokenInfo:
     # The label is the operator's own note, and may name anyone.
     return _describe(row).model_copy(update={"label": None})
+
+
+def _describe_to_vendor(session: Session, caller: Caller, row: TokenRow) -> VendorToken:
+    def events(action: str) -> list[TokenEvent]:
+        query = select(AuditEvent).filter_by(subject=row.id, action=action).order_by(AuditEvent.seq)
+        found = session.scalars(query)
+        return [TokenEvent(at=datetime.fromisoformat(e.at), by=e.role or "administrator") for e in found]
+
+    last_used = session.scalar(select(func.max(AuditEvent.at)).filter_by(token_id=row.id))
+    return VendorToken(
+        **dict(_describe_own(row)),
+        in_use=row.id == caller.token_id,
+        issued_by=next((event.by for event in events("token.create")), "administrator"),
+        rotations=events("token.rotate"),
+        last_used_at=datetime.fromisoformat(last_used) if last_used else None,
+    )

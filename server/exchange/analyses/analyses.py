@@ -12,19 +12,21 @@ from server.exchange.access.callers import Caller, record, record_spectra_read
 from server.exchange.analyses.runs import cancel_all
 from server.exchange.studies.overrides import overridden
 from server.exchange.submissions import submissions
-from server.exchange.submissions.outstanding import owing
+from server.exchange.submissions.outstanding import in_use, outstanding
+from server.exchange.submissions.usability import why_unusable
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import failure, new_id
 from server.store.ids import AnalysisId, StudyId
 from server.store.paging import FIRST_PAGE, page, page_of
-from server.store.tables import AnalysisInputRow, AnalysisRow, NetworkRow, RunRow, ScenarioRow
+from server.store.tables import AnalysisInputRow, AnalysisRow, NetworkRow, RunRow, ScenarioRow, SubmissionRow
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.messages import AnalysisInfo, NewAnalysis, Page, Paging, RunInfo, SubmissionInfo
-from shared_schema.options import AnalysisOptions, Tolerance
+from shared_schema.options import AnalysisOptions
 from shared_schema.version import VERSION
 
 AS_THE_STUDY_SAYS = NewAnalysis()
+_WITHDRAWN = select(SubmissionRow.apparatus).filter_by(state="withdrawn").join(AnalysisInputRow)
 
 
 def start(
@@ -40,7 +42,7 @@ def accept(session: Session, caller: Caller | None, study_id: StudyId, wanted: N
     settings = queries.settings_of(study)
     options = overridden(settings.options, wanted.options)
     scenarios = _chosen(queries.scenarios(session, study_id), wanted.scenarios)
-    _require_submissions(session, study_id, options.tolerance)
+    _require_submissions(session, study_id, options)
     row = AnalysisRow(
         id=new_id(),
         study=study_id,
@@ -53,7 +55,7 @@ def accept(session: Session, caller: Caller | None, study_id: StudyId, wanted: N
     )
     session.add(row)
     record(session, caller, "analysis.start", study=study_id, subject=row.id, scenarios=len(scenarios))
-    used = queries.current_submissions(session, study_id)
+    used = in_use(session, study_id, options)
     session.add_all(AnalysisInputRow(analysis=row.id, submission=submission.id) for submission in used)
     record_spectra_read(session, caller, used, "analysis", row.id)
     for position, (name, definition) in enumerate([(None, None), *((s.name, s.document) for s in scenarios)]):
@@ -88,7 +90,7 @@ def inputs(
 ) -> Page[SubmissionInfo]:
     with services.database.read() as session:
         rows = queries.inputs(session, access.analysis(session, caller, analysis))
-    return page_of([submissions.describe(row) for row in rows], paging)
+        return page_of([submissions.describe(session, row) for row in rows], paging)
 
 
 def cancel(services: Services, caller: Caller, analysis: str) -> AnalysisInfo:
@@ -127,6 +129,7 @@ def describe(session: Session, analysis_id: AnalysisId) -> AnalysisInfo:
         network_digest=row.network_digest,
         options=AnalysisOptions.model_validate_json(row.options),
         software_version=row.software_version,
+        withdrawn=sorted(set(session.scalars(_WITHDRAWN.where(AnalysisInputRow.analysis == analysis_id)))),
     )
 
 
@@ -152,11 +155,14 @@ def _chosen(scenarios: Sequence[ScenarioRow], names: list[str] | None) -> Sequen
     return [row for row in scenarios if row.name in wanted]
 
 
-def _require_submissions(session: Session, study_id: StudyId, tolerance: Tolerance) -> None:
-    problems = [
-        Problem(row.apparatus, f"{row.vendor} has sent no spectrum near the solved operating point")
-        for row in owing(session, study_id, tolerance)
-    ]
+def _require_submissions(session: Session, study_id: StudyId, options: AnalysisOptions) -> None:
+    sent = queries.by_apparatus(queries.current_submissions(session, study_id))
+    problems = []
+    for row in outstanding(session, study_id, options):
+        cause = f"{row.vendor} has sent no spectrum near the solved operating point"
+        if reason := next(filter(None, (why_unusable(one, options) for one in sent[row.apparatus])), None):
+            cause = f"{row.vendor} has sent a spectrum that cannot be used. {reason}"
+        problems.append(Problem(row.apparatus, cause))
     if problems:
         message = "Submissions are missing; wait for them, or give those apparatus stand-ins"
         raise GreyboxError(message, Code.MISSING_SUBMISSION, problems)

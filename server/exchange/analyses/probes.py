@@ -5,7 +5,7 @@ from typing import Concatenate, Literal, ParamSpec, TypeVar
 
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record_spectra_read
-from server.exchange.analyses.results import find_run, require_done
+from server.exchange.analyses.results import find_run, record_network_read, require_done
 from server.exchange.analyses.run_inputs import RunInputs, load
 from server.services.services import Services
 from server.store import queries
@@ -65,6 +65,8 @@ def probe(
         run_id = require_done(find_run(session, analysis_id, scenario)).id
     answer: Answer = services.numerics.call(_ask, services.database, run_id, question, *args, **kwargs)
     with services.database.write() as session:
+        if purpose == "export":
+            record_network_read(session, caller, analysis_id, scenario)
         # All of the analysis's inputs: which of them a scenario uses would say what it is.
         read = [row for row in queries.inputs(session, analysis_id) if row.state != "withdrawn"]
         record_spectra_read(session, caller, read, purpose, analysis_id)

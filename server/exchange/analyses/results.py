@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from server.exchange.access import access
-from server.exchange.access.callers import Caller, record
+from server.exchange.access.callers import NETWORK_READ, Caller, record
 from server.exchange.analyses.run_inputs import network_of
 from server.services.services import Services
 from server.store import queries
@@ -34,7 +34,11 @@ def result_json(services: Services, caller: Caller, analysis: str, scenario: str
 def network(services: Services, caller: Caller, analysis: str, scenario: str | None = None) -> Network:
     """As it was analysed."""
     with services.database.read() as session:
-        return network_of(session, find_run(session, access.analysis(session, caller, analysis), scenario))
+        analysis_id = access.analysis(session, caller, analysis)
+        analysed = network_of(session, find_run(session, analysis_id, scenario))
+    with services.database.write() as session:
+        record_network_read(session, caller, analysis_id, scenario)
+    return analysed
 
 
 def comparison(
@@ -91,6 +95,21 @@ def record_read(
     study = queries.analysis(session, analysis_id).study
     record(
         session, caller, "result.read", study=study, subject=analysis_id, purpose=purpose, scenario=scenario
+    )
+
+
+def record_network_read(
+    session: Session, caller: Caller, analysis_id: AnalysisId, scenario: str | None
+) -> None:
+    row = queries.analysis(session, analysis_id)
+    record(
+        session,
+        caller,
+        NETWORK_READ,
+        study=row.study,
+        subject=row.id,
+        revision=row.revision,
+        scenario=scenario,
     )
 
 

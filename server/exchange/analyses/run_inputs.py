@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy.orm import Session
 
-from server.analysis.model.inputs import nearest
+from server.analysis.model.inputs import neighbours
 from server.exchange.studies.solving import operating_points
 from server.grid.scenarios import apply_scenario
 from server.store import queries
@@ -56,11 +56,11 @@ def load(session: Session, run_id: str) -> RunInputs:
     needs_all = any(rule.kind == "connection" for rule in pack.rules)
     rows = []
     for unit in network.apparatus:
-        used = nearest(submitted[unit.id], points[unit.id], options.tolerance)
-        rows += [used] if used else []
+        used = neighbours(submitted[unit.id], points[unit.id], options.tolerance)
+        rows += used
         if needs_all or not used:
             # With none near enough, the analysis is given the others so that it can say how far they are.
-            rows += [row for row in submitted[unit.id] if row is not used and row.state != "withdrawn"]
+            rows += [row for row in submitted[unit.id] if row not in used and row.state != "withdrawn"]
     _refuse_withdrawn(rows)
     return RunInputs(run.scenario, network, [_submission(row) for row in rows], options, pack)
 

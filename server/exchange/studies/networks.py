@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sqlalchemy import select
 
 from server.exchange.access import access
-from server.exchange.access.callers import Caller
+from server.exchange.access.callers import NETWORK_READ, Caller, record
 from server.exchange.studies import studies
 from server.exchange.studies.revisions import prepare, store
 from server.services.services import Services
@@ -20,12 +20,16 @@ from shared_schema.study import RevisionInfo, StandInChanges, StudyInfo
 
 
 def get(services: Services, caller: Caller, study: str, revision: int | None = None) -> Network:
+    """The read is audited before anything is returned."""
     with services.database.read() as session:
         study_id = access.study(session, caller, study)
         latest = queries.study(session, study_id).revision
         if revision is not None and not 1 <= revision <= latest:
             raise access.not_found("revision")
-        return queries.network(session, study_id, revision or latest)
+        network = queries.network(session, study_id, revision or latest)
+    with services.database.write() as session:
+        record(session, caller, NETWORK_READ, study=study_id, revision=revision or latest)
+    return network
 
 
 def revisions(

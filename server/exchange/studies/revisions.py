@@ -91,6 +91,7 @@ def _replace_terminals(session: Session, study_id: StudyId, revision: Revision) 
                 kv=kv[unit.bus],
                 nominal_hz=revision.network.nominal_hz,
                 has_stand_in=unit.stand_in is not None,
+                has_dynamics=unit.dynamics is not None,
                 p_mw=p_mw,
                 q_mvar=q_mvar,
                 v_pu=v_pu,

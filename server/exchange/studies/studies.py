@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -10,12 +10,12 @@ from sqlalchemy.orm import Session
 from server.analysis.model.inputs import nearest
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
-from server.exchange.studies import revisions
-from server.exchange.studies.budget import budget_left
+from server.exchange.studies import budget, revisions
 from server.exchange.studies.overrides import overridden
 from server.exchange.submissions import submissions
-from server.exchange.submissions.outstanding import owing
+from server.exchange.submissions.outstanding import outstanding
 from server.exchange.submissions.request_points import wanted_points
+from server.exchange.submissions.usability import usable
 from server.services.services import Services
 from server.store import queries
 from server.store.ids import StudyId
@@ -24,8 +24,8 @@ from server.store.tables import AnalysisRow, NetworkRow, ScenarioRow, StudyRow, 
 from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Page, Paging
-from shared_schema.options import Tolerance
-from shared_schema.study import ApparatusStatus, NewStudy, StudyInfo, StudySettings
+from shared_schema.options import AnalysisOptions
+from shared_schema.study import ApparatusStatus, NewStudy, StudyInfo, StudySettings, VendorBudget
 
 
 def create(services: Services, caller: Caller, wanted: NewStudy) -> StudyInfo:
@@ -69,14 +69,32 @@ def change_settings(services: Services, caller: Caller, study: str, changes: Stu
 
 
 def apparatus(
-    services: Services, caller: Caller, study: str, paging: Paging = FIRST_PAGE, *, owed: bool = False
+    services: Services,
+    caller: Caller,
+    study: str,
+    paging: Paging = FIRST_PAGE,
+    *,
+    only_outstanding: bool = False,
 ) -> Page[ApparatusStatus]:
     with services.database.read() as session:
         study_id = access.study(session, caller, study)
-        tolerance = queries.settings_of(queries.study(session, study_id)).options.tolerance
-        submitted = queries.by_apparatus(queries.current_submissions(session, study_id))
-        terminals = owing(session, study_id, tolerance) if owed else queries.terminals(session, study_id)
-    return page_of([_status(row, submitted[row.apparatus], tolerance) for row in terminals], paging)
+        options = queries.settings_of(queries.study(session, study_id)).options
+        sent = queries.by_apparatus(queries.current_submissions(session, study_id))
+        terminals = (
+            outstanding(session, study_id, options)
+            if only_outstanding
+            else queries.terminals(session, study_id)
+        )
+        return page_of([_status(session, row, sent[row.apparatus], options) for row in terminals], paging)
+
+
+def budgets(
+    services: Services, caller: Caller, study: str, paging: Paging = FIRST_PAGE
+) -> Page[VendorBudget]:
+    with services.database.read() as session:
+        row = queries.study(session, access.study(session, caller, study))
+        query = select(TerminalRow.vendor).filter_by(study=row.id).distinct().order_by(TerminalRow.vendor)
+        return page(session, query, paging, lambda vendor: budget.describe(session, row, vendor))
 
 
 def describe(session: Session, study_id: StudyId, warnings: Sequence[Notice] = ()) -> StudyInfo:
@@ -92,32 +110,43 @@ def describe(session: Session, study_id: StudyId, warnings: Sequence[Notice] = (
         network_digest=network.digest,
         buses=network.buses,
         apparatus=len(owners),
-        owed=len(owing(session, study_id, settings.options.tolerance)),
+        owed=len(outstanding(session, study_id, settings.options)),
         scenarios=count(session, select(ScenarioRow.name).filter_by(study=study_id)),
         analyses=count(session, select(AnalysisRow.id).filter_by(study=study_id)),
         vendors=sorted(set(owners)),
         settings=settings,
-        release_budget_left=budget_left(session, study_id, settings.automation),
+        release_budget_left=budget.cases_left(session, row),
         warnings=list(warnings),
     )
 
 
-def _status(terminal: TerminalRow, submitted: list[SubmissionRow], tolerance: Tolerance) -> ApparatusStatus:
-    used = nearest(submitted, terminal.operating_point, tolerance)
+def _status(
+    session: Session, terminal: TerminalRow, sent: list[SubmissionRow], options: AnalysisOptions
+) -> ApparatusStatus:
+    submitted = usable(sent, options)
+    used = nearest(submitted, terminal.operating_point, options.tolerance)
+    unusable = next((row for row in sent if row not in submitted), None)
+    requests = [] if terminal.has_dynamics else wanted_points(terminal, submitted, options.tolerance)
     return ApparatusStatus(
         apparatus=terminal.apparatus,
         vendor=terminal.vendor,
         bus=terminal.bus,
         operating_point=terminal.operating_point,
-        state="submitted" if used else "stand-in" if terminal.has_stand_in else "owed",
-        open_requests=sum(not wanted.answered for wanted in wanted_points(terminal, submitted, tolerance)),
-        submission=submissions.describe(used) if used else None,
+        state="submitted" if used else _without_submission(terminal),
+        open_requests=sum(not wanted.answered for wanted in requests),
+        submission=submissions.describe(session, used) if used else None,
+        unusable=submissions.describe(session, unusable) if unusable and not used else None,
     )
+
+
+def _without_submission(terminal: TerminalRow) -> Literal["dynamics", "stand-in", "owed"]:
+    return "dynamics" if terminal.has_dynamics else "stand-in" if terminal.has_stand_in else "owed"
 
 
 def _audited(settings: StudySettings) -> dict[str, Any]:
     return {
         "policy": settings.policy.model_dump(),
         "automation": settings.automation.model_dump(),
+        "retention_days": settings.retention_days,
         "rules": settings.rules.digest() if settings.rules else None,
     }

@@ -15,19 +15,19 @@ def assess(database: Database, submission_id: str) -> None:
     from server.analysis.fit.quality import assess_quality
 
     with database.read() as session:
-        row = session.get_one(SubmissionRow, submission_id)
-        if row.quality or row.document is None:
+        row = session.get(SubmissionRow, submission_id)
+        if row is None or row.document is None or (row.quality and not row.error):
             return
         band = queries.settings_of(session.get_one(StudyRow, row.study)).band
         submission = unpack(Submission, row.document)
     quality = assess_quality(submission, fits.StoredFits(database).obtain(submission), band)
     with database.write() as session:
-        row = session.get_one(SubmissionRow, submission_id)
-        if row.state != "withdrawn":
+        row = session.get(SubmissionRow, submission_id)
+        if row and row.state != "withdrawn":
             row.quality, row.error = quality.model_dump_json(), None
 
 
 def fail(session: Session, submission_id: str, error: GreyboxError) -> None:
-    row = session.get_one(SubmissionRow, submission_id)
-    if row.quality is None and row.state != "withdrawn":
+    row = session.get(SubmissionRow, submission_id)
+    if row and row.quality is None and row.state != "withdrawn":
         row.error = failure_column(error)

@@ -1,20 +1,31 @@
-"""Who still owes a submission."""
+"""The submissions that an analysis would be given, and the apparatus for which one is still outstanding."""
 
 from sqlalchemy.orm import Session
 
 from server.analysis.model.inputs import nearest
+from server.exchange.submissions.usability import usable
 from server.store import queries
 from server.store.ids import StudyId
-from server.store.tables import TerminalRow
-from shared_schema.options import Tolerance
+from server.store.tables import SubmissionRow, TerminalRow
+from shared_schema.options import AnalysisOptions
+from shared_schema.submission import OperatingPoint
 
 
-def owing(session: Session, study_id: StudyId, tolerance: Tolerance) -> list[TerminalRow]:
-    """The apparatus without which the base case cannot be analysed."""
-    submitted = queries.by_apparatus(queries.current_submissions(session, study_id))
+def in_use(session: Session, study_id: StudyId, options: AnalysisOptions) -> list[SubmissionRow]:
+    """The usable current submissions, newest first."""
+    newest: dict[tuple[str, OperatingPoint], SubmissionRow] = {}
+    for row in usable(queries.current_submissions(session, study_id), options):
+        # Two share a point if the later one was unusable when it came, and so superseded nothing.
+        newest.setdefault((row.apparatus, row.operating_point), row)
+    return list(newest.values())
+
+
+def outstanding(session: Session, study_id: StudyId, options: AnalysisOptions) -> list[TerminalRow]:
+    """The apparatus that need a submission before the base case can be analysed."""
+    submitted = queries.by_apparatus(in_use(session, study_id, options))
     return [
         terminal
         for terminal in queries.terminals(session, study_id)
-        if not terminal.has_stand_in
-        and nearest(submitted[terminal.apparatus], terminal.operating_point, tolerance) is None
+        if not (terminal.has_stand_in or terminal.has_dynamics)
+        and nearest(submitted[terminal.apparatus], terminal.operating_point, options.tolerance) is None
     ]

@@ -1,17 +1,22 @@
 """Reading submissions, for their owner and for the operator."""
 
+from functools import partial
+from typing import Literal
+
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record_spectra_read
+from server.exchange.submissions.usability import missing_bands, why_unusable
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import failure, unpack, unpack_json
 from server.store.paging import FIRST_PAGE, matching, page
-from server.store.tables import SubmissionRow
+from server.store.tables import StudyRow, SubmissionRow
 from shared_schema.base import Band
 from shared_schema.errors import Code, GreyboxError
-from shared_schema.messages import Page, Paging, SubmissionInfo, SubmissionState
+from shared_schema.messages import Page, Paging, Rejection, SubmissionInfo, SubmissionState
 from shared_schema.quality import Quality
 from shared_schema.submission import Submission
 
@@ -34,24 +39,24 @@ def listing(
         else:
             query = query.filter_by(study=access.study(session, caller, study or ""))
         query = matching(query, (SubmissionRow.apparatus, apparatus), (SubmissionRow.state, state))
-        return page(session, query, paging, describe)
+        return page(session, query, paging, partial(describe, session))
 
 
 def get(services: Services, caller: Caller, submission: str) -> SubmissionInfo:
     with services.database.read() as session:
-        return describe(queries.submission(session, access.submission(session, caller, submission)))
+        return describe(session, queries.submission(session, access.submission(session, caller, submission)))
 
 
-def document(services: Services, caller: Caller, submission: str) -> Submission:
-    return unpack(Submission, _read(services, caller, submission))
+def document(services: Services, caller: Caller, submission: str, purpose: str = "download") -> Submission:
+    return unpack(Submission, _read(services, caller, submission, purpose))
 
 
 def document_json(services: Services, caller: Caller, submission: str) -> bytes:
-    return unpack_json(_read(services, caller, submission))
+    return unpack_json(_read(services, caller, submission, "download"))
 
 
-def describe(row: SubmissionRow) -> SubmissionInfo:
-    withdrawn = row.state == "withdrawn"
+def describe(session: Session, row: SubmissionRow) -> SubmissionInfo:
+    settings = queries.settings_of(session.get_one(StudyRow, row.study))
     return SubmissionInfo(
         id=row.id,
         study=row.study,
@@ -63,22 +68,26 @@ def describe(row: SubmissionRow) -> SubmissionInfo:
         operating_point=row.operating_point,
         base_mva=row.base_mva,
         band=Band(low_hz=row.low_hz, high_hz=row.high_hz),
-        feedback="withdrawn"
-        if withdrawn
-        else "ready"
-        if row.quality
-        else "failed"
-        if row.error
-        else "pending",
+        feedback=_feedback(row),
         quality=Quality.model_validate_json(row.quality) if row.quality else None,
         error=failure(row.error),
+        token=row.token_id,
+        rejection=Rejection.model_validate_json(row.rejection) if row.rejection else None,
+        missing_bands=missing_bands(row, settings.band),
+        unusable=why_unusable(row, settings.options) if row.state == "current" else None,
     )
 
 
-def _read(services: Services, caller: Caller, submission: str) -> bytes:
+def _feedback(row: SubmissionRow) -> Literal["pending", "ready", "failed", "withdrawn"]:
+    if row.state == "withdrawn":
+        return "withdrawn"
+    return "failed" if row.error else "ready" if row.quality else "pending"
+
+
+def _read(services: Services, caller: Caller, submission: str, purpose: str) -> bytes:
     with services.database.write() as session:
         row = queries.submission(session, access.submission(session, caller, submission))
         if row.document is None:
             raise GreyboxError("The submission was withdrawn, and its spectra erased", Code.NOT_FOUND)
-        record_spectra_read(session, caller, [row], "download", row.id)
+        record_spectra_read(session, caller, [row], purpose, row.id)
         return row.document

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 from server.analysis.model.inputs import distance
 from server.exchange.submissions.request_points import Reach, wanted_points
+from server.exchange.submissions.usability import usable
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
-from shared_schema.options import Tolerance
+from shared_schema.options import AnalysisOptions
 from shared_schema.submission import OperatingPoint
 
 # Every upload and every run looks through an apparatus's current submissions, so their number is bounded.
@@ -19,10 +20,14 @@ MAX_UNASKED = 200
 
 
 def supersede(
-    new: SubmissionRow, current: Sequence[SubmissionRow], terminal: TerminalRow, tolerance: Tolerance
+    new: SubmissionRow, current: Sequence[SubmissionRow], terminal: TerminalRow, options: AnalysisOptions
 ) -> list[Notice]:
-    """Retire those near `new` that answer the same request, and warn of any that stay in use."""
-    points = [wanted.point for wanted in wanted_points(terminal, current, tolerance)]
+    """Retire those near `new` that answer the same request, and warn of any that stay in use.
+
+    A submission that cannot be used replaces only others that cannot, so that it spoils nothing.
+    """
+    tolerance, counted, counts = options.tolerance, usable(current, options), bool(usable([new], options))
+    points = [wanted.point for wanted in wanted_points(terminal, counted, tolerance)]
 
     def request_of(row: SubmissionRow) -> OperatingPoint:
         return min(points, key=lambda point: distance(row, point))
@@ -32,6 +37,7 @@ def supersede(
         if (
             Reach.of(tolerance).spans(row.operating_point, new.operating_point, new.base_mva)
             and request_of(row) == request
+            and (counts or row not in counted)
         ):
             row.state = "superseded"
         else:
@@ -39,11 +45,14 @@ def supersede(
     if len(kept) >= len(points) + MAX_UNASKED:
         message = f"{new.apparatus} has {MAX_UNASKED} more current submissions than requests; withdraw some"
         raise GreyboxError(message, Code.CONFLICT)
-    if any(distance(row, request) < distance(new, request) for row in kept):
+    kept = [row for row in kept if row in counted]
+    if not counts and any(request_of(row) == request for row in kept):
+        message = "An earlier submission stays in use instead; withdraw it if it is outdated"
+    elif any(distance(row, request) < distance(new, request) for row in kept):
         message = (
             "An earlier submission lies nearer to the request and is used instead; withdraw it if outdated"
         )
-    elif request == terminal.operating_point and 0 < len(kept) < len(current):
+    elif request == terminal.operating_point and 0 < len(kept) < len(counted):
         message = (
             "Earlier submissions at other operating points stay in use; after a retuning, replace them too"
         )

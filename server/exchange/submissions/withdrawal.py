@@ -1,6 +1,9 @@
-"""A vendor takes its data back. Spectra, sensitivities, fits and feedback are erased; results remain."""
+"""A vendor takes its data back. Spectra, sensitivities, fits and feedback are erased.
 
-from collections.abc import Iterable, Sequence
+Results remain, and their factors say much about the apparatus. The vendor is told which analyses hold them.
+"""
+
+from collections.abc import Sequence
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -10,8 +13,8 @@ from server.exchange.access.callers import Caller, record
 from server.services.services import Services
 from server.store import fits, queries
 from server.store.paging import matching
-from server.store.tables import SubmissionRow
-from shared_schema.messages import SubmissionState, Withdrawal
+from server.store.tables import AnalysisInputRow, SubmissionRow
+from shared_schema.messages import AnalysisIds, SubmissionState, Withdrawal
 
 
 def withdraw(services: Services, caller: Caller, submission: str) -> Withdrawal:
@@ -33,10 +36,19 @@ def withdraw_study(
         return _erase(session, caller, session.scalars(matching(query, (SubmissionRow.state, state))).all())
 
 
-def _forget_unused_fits(session: Session, digests: Iterable[str]) -> None:
-    """A fit stays while the same content is still submitted to another study."""
-    held = select(SubmissionRow.id).where(SubmissionRow.state != "withdrawn").limit(1)
-    fits.forget(session, [digest for digest in digests if not session.scalar(held.filter_by(digest=digest))])
+def analyses_holding(services: Services, caller: Caller, submission: str) -> AnalysisIds:
+    with services.database.read() as session:
+        row = queries.submission(session, access.submission(session, caller, submission))
+        return AnalysisIds(analyses=holding(session, [row]))
+
+
+def holding(session: Session, rows: Sequence[SubmissionRow]) -> list[str]:
+    """Every analysis that was given any of these, whether as the nearest spectrum or to interpolate with.
+
+    It does not ask which cases used them, since that would tell a vendor where the scenarios lie.
+    """
+    query = select(AnalysisInputRow.analysis)
+    return sorted({name for row in rows for name in session.scalars(query.filter_by(submission=row.id))})
 
 
 def _erase(session: Session, caller: Caller, rows: Sequence[SubmissionRow]) -> Withdrawal:
@@ -52,5 +64,5 @@ def _erase(session: Session, caller: Caller, rows: Sequence[SubmissionRow]) -> W
             owner=row.vendor,
             digest=row.digest,
         )
-    _forget_unused_fits(session, [row.digest for row in erased])
-    return Withdrawal(withdrawn=[row.id for row in erased])
+    fits.forget_unused(session, [row.digest for row in erased])
+    return Withdrawal(withdrawn=[row.id for row in erased], analyses=holding(session, rows))

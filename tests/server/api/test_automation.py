@@ -1,6 +1,8 @@
 from datetime import timedelta
 
-from server.store.tables import AnalysisRow
+from sqlalchemy import select
+
+from server.store.tables import ChargeRow
 from tests.support.exchange import WELL_DAMPED, SmallStudy
 
 
@@ -16,12 +18,18 @@ def run_latest(study):
     return study.exchange.run_jobs(analyses(study)[0]["id"])
 
 
+def let_pass(study, hours):
+    with study.exchange.services.database.write() as session:
+        for charge in session.scalars(select(ChargeRow).filter_by(study=study.id)):
+            charge.at -= timedelta(hours=hours)
+
+
 def test_nothing_starts_by_itself_unless_the_study_says_so(study):
     study.submit_all()
     assert analyses(study) == []
 
 
-def test_the_last_submission_owed_starts_an_analysis_that_is_checked_and_released(exchange):
+def test_the_last_outstanding_submission_starts_an_analysis_that_is_checked_and_released(exchange):
     study = automatic(exchange)
     study.submit("a"), study.submit("b")
     assert analyses(study) == []
@@ -70,7 +78,6 @@ def test_the_budget_counts_scenarios_and_spares_the_operator(exchange, operator)
     assert operator.post(f"/analyses/{held['id']}/release")["released_at"]
     assert operator.get(study.path)["release_budget_left"] == 2
 
-    with exchange.services.database.write() as session:
-        session.get(AnalysisRow, first["id"]).released_at -= timedelta(hours=1)
+    let_pass(study, hours=1)
     study.submit("a", 0.03)
     assert run_latest(study)["released_at"]

@@ -15,6 +15,11 @@ def send(study, key, document):
     return study.party[key].send("POST", f"/vendor{study.path}/submissions", content=json.dumps(document))
 
 
+def warned_of(receipt):
+    """The small study's scans stop at 500 Hz, of which every receipt warns."""
+    return [notice["code"] for notice in receipt["warnings"] if notice["code"] != "band-incomplete"]
+
+
 def current(study, key):
     return [row["id"] for row in study.party[key].items("/vendor/submissions", state="current")]
 
@@ -77,14 +82,14 @@ def test_a_submission_at_another_point_supersedes_nothing_and_is_warned_of(study
 def test_a_rescan_a_little_off_the_point_replaces_the_older_and_nearer_spectrum(operator, study):
     point = study.submit_all()["a"]["operating_point"]
     retuned = study.submit("a", WELL_DAMPED, {**point, "p_mw": point["p_mw"] + 3})
-    assert (current(study, "a"), retuned["warnings"]) == ([retuned["id"]], [])
+    assert (current(study, "a"), warned_of(retuned)) == ([retuned["id"]], [])
     assert operator.get(f"/analyses/{study.analyse()}")["verdict"] == "pass"
 
 
 def test_a_vendor_is_told_when_an_earlier_spectrum_stays_in_use(study):
     def codes(resistance, p_mw):
         receipt = study.submit("a", resistance, {"p_mw": p_mw, "q_mvar": 0, "v_pu": 1})
-        return [notice["code"] for notice in receipt["warnings"]]
+        return warned_of(receipt)
 
     study.add_scenarios({"name": "peak", "dispatch": {study.unit["a"]: {"p_mw": 90}}})
     assert codes(0.02, 20) == codes(0.02, 90) == []
