@@ -2,7 +2,8 @@
 
     python benchmarks/scenarios.py
 
-It then compares every outage with a white-box eigendecomposition at that outage's own operating point.
+It then compares every outage with a white-box eigendecomposition at that outage's own operating point,
+and exits 1 unless no verdict is the opposite, at most 5% are inconclusive, and eigenvalues are within 0.5%.
 """
 
 import sys
@@ -20,6 +21,9 @@ from tests.support.exchange import Party
 from tests.support.live import live_server
 from tests.support.sweep import answer_requests, truth_of
 from tests.support.workload import Study, demonstration_submissions
+
+MAX_INCONCLUSIVE = 0.05
+MAX_EIGENVALUE_ERROR = 0.005
 
 
 def timed(action):
@@ -73,35 +77,62 @@ def measure(server):
 
 
 def accuracy(operator, analysis):
+    """The lines of the comparison with the white box, and whether the sweep meets its targets."""
     runs = [
         run["scenario"] for run in operator.items(f"/analyses/{analysis}/runs") if run["status"] == "done"
     ]
-    verdicts, errors, damping = Counter(), [], []
+    verdicts, errors, damping, inside, places = {}, [], [], [], []
     for scenario in filter(None, runs):
         result, truth = truth_of(operator, analysis, scenario)
-        verdicts[f"{truth.stability} called {result.stability}"] += 1
-        found = np.array([complex(mode.eigenvalue) for mode in result.modes])
+        verdicts[scenario] = truth.stability, result.stability
         slow = truth.listed(high_hz=result.nominal_hz)
         for value in slow[slow.imag > 0]:
-            nearest = found[abs(found - value).argmin()]
-            errors.append(abs(nearest - value) / abs(value))
-            damping.append(abs(nearest.real / abs(nearest) - value.real / abs(value)))
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
-    yield f"\nOutages: {counts}. Of {len(errors)} oscillatory modes below the nominal frequency:\n"
-    yield "| Error | Median | 95th percentile | Worst |\n|---|---|---|---|"
-    for name, values in (("Eigenvalue, relative", errors), ("Damping ratio, absolute", damping)):
-        yield f"| {name} | " + " | ".join(f"{q:.2%}" for q in np.quantile(values, [0.5, 0.95, 1])) + " |"
+            mode = min(result.modes, key=lambda mode: abs(complex(mode.eigenvalue) - value))
+            errors.append(abs(complex(mode.eigenvalue) - value) / abs(value))
+            damping.append(abs(mode.damping_ratio + value.real / abs(value)))
+            inside.append(abs(mode.eigenvalue.re - value.real) <= mode.total_uncertainty)
+            places.append(f"{value.imag / (2 * np.pi):.3g} Hz in {scenario}")
+    undecided = [name for name, (_, said) in verdicts.items() if said == "inconclusive"]
+    opposite = [name for name, (true, said) in verdicts.items() if said not in (true, "inconclusive")]
+    counts = ", ".join(
+        f"{n} {true} called {said}" for (true, said), n in Counter(verdicts.values()).most_common()
+    )
+    share, worst = len(undecided) / len(verdicts), int(np.argmax(errors))
+    targets = [
+        ("Opposite verdicts", len(opposite), "0", not opposite, opposite),
+        ("Inconclusive", f"{share:.1%}", f"{MAX_INCONCLUSIVE:.0%}", share <= MAX_INCONCLUSIVE, undecided),
+        (
+            *("Worst eigenvalue error", f"{errors[worst]:.2%}", f"{MAX_EIGENVALUE_ERROR:.1%}"),
+            *(errors[worst] < MAX_EIGENVALUE_ERROR, [places[worst]]),
+        ),
+    ]
+    lines = [
+        f"\nOutages: {counts}. Of {len(errors)} oscillatory modes below the nominal frequency,",
+        f"{np.mean(inside):.1%} have a real part within its total uncertainty of the truth.\n",
+        "| Error | Median | 95th percentile | Worst |\n|---|---|---|---|",
+        *(
+            f"| {name} | " + " | ".join(f"{q:.2%}" for q in np.quantile(values, [0.5, 0.95, 1])) + " |"
+            for name, values in (("Eigenvalue, relative", errors), ("Damping ratio, absolute", damping))
+        ),
+        "\n| Target | Measured | Limit | Met | Where |\n|---|---|---|---|---|",
+        *(
+            f"| {name} | {measured} | {limit} | {'yes' if met else 'no'} | {', '.join(where)} |"
+            for name, measured, limit, met, where in targets
+        ),
+    ]
+    return lines, all(met for _, _, _, met, _ in targets)
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder, live_server(folder, requests_per_minute=10**6) as server:
         rows, sweep = measure(server)
-        errors = list(accuracy(Party(server.client(), server.operator_token), sweep))
+        lines, met = accuracy(Party(server.client(), server.operator_token), sweep)
     print("| Step | Seconds | Against a first analysis |\n|---|---:|---:|")
     for step, seconds in rows:
         print(f"| {step} | {seconds:.2f} | {seconds / rows[0][1]:.2f} |")
-    print(*errors, sep="\n")
+    print(*lines, sep="\n")
+    return 0 if met else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shared_schema.accuracy import Accuracy
     from shared_schema.errors import GreyboxError
     from shared_schema.submission import OperatingPoint, Submission
     from vendor_agent.api import make_submission
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from vendor_agent.scans.source import ScanSource
 
 __all__ = [
+    "Accuracy",
     "ConstantFieldMachine",
     "ControlledPlant",
     "DoublyFedTurbine",
@@ -54,6 +56,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Accuracy": "shared_schema.accuracy",
     "ConstantFieldMachine": "vendor_agent.models.reference.machine",
     "ControlledPlant": "vendor_agent.models.reference.controlled_plant",
     "DoublyFedTurbine": "vendor_agent.models.reference.doubly_fed",

@@ -1,8 +1,9 @@
-"""What may leave the building about each parameter: its name and value, an alias, or nothing."""
+"""What may leave the building besides the spectrum: parameters, slopes, and what the vendor vouches for."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Problem
 from shared_schema.submission import Sensitivity
@@ -10,10 +11,17 @@ from shared_schema.submission import Sensitivity
 
 @dataclass(frozen=True)
 class Disclosure:
-    """A parameter in neither `share` nor `aliases` (name to alias) stays private."""
+    """A parameter in neither `share` nor `aliases` (name to alias) stays private.
+
+    `point_sensitivities` lets a Python model's derivatives by P, Q and V go with its spectrum. `accuracy` and
+    `stable_alone` are the vendor's own statements, and are never worked out for it.
+    """
 
     share: Sequence[str] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
+    point_sensitivities: bool = True
+    accuracy: Accuracy | None = None
+    stable_alone: bool | None = None
 
     def names(self) -> list[str]:
         """In the order of the labels sent, so that the order says nothing of what an alias stands for."""

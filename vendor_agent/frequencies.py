@@ -1,6 +1,7 @@
 """The frequencies at which a model is sampled: even on a log scale, and closer around sharp resonances."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _OFFSETS = np.array([-9.0, -4.0, -1.8, -0.9, -0.3, 0.3, 0.9, 1.8, 4.0, 9.0])
 _MIN_HALF_WIDTH = 1e-4
 _MAX_RESONANCES = 200
 _DIGITS = 7
+# Where the operator asks for more samples, each step is cut into this many.
+_DENSER = 4
 
 
 def band_of(low_hz: float, high_hz: float) -> Band:
@@ -30,8 +33,8 @@ def band_of(low_hz: float, high_hz: float) -> Band:
     return Band(low_hz=low_hz, high_hz=high_hz)
 
 
-def choose_frequencies(space: StateSpace, band: Band) -> Vector:
-    """Rising frequencies in Hz that span `band` and resolve the poles of both Y and Z."""
+def choose_frequencies(space: StateSpace, band: Band, denser: Sequence[Band] = ()) -> Vector:
+    """Rising frequencies in Hz that span `band`, resolve the poles of Y and Z, and crowd in `denser`."""
     decades = math.log10(band.high_hz) - math.log10(band.low_hz)
     count = min(max(_MIN_POINTS, math.ceil(_POINTS_PER_DECADE * decades)), _MAX_POINTS)
     even = np.geomspace(band.low_hz, band.high_hz, count)
@@ -41,7 +44,9 @@ def choose_frequencies(space: StateSpace, band: Band) -> Vector:
     widths = np.maximum(abs(roots.real) / roots.imag, _MIN_HALF_WIDTH)
     sharpest = np.argsort(widths)[: min(_MAX_RESONANCES, np.count_nonzero(widths < spacing))]
     close = roots.imag[sharpest, None] * (1 + widths[sharpest, None] * _OFFSETS)
-    inner = np.array([float(f"{f:.{_DIGITS}g}") for f in (*even[1:-1], *close.ravel())])
+    between = (even[:-1, None] * (1 + spacing) ** (np.arange(1, _DENSER) / _DENSER)).ravel()
+    asked = [f for f in between if any(part.low_hz <= f <= part.high_hz for part in denser)]
+    inner = np.array([float(f"{f:.{_DIGITS}g}") for f in (*even[1:-1], *close.ravel(), *asked)])
     inner = inner[(inner > band.low_hz) & (inner < band.high_hz)]
     return np.unique(np.concatenate((inner, [band.low_hz, band.high_hz])))
 

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from shared_io.documents import read_toml
-from shared_schema.base import Document, Fault, Name, Number, Part, Positive, Text, refuse
+from shared_schema.accuracy import Accuracy
+from shared_schema.base import Document, Fault, Flag, Name, Number, Part, Positive, Text, refuse
 from shared_schema.limits import MAX_APPARATUS, MAX_PARAMETERS
 from shared_schema.submission import OperatingPoint
 from shared_schema.validation import validate
@@ -44,6 +45,9 @@ class ApparatusSettings(Part):
     share: list[Name] = Field([], max_length=MAX_PARAMETERS)
     aliases: dict[Name, Name] = Field({}, max_length=MAX_PARAMETERS)
     tunable: dict[Name, Bounds] = {}
+    point_sensitivities: Flag = Field(True, description="Whether a class sends its derivatives by P, Q and V")
+    accuracy: Accuracy | None = None
+    stable_alone: Flag | None = None
 
     @property
     def is_state_space(self) -> bool:
@@ -55,7 +59,9 @@ class ApparatusSettings(Part):
 
     @property
     def disclosure(self) -> Disclosure:
-        return Disclosure(self.share, self.aliases)
+        return Disclosure(
+            self.share, self.aliases, self.point_sensitivities, self.accuracy, self.stable_alone
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

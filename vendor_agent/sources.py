@@ -41,8 +41,13 @@ class Source(ABC):
         """The linear model that answers for `point`, if the vendor has one."""
 
     @abstractmethod
-    def submission(self, point: OperatingPoint, nominal_hz: float | None, band: Band) -> Submission:
-        """What answers for `point`, with only the disclosed parameters."""
+    def submission(
+        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+    ) -> Submission:
+        """What answers for `point`, with only the disclosed parameters.
+
+        A model is sampled more closely in the bands of `denser`. A scan keeps its own frequencies.
+        """
 
     def _check_nominal(self, ours: float, asked: float | None) -> None:
         if asked is not None and asked != ours:
@@ -85,10 +90,14 @@ class ClassSource(Source):
     def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> Linearised:
         return Linearised.of(self.model(nominal_hz), point)
 
-    def submission(self, point: OperatingPoint, nominal_hz: float | None, band: Band) -> Submission:
+    def submission(
+        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+    ) -> Submission:
         if scan := self.table.time_domain:
-            return simulate(self.apparatus, self.model(nominal_hz), point, band, self.table.disclosure, scan)
-        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure)
+            return simulate(
+                self.apparatus, self.model(nominal_hz), point, band, self.table.disclosure, scan, denser
+            )
+        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, denser)
 
 
 class StateSpaceSource(Source):
@@ -109,8 +118,10 @@ class StateSpaceSource(Source):
     def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> Linearised:
         return self._nearest(self._models, point, nominal_hz)
 
-    def submission(self, point: OperatingPoint, nominal_hz: float | None, band: Band) -> Submission:
-        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure)
+    def submission(
+        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+    ) -> Submission:
+        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, denser)
 
     def _read(self, path: Path, point: OperatingPoint) -> Linearised:
         file = read_state_space(path)
@@ -141,14 +152,19 @@ class ScannedSource(Source):
     def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> None:
         return None
 
-    def submission(self, point: OperatingPoint, nominal_hz: float | None, band: Band) -> Submission:
+    def submission(
+        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+    ) -> Submission:
         scan = self._nearest(self._scans, point, nominal_hz)
         disclosure, measured = self.table.disclosure, {s.parameter: s for s in scan.sensitivities}
         disclosed = [
             disclosure.sensitivity(name, self.values[name], measured[name].blocks())
             for name in disclosure.names()
         ]
-        return scan.model_copy(update={"sensitivities": disclosed})
+        stated = {"accuracy": disclosure.accuracy, "stable_alone": disclosure.stable_alone}
+        # As with the rating, what the scan's own table says comes first.
+        stated = {k: v for k, v in stated.items() if v is not None and k not in (self.table.scan or {})}
+        return scan.model_copy(update={"sensitivities": disclosed, **stated})
 
 
 def open_source(apparatus: str, table: ApparatusSettings, folder: Path) -> Source:

@@ -1,33 +1,36 @@
 """From a linear model to the submission that stands for it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from shared_schema.arrays import Complexes
 from shared_schema.base import Band
-from shared_schema.errors import AnalysisError, Code
+from shared_schema.errors import AnalysisError, Code, InputError
 from shared_schema.limits import MAX_MAGNITUDE
 from shared_schema.submission import OperatingPoint, Spectrum, Submission
 from shared_schema.validation import validate
 from vendor_agent.disclosure import Disclosure
 from vendor_agent.frequencies import choose_frequencies
 from vendor_agent.measure.settings import TimeDomainScan
-from vendor_agent.models.linearisation import Linearised
+from vendor_agent.models.linearisation import Linearised, point_slopes
 from vendor_agent.models.model import Model, Vector
 
+# In 1/s. A pole further to the right than this is no rounding error of the linearisation.
+_GROWING = 1e-4
 
-def sample(apparatus: str, linear: Linearised, band: Band, disclosure: Disclosure) -> Submission:
-    """Y over the band, and its derivative by each disclosed parameter. Nothing else of the model goes in."""
+
+def sample(
+    apparatus: str, linear: Linearised, band: Band, disclosure: Disclosure, denser: Sequence[Band] = ()
+) -> Submission:
+    """Y over the band, and the derivatives that the vendor discloses. Nothing else of the model goes in."""
     slopes = [linear.slope(name) for name in disclosure.names()]
-    try:
-        with np.errstate(all="ignore"):
-            frequency_hz = choose_frequencies(linear.space, band)
-            s = np.asarray(1j * math.tau * frequency_hz, np.complex128)
-            spectra = [linear.space.admittance(s), *linear.space.admittance_derivatives(s, slopes)]
-    except np.linalg.LinAlgError:
-        raise _not_finite(apparatus) from None
+    with _finite(apparatus):
+        frequency_hz = choose_frequencies(linear.space, band, denser)
+        s = _on_axis(frequency_hz)
+        spectra = [linear.space.admittance(s), *linear.space.admittance_derivatives(s, slopes)]
     return _submission(apparatus, linear, disclosure, frequency_hz, spectra)
 
 
@@ -38,12 +41,16 @@ def simulate(
     band: Band,
     disclosure: Disclosure,
     scan: TimeDomainScan,
+    denser: Sequence[Band] = (),
 ) -> Submission:
-    """The same from injections in the time domain. The linearisation only chooses the frequencies."""
+    """The same from injections in the time domain.
+
+    The linearisation chooses the frequencies, and gives the derivatives by the operating point.
+    """
     from vendor_agent.measure.black_box import scan_derivative, scan_model
 
     linear = Linearised.of(model, point)
-    frequency_hz = choose_frequencies(linear.space, band)
+    frequency_hz = choose_frequencies(linear.space, band, denser)
     measured = scan_model(model, point, frequency_hz, scan)
     derivatives = [scan_derivative(model, point, frequency_hz, name, scan) for name in disclosure.names()]
     return _submission(
@@ -60,8 +67,13 @@ def _submission(
     noise: Vector | None = None,
 ) -> Submission:
     """`spectra` are Y, and then its derivatives in the disclosure's order."""
-    if not all((abs(blocks) <= MAX_MAGNITUDE).all() for blocks in spectra):
+    slopes = point_slopes(linear) if disclosure.point_sensitivities else []
+    with _finite(apparatus):
+        by_point = linear.space.admittance_derivatives(_on_axis(frequency_hz), slopes)
+    if not all((abs(blocks) <= MAX_MAGNITUDE).all() for blocks in (*spectra, *by_point)):
         raise _not_finite(apparatus)
+    if disclosure.stable_alone:
+        _check_stable_alone(apparatus, linear)
     fields = {
         "apparatus": apparatus,
         "quantity": "admittance",
@@ -75,8 +87,34 @@ def _submission(
             for name, derivative in zip(disclosure.names(), spectra[1:], strict=True)
         ],
         "noise": None if noise is None else noise.reshape(-1, 4).tolist(),
+        "accuracy": disclosure.accuracy,
+        "stable_alone": disclosure.stable_alone,
+        "point_sensitivities": dict(zip("pqv", map(Spectrum.of, by_point), strict=False)) or None,
     }
     return validate(Submission, fields, f"The submission of {apparatus}")
+
+
+def _check_stable_alone(apparatus: str, linear: Linearised) -> None:
+    """The operator's fit would trust the claim and hide the growing pole, so a false one is not sent."""
+    growth = np.linalg.eigvals(linear.space.a).real.max(initial=0.0)
+    if growth > _GROWING:
+        raise InputError(
+            f"stable_alone is true, but on a stiff source the model of {apparatus} has a mode that grows at "
+            f"{growth:.3g} 1/s. Leave stable_alone out; such an apparatus can still be stable in a grid"
+        )
+
+
+def _on_axis(frequency_hz: Vector) -> Complexes:
+    return np.asarray(1j * math.tau * frequency_hz, np.complex128)
+
+
+@contextmanager
+def _finite(apparatus: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise _not_finite(apparatus) from None
 
 
 def _not_finite(apparatus: str) -> AnalysisError:

@@ -24,7 +24,8 @@ server = {server}
 
 # One table for each apparatus, under the operator's name for it. `greybox-vendor requests` lists them.
 [apparatus.{apparatus}]
-# synchronous-machine, constant-field-machine, grid-following, grid-forming, or your own "file.py:Class".
+# synchronous-machine, constant-field-machine, multi-mass-generator, grid-following, grid-forming,
+# doubly-fed, controlled-plant, or your own "file.py:Class".
 model = {model}
 # The rating, on which the parameters are per unit. It is required.
 # base_mva = 100
@@ -34,6 +35,10 @@ model = {model}
 # share = ["{first}"]
 # Or under an alias, with neither:
 # aliases = {{ {last} = "k1" }}
+
+# The spectrum's derivatives by P, Q and V go with it, so that it serves nearby operating points.
+# To withhold them:
+# point_sensitivities = false
 
 # What `advise` may change, as [lowest, highest]:
 # tunable = {{ {last} = [100, 600] }}
@@ -54,6 +59,9 @@ model = {model}
 # nominal_hz = 50
 # operating_point = {{ p_mw = 80, q_mvar = 0, v_pu = 1 }}
 # scan = {{ file = "C1.csv", kv = 220, q_axis = "leading", current = "inward" }}
+# Bounds on the scan's systematic error, and whether the apparatus ran stably on a stiff source:
+# accuracy = {{ gain = 0.02, phase_deg = 1, timing_s = 5e-6 }}
+# stable_alone = true
 """
 
 

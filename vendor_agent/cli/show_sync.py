@@ -51,8 +51,14 @@ def show_sync(sync: Sync, server: str, dry_run: bool) -> None:
 
 def _spectrum_text(submission: Submission) -> str:
     f = submission.frequency_hz
-    noise = ", with its noise" if submission.noise else ""
-    return f"{submission.quantity}, {len(f)} points, {f[0]:g} to {f[-1]:g} Hz{noise}"
+    extras = {
+        "its noise": submission.noise,
+        "its derivatives by P, Q and V": submission.point_sensitivities,
+        "its stated accuracy": submission.accuracy,
+        f"stable_alone = {str(submission.stable_alone).lower()}": submission.stable_alone is not None,
+    }
+    besides = "; ".join(text for text, sent in extras.items() if sent)
+    return f"{submission.quantity}, {len(f)} points, {f[0]:g} to {f[-1]:g} Hz{besides and ', with '}{besides}"
 
 
 def _disclosed_text(submission: Submission) -> str:

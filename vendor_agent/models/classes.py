@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from shared_io.shipped import example_file
 from shared_io.text import read_text
 from shared_schema.errors import InputError
 from vendor_agent.models.equilibrium import vendor_code
@@ -39,7 +40,8 @@ def find_class(reference: str, folder: Path) -> type[Model]:
             f"or one of {', '.join(REFERENCE_MODELS)}"
         )
     with vendor_code(where):
-        module = _run_file(folder / where) if where.lower().endswith(".py") else import_module(where)
+        path = folder / where if where.lower().endswith(".py") else example_file(where)
+        module = _run_file(path) if path else import_module(where)
     found = getattr(module, name, None)
     if not (isinstance(found, type) and issubclass(found, Model)):
         raise InputError(f"{where} has no class {name} that derives from vendor_agent.Model")

@@ -1,4 +1,4 @@
-"""A nonlinear model's state space at an operating point, and that state space's derivative by a parameter."""
+"""A nonlinear model's state space at an operating point, and that state space's derivatives."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,6 +18,11 @@ from vendor_agent.models.state_space import StateSpace
 _RELATIVE_STEP = 1e-4
 # A parameter at zero has no scale of its own, so it takes the paper's Δρ = 1e-5·(1 + |ρ|).
 _STEP_AT_ZERO = 1e-5
+# In per unit of P, Q or V.
+_POINT_STEP = 1e-4
+# Over that step a smooth admittance bends by about the step squared, and one with a corner or a jump by about
+# the step or more. This limit lies midway between the two on a logarithmic scale.
+_MAX_BEND = _POINT_STEP**1.5
 
 
 @dataclass(frozen=True)
@@ -66,3 +71,23 @@ def parameter_slope(model: Model, point: OperatingPoint, name: str) -> StateSpac
     if up.states != down.states:
         raise AnalysisError(f"{name} changes the model's states, so it has no derivative", Code.MODEL_FAILED)
     return up.slope_from(down, 2 * step)
+
+
+def point_slopes(linear: Linearised) -> list[StateSpace]:
+    """∂(A, B, C, D) by P, Q and V, each per unit, with the equilibrium solved again on each side.
+
+    The list is empty for a fixed state space, and for a model that sits on a limit, where there is no slope.
+    """
+    if linear.model is None:
+        return []
+    point, slopes = linear.operating_point, []
+    for name, base in (("p_mw", linear.base_mva), ("q_mvar", linear.base_mva), ("v_pu", 1.0)):
+        beside = (getattr(point, name) + step * base for step in (_POINT_STEP, -_POINT_STEP))
+        try:
+            up, down = (linearise(linear.model, point.model_copy(update={name: value})) for value in beside)
+        except AnalysisError:
+            return []
+        if linear.space.bend(up, down) > _MAX_BEND:
+            return []
+        slopes.append(up.slope_from(down, 2 * _POINT_STEP))
+    return slopes

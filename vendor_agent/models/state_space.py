@@ -48,6 +48,12 @@ class StateSpace:
         mixed = blocks.reshape(-1, 4) @ np.arange(1, 5)
         return np.column_stack((np.linalg.norm(blocks, axis=(1, 2)), mixed.real, mixed.imag))
 
+    def bend(self, up: "StateSpace", down: "StateSpace") -> float:
+        """How far Y lies from the mean of two neighbours' Y, relative to its size, at the worst probe."""
+        own = self.admittance(_PROBES)
+        gaps = np.linalg.norm((up.admittance(_PROBES) + down.admittance(_PROBES)) / 2 - own, axis=(1, 2))
+        return float(np.max(gaps / np.maximum(np.linalg.norm(own, axis=(1, 2)), np.finfo(float).tiny)))
+
     def slope_from(self, other: "StateSpace", distance: float) -> "StateSpace":
         """The difference quotient (self − other) / distance."""
         pairs = ((self.a, other.a), (self.b, other.b), (self.c, other.c), (self.d, other.d))

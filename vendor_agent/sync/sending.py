@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from shared_schema.errors import InputError
+from shared_schema.errors import Code, GreyboxError, InputError
 from vendor_agent.client import Client
 from vendor_agent.sent_log import SentLog
 from vendor_agent.settings import Settings
@@ -48,7 +48,10 @@ def carry_out(
         log.append(entry)
         try:
             receipt = client.submit(answer.study, document)
-        except InputError as error:
+        except GreyboxError as error:
+            # A conflict concerns this submission alone, as when the operator has rejected the same content.
+            if not isinstance(error, InputError) and error.code != Code.CONFLICT:
+                raise
             log.append(entry.followed_by("refused"))
             sync.problems += placed(error, answer.study, submission.apparatus, submission.operating_point)
         else:
