@@ -1,7 +1,7 @@
 """A vendor's view of a released analysis.
 
 These types share nothing with a result but plain numbers, so a field added to a result cannot reach a
-vendor by accident. They hold no shares, ranks or totals. Only `server/entitlement.py` builds them.
+vendor by accident. They hold no shares, ranks or totals. Only `server/entitlement/` builds them.
 """
 
 from pydantic import Field
@@ -9,6 +9,10 @@ from pydantic import Field
 from shared_schema.base import Block, Complex, Document, Part
 from shared_schema.compliance import RuleKind, Verdict
 from shared_schema.mode_kind import ModeKind
+from shared_schema.policy import Figures
+
+# Stands in a finding for one or more scenarios, without saying which or how many.
+SOME_SCENARIOS = "some"
 
 
 class ViewParameter(Part):
@@ -24,6 +28,7 @@ class ViewParticipant(Part):
     layer2: Complex
     layer3: list[ViewParameter] = []
     factor: Block | None = Field(None, description="p, in the local frame and on the apparatus's own base")
+    factor_error: float = Field(0.0, description="The most that the policy has changed p, as a share of ‖p‖")
 
 
 class ViewMode(Part):
@@ -34,9 +39,20 @@ class ViewMode(Part):
     damping_ratio: float
     kind: ModeKind
     established: bool
-    uncertainty: float
+    uncertainty: float = Field(
+        description="Radius in 1/s around `eigenvalue`. It covers the data's errors and the policy's"
+    )
+    damping_uncertainty: float | None = Field(
+        None, description="The same for `damping_ratio`, which the policy blurs less than the frequency"
+    )
     clustered: bool = Field(False, description="The factors are sums over modes too close to tell apart")
     participants: list[ViewParticipant] = Field(description="The vendor's own apparatus")
+
+    def damping_error(self) -> float:
+        """How far `damping_ratio` may be from the truth. Older views state only the eigenvalue's radius."""
+        if self.damping_uncertainty is not None:
+            return self.damping_uncertainty
+        return self.uncertainty / (abs(complex(self.eigenvalue)) or 1.0)
 
 
 class ViewFinding(Part):
@@ -48,7 +64,9 @@ class ViewFinding(Part):
     limit: float | None = None
     uncertainty: float | None = None
     frequency_hz: float | None = None
-    scenario: str | None = Field(None, description="Opaque; none for the base case")
+    scenario: str | None = Field(
+        None, description="Opaque; none for the base case, and `some` for one or more unnamed scenarios"
+    )
     apparatus: list[str] = Field(description="The vendor's own")
 
 
@@ -57,9 +75,11 @@ class VendorView(Document):
     study: str
     modes: list[ViewMode]
     findings: list[ViewFinding] = []
+    figures: Figures = Field("exact", description="`protected` if the policy has blurred them")
 
 
 class ReleasePreview(Part):
     vendor: str
     view: VendorView = Field(description="Exactly what the vendor gets, or got")
     scenario_names: dict[str, str] = Field(description="By the opaque identifiers in the view")
+    could_infer: list[str] = Field([], description="What the vendor could learn from it, in plain words")

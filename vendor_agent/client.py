@@ -8,15 +8,18 @@ from shared_io.credentials import DEFAULT_SERVER, find_token
 from shared_io.http import Connection, route
 from shared_schema.errors import Code, ServerError
 from shared_schema.messages import (
+    AnalysisIds,
     IssuedToken,
     Receipt,
     ReleaseInfo,
+    Reuse,
     SpectraRead,
     SubmissionInfo,
     SubmissionState,
+    VendorToken,
     Withdrawal,
 )
-from shared_schema.submission import SpectrumRequest
+from shared_schema.request import SpectrumRequest
 from shared_schema.view import VendorView
 from vendor_agent.settings import Settings
 
@@ -97,8 +100,18 @@ class Client:
     def report(self, analysis: str) -> bytes:
         return self._connection.request("GET", route("/vendor/analyses/{}/report", analysis)).content
 
-    def reads(self, study: str | None = None) -> list[SpectraRead]:
-        return list(self._connection.pages(SpectraRead, "/vendor/reads", study=study))
+    def reads(self, study: str | None = None, *, views: bool = False) -> list[SpectraRead]:
+        return list(self._connection.pages(SpectraRead, "/vendor/reads", study=study, views=views or None))
+
+    def tokens(self) -> list[VendorToken]:
+        return list(self._connection.pages(VendorToken, "/vendor/tokens"))
+
+    def reuse(self, study: str, wanted: Reuse) -> Receipt:
+        path = route("/vendor/studies/{}/submissions/reuse", study)
+        return self._connection.call(Receipt, "POST", path, wanted, repeatable=True)
+
+    def analyses_holding(self, submission: str) -> AnalysisIds:
+        return self._connection.call(AnalysisIds, "GET", route("/vendor/submissions/{}/analyses", submission))
 
     def rotate_token(self) -> IssuedToken:
         return self._connection.call(IssuedToken, "POST", "/token/rotate")

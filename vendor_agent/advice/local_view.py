@@ -152,6 +152,11 @@ def _translated(released: ViewParameter, analysed: Analysed | None) -> LocalPara
 def _limits(view: VendorView, analysed: Mapping[str, Analysed]) -> list[str]:
     participants = [p for mode in view.modes for p in mode.participants]
     notes = []
+    if view.figures == "protected" and view.modes:
+        notes.append(
+            "The study blurs eigenvalues and factors to protect other parties. Each mode's uncertainty "
+            "covers that, and the layers give the direction of a change better than its size."
+        )
     if any(p.factor is None for p in participants):
         notes.append(
             "The study withholds the factor p, so Layer 3 covers only the parameters that were sent. "

@@ -50,7 +50,11 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
     levers, unusable = find_levers(modes, tunable)
     changes, shifts, errors, limit = _trusted_step(modes, is_goal, levers, analysed, aim)
     predictions = [_prediction(*row) for row in zip(modes, is_goal, shifts, errors, strict=True)]
-    reached = all(p.predicted_damping_ratio >= aim.target for p in predictions if p.role == "goal")
+    reached = all(
+        p.predicted_damping_ratio - mode.damping_error() >= aim.target
+        for p, mode in zip(predictions, modes, strict=True)
+        if p.role == "goal"
+    )
     outcome = "stuck" if not changes.any() else "reaches" if reached else "approaches"
     if outcome == "stuck":
         unusable += why_stuck(
@@ -69,9 +73,12 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
 
 
 def _is_goal(mode: LocalMode, view: LocalView, aim: Aim) -> bool:
-    """Above `up_to_hz` lie the network's resonances, which count only if they grow or break a rule."""
+    """Above `up_to_hz` lie the network's resonances, which count only if they grow or break a rule.
+
+    A mode has reached the target only if it has done so by more than its figure may be off.
+    """
     counts = mode.frequency_hz <= aim.up_to_hz or mode.damping_ratio < 0 or breaks_rule(mode, view)
-    return counts and mode.damping_ratio < aim.target
+    return counts and mode.damping_ratio - mode.damping_error() < aim.target
 
 
 def _trusted_step(
@@ -97,7 +104,10 @@ def _trusted_step(
     if not helped.any():
         return 0 * changes, 0 * shifts, 0 * errors, limit
     # Close modes add to the error, but do not shorten the step: they share the gain between them.
-    return changes, shifts, np.maximum(errors, interaction(modes, shifts)), limit
+    errors = np.maximum(errors, interaction(modes, shifts))
+    # Nor does the study's blurring of the factors shorten it, since a short step is no more accurate.
+    blurring = np.array([max((p.factor_error for p in mode.participants), default=0.0) for mode in modes])
+    return changes, shifts, errors + blurring * (abs(effects) @ abs(changes)), limit
 
 
 def _step(
@@ -109,7 +119,7 @@ def _step(
 ) -> Vector:
     relative = smallest_step(
         np.array([complex(mode.eigenvalue) for mode in modes]),
-        np.array([mode.uncertainty for mode in modes]),
+        np.array([mode.damping_error() * abs(complex(mode.eigenvalue)) for mode in modes]),
         np.array([lever.effects * lever.scale for lever in levers]),
         is_goal,
         target,

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from examples import VENDORS, Tuning, demonstration_network, vendor_settings
 from server.case_folder import unpack_case
 from server.cli.demo.processes import PATIENCE_SECONDS, POLL_SECONDS, run_agents
 from server.exchange.access import tokens
 from server.settings import Settings
 from server.store.engine import Database
+from shared_io.demonstration import VENDORS, Tuning, demonstration_network, vendor_settings
 from shared_io.documents import write_atomic
 from shared_io.http import Connection, route
 from shared_io.terminal import progress

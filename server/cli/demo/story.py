@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
-from examples import RETUNED, VENDORS, demonstration_network
 from server.cli.demo import narration
 from server.cli.demo.narration import heading, say
 from server.cli.demo.parties import Analysis, Operator, Vendors, first_token, save_token
 from server.cli.demo.processes import running_server
+from shared_io.demonstration import RETUNED, VENDORS, demonstration_network
 from shared_io.http import Connection
 from shared_io.terminal import progress
 from shared_schema.errors import InputError

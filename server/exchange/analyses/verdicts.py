@@ -3,6 +3,7 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from server.entitlement.findings import compliance_report
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.analyses.results import require_ended
@@ -13,7 +14,6 @@ from server.store.ids import AnalysisId, VerdictId
 from server.store.paging import FIRST_PAGE, matching, page
 from server.store.tables import AnalysisRow
 from shared_schema.compliance import ComplianceReport, Finding
-from shared_schema.errors import GreyboxError
 from shared_schema.messages import Page, Paging, VerdictInfo
 from shared_schema.rules import RulePack
 
@@ -50,16 +50,15 @@ def listing(
 def full_report(
     session: Session, analysis_id: AnalysisId | VerdictId, *, with_causes: bool
 ) -> ComplianceReport:
-    """Over all runs. Why a run failed is told only `with_causes`, since that names buses and powers."""
+    """Over all runs. Only `with_causes` may its messages name buses and powers, as the operator's do."""
     from server.compliance import evaluate
 
     pack = RulePack.model_validate_json(queries.analysis(session, analysis_id).rules)
     findings: list[Finding] = []
     for run in queries.runs(session, analysis_id):
         if stopped := failure(run.error):
-            error = stopped.as_error()
-            told = error if with_causes else GreyboxError(stopped.code, error.code)
-            findings += evaluate.unassessed(pack, told, scenario=run.scenario)
+            findings += evaluate.unassessed(pack, stopped.as_error(), scenario=run.scenario)
         elif run.report:
             findings += unpack(ComplianceReport, run.report).findings
-    return evaluate.report(pack, findings)
+    checked = evaluate.report(pack, findings)
+    return checked if with_causes else compliance_report(checked)

@@ -1,11 +1,15 @@
 """Releases. The views are built once and stored, so no later change of policy or ownership alters them."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from server.entitlement import entitled_view
+from server.entitlement.blurring import Offsets
+from server.entitlement.figures import OwnModel, Protection
+from server.entitlement.inference import could_infer
+from server.entitlement.views import entitled_view, joined
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.access.pseudonyms import opaque_id
@@ -16,11 +20,14 @@ from server.services.services import Services
 from server.store import queries
 from server.store.columns import now, pack, unpack
 from server.store.engine import Database
+from server.store.fits import StoredFits
 from server.store.ids import AnalysisId, StudyId
-from server.store.tables import ViewRow
+from server.store.paging import count
+from server.store.tables import AnalysisRow, SubmissionRow, ViewRow
 from shared_schema.compliance import ComplianceReport
 from shared_schema.messages import AnalysisInfo
 from shared_schema.policy import Policy
+from shared_schema.submission import Submission
 from shared_schema.view import ReleasePreview, VendorView
 
 # Up to this many results are parsed faster than another process could be asked to.
@@ -44,11 +51,17 @@ def preview(services: Services, caller: Caller, analysis: str, vendor: str) -> R
         names = [run.scenario for run in queries.runs(session, analysis_id) if run.scenario is not None]
         given = session.get(ViewRow, (analysis_id, vendor))
         view = unpack(VendorView, given.document) if given else None
+        network = queries.network(session, StudyId(row.study), row.revision)
+        others = select(ViewRow.analysis).filter_by(vendor=vendor).join(AnalysisRow)
+        earlier = count(
+            session, others.where(AnalysisRow.study == study.id, AnalysisRow.id != row.id, ViewRow.modes > 0)
+        )
     view = view or _drafted(services, analysis_id).views[vendor]
     with services.database.write() as session:
         record_read(session, caller, analysis_id, "preview")
     aliases = {opaque_id(study, vendor, "scenario", name): name for name in names}
-    return ReleasePreview(vendor=vendor, view=view, scenario_names=aliases)
+    inferred = could_infer(vendor, view, network, earlier)
+    return ReleasePreview(vendor=vendor, view=view, scenario_names=aliases, could_infer=inferred)
 
 
 def release(services: Services, caller: Caller, analysis: str) -> AnalysisInfo:
@@ -73,14 +86,18 @@ def draft(database: Database, analysis_id: AnalysisId, policy: Policy) -> Releas
     with database.read() as session:
         study = queries.study(session, StudyId(queries.analysis(session, analysis_id).study))
         parts: dict[str, dict[str, VendorView]] = {v: {} for v in _parties(session, analysis_id)}
+        model = cache(partial(_own_model, database, study.id))
+        # Four identifiers make a key of 256 bits. None of them is ever shown.
+        keys = {v: "".join(opaque_id(study, v, "blurring", part) for part in range(4)) for v in parts}
         for run, result in each_result(session, analysis_id):
             findings = unpack(ComplianceReport, run.report or b"").findings
             for vendor, cases in parts.items():
                 alias = run.scenario and opaque_id(study, vendor, "scenario", run.scenario)
+                protection = Protection(Offsets(keys[vendor]), model)
                 cases[alias or ""] = entitled_view(
-                    vendor, result, findings, policy, analysis_id, study.id, alias
+                    vendor, result, findings, policy, protection, analysis_id, study.id, alias
                 )
-    return Release(policy, {vendor: _joined(cases) for vendor, cases in parts.items()})
+    return Release(policy, {vendor: joined(cases) for vendor, cases in parts.items()})
 
 
 def publish(session: Session, caller: Caller | None, analysis_id: AnalysisId, drafted: Release) -> None:
@@ -118,8 +135,11 @@ def _parties(session: Session, analysis_id: AnalysisId) -> set[str]:
     return {unit.vendor for unit in queries.network(session, StudyId(row.study), row.revision).apparatus}
 
 
-def _joined(cases: dict[str, VendorView]) -> VendorView:
-    # In the order of their opaque identifiers: the study's own order would follow its list of branches.
-    views = [cases[alias] for alias in sorted(cases)]
-    modes = [mode for view in views for mode in view.modes]
-    return views[0].model_copy(update={"modes": modes, "findings": [f for v in views for f in v.findings]})
+def _own_model(database: Database, study: str, digest: str) -> OwnModel | None:
+    """The fit that the analysis used, made again if an upgrade has outdated it. None after a withdrawal."""
+    fits = StoredFits(database)
+    if fit := fits.get(digest):
+        return fit
+    with database.read() as session:
+        document = session.scalar(select(SubmissionRow.document).filter_by(study=study, digest=digest))
+    return fits.obtain(unpack(Submission, document)) if document else None

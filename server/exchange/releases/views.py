@@ -1,15 +1,19 @@
 """A vendor's released views. Nothing here can reach a result."""
 
+import json
+
 from sqlalchemy import select
 
+from server.entitlement.timing import told_time
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.services.services import Services
-from server.store.columns import unpack
-from server.store.paging import FIRST_PAGE, matching, page
+from server.store.columns import unpack, unpack_json
+from server.store.paging import FIRST_PAGE, matching, page, page_of
 from server.store.tables import AnalysisRow, ViewRow
 from shared_schema.messages import Page, Paging, ReleaseInfo
-from shared_schema.view import VendorView
+from shared_schema.validation import Model
+from shared_schema.view import VendorView, ViewFinding, ViewMode
 
 
 def listing(
@@ -25,7 +29,8 @@ def listing(
             return ReleaseInfo(
                 id=analysis.id,
                 study=analysis.study,
-                released_at=analysis.released_at,
+                released_at=analysis.released_at
+                and told_time(analysis.released_at, automatic=analysis.automatic),
                 modes=row.modes,
                 findings=row.findings,
             )
@@ -34,8 +39,28 @@ def listing(
 
 
 def view(services: Services, caller: Caller, analysis: str) -> VendorView:
+    return unpack(VendorView, _read(services, caller, analysis))
+
+
+def modes(services: Services, caller: Caller, analysis: str, paging: Paging = FIRST_PAGE) -> Page[ViewMode]:
+    return _page(ViewMode, "modes", _read(services, caller, analysis), paging)
+
+
+def findings(
+    services: Services, caller: Caller, analysis: str, paging: Paging = FIRST_PAGE
+) -> Page[ViewFinding]:
+    return _page(ViewFinding, "findings", _read(services, caller, analysis), paging)
+
+
+def _page(kind: type[Model], field: str, packed: bytes, paging: Paging) -> Page[Model]:
+    """Only the page's own items are validated, which is most of the work on a large view."""
+    found = page_of(json.loads(unpack_json(packed))[field], paging)
+    items = [kind.model_validate(item) for item in found.items]
+    return Page(items=items, total=found.total, next_offset=found.next_offset)
+
+
+def _read(services: Services, caller: Caller, analysis: str) -> bytes:
     with services.database.write() as session:
         row, study = access.view(session, caller, analysis)
         record(session, caller, "view.read", study=study, subject=row.analysis, owner=row.vendor)
-        packed = row.document
-    return unpack(VendorView, packed)
+        return row.document

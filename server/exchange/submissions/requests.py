@@ -7,17 +7,19 @@ from typing import Literal
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from server.entitlement.requests import told_need
 from server.exchange.access import access
 from server.exchange.access.callers import Caller
 from server.exchange.access.pseudonyms import opaque_id
-from server.exchange.submissions.request_points import wanted_points
+from server.exchange.submissions.request_points import hull, wanted_points
+from server.exchange.submissions.usability import usable
 from server.services.services import Services
 from server.store import queries
 from server.store.ids import VendorId
 from server.store.paging import FIRST_PAGE, matching, page_of
 from server.store.tables import StudyRow, TerminalRow
 from shared_schema.messages import Page, Paging
-from shared_schema.submission import SpectrumRequest
+from shared_schema.request import SpectrumRequest
 
 
 def listing(
@@ -48,15 +50,24 @@ def _requests(
 ) -> Iterator[SpectrumRequest]:
     settings = queries.settings_of(study)
     submitted = queries.by_apparatus(queries.own_current_submissions(session, vendor, study.id))
-    for terminal in terminals:
-        for wanted in wanted_points(terminal, submitted[terminal.apparatus], settings.options.tolerance):
+    # An apparatus with the operator's own dynamic model needs no spectrum, unless its vendor has sent one.
+    for terminal in (t for t in terminals if not t.has_dynamics or submitted[t.apparatus]):
+        rows = usable(submitted[terminal.apparatus], settings.options)
+        least = settings.options.band_to_cover(terminal.nominal_hz)
+        for wanted in wanted_points(terminal, rows, settings.options.tolerance):
+            required = hull(least, wanted.required or least)
+            needs = [told_need(need.what, need.band) for need in wanted.needs]
+            # A new need makes a new request, so that an agent which watches for those answers it.
+            meaning = [terminal.apparatus, wanted.point.model_dump(), *(need.message for need in needs)]
             yield SpectrumRequest(
-                id=opaque_id(study, vendor, "request", terminal.apparatus, wanted.point.model_dump()),
+                id=opaque_id(study, vendor, "request", *meaning),
                 study=study.id,
                 apparatus=terminal.apparatus,
                 nominal_hz=terminal.nominal_hz,
                 kv=terminal.kv,
                 operating_point=wanted.point,
-                band=settings.band,
+                band=hull(settings.band, required, *(need.band for need in needs if need.band)),
                 status="answered" if wanted.answered else "open",
+                required_band=required,
+                needs=needs,
             )

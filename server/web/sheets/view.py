@@ -9,6 +9,7 @@ from server.web.figures.style import Figure
 from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import Verdict
+from shared_schema.messages import Page, Paging
 from shared_schema.view import VendorView, ViewFinding, ViewMode
 
 # A view does not state the nominal frequency. The higher of the two in use serves to order its modes.
@@ -22,6 +23,7 @@ class ViewSheet:
     view: VendorView
     link: Callable[[ViewMode], str] | None = None
     chosen: str | None = None
+    paging: Paging | None = None
 
     @cached_property
     def failing(self) -> frozenset[str]:
@@ -39,6 +41,16 @@ class ViewSheet:
     def findings(self) -> list[ViewFinding]:
         return sorted(self.view.findings, key=lambda f: (f.verdict != "fail", f.verdict == "pass"))
 
+    @cached_property
+    def page(self) -> Page[ViewMode]:
+        """The modes that are listed and plotted. A sweep's would be too many for one page in a browser."""
+        paging = self.paging or Paging()
+        end = paging.offset + paging.limit if self.paging else len(self.modes)
+        more = end < len(self.modes)
+        return Page(
+            items=self.modes[paging.offset : end], total=len(self.modes), next_offset=end if more else None
+        )
+
     @property
     def detailed(self) -> list[ViewMode]:
         if self.link is None:
@@ -54,7 +66,7 @@ class ViewSheet:
     @property
     def headline(self) -> str:
         if self.verdict == "fail":
-            return "Your apparatus are named in a broken rule."
+            return "Your apparatus have a part in a broken rule."
         if self._may_grow:
             return "Your apparatus take part in a mode that is not shown to decay."
         if self.verdict == "inconclusive":
@@ -67,7 +79,9 @@ class ViewSheet:
         return sorted({(p.apparatus, p.submission) for p in own if p.submission})
 
     def pole_map(self) -> Figure:
-        return pole_map(self.modes, damping_limits(self.findings), self.failing, _VIEW_NOMINAL_HZ, self.link)
+        return pole_map(
+            self.page.items, damping_limits(self.findings), self.failing, _VIEW_NOMINAL_HZ, self.link
+        )
 
     @property
     def _may_grow(self) -> bool:

@@ -1,0 +1,70 @@
+"""What a vendor could infer from its view, in plain words for the operator who is about to release it."""
+
+from collections.abc import Iterator
+
+from shared_schema.network import Network
+from shared_schema.view import VendorView
+
+
+def could_infer(vendor: str, view: VendorView, network: Network, earlier_releases: int) -> list[str]:
+    """`earlier_releases` counts the study's other releases that showed this vendor a mode."""
+    sentences = list(_of_modes(vendor, view, network, earlier_releases))
+    if not view.modes:
+        sentences.append(
+            f"{vendor} sees no mode, so it gets no measurement of the grid or of another party's tuning."
+        )
+    if any(f.verdict != "pass" and f.frequency_hz is None and f.measured is None for f in view.findings):
+        sentences.append(
+            "It learns that a rule is not met for its apparatus, without the figures behind that."
+        )
+    if scenarios := {mode.scenario for mode in view.modes if mode.scenario}:
+        sentences.append(
+            f"It can count the scenarios that show it a mode ({len(scenarios)}), but not tell what they are."
+        )
+    return sentences
+
+
+def _of_modes(vendor: str, view: VendorView, network: Network, earlier_releases: int) -> Iterator[str]:
+    if not view.modes:
+        return
+    count = f"{len(view.modes)} mode{'s' if len(view.modes) > 1 else ''}"
+    yield (
+        f"{vendor} sees {count}. Each is a measurement of the rest of the grid's impedance, at that mode's "
+        "frequency, as seen from the vendor's own terminals."
+    )
+    if any(mode.eigenvalue.re > 0 for mode in view.modes):
+        yield "It learns that a mode grows, and so that the grid may be unstable in that case."
+    protected = view.figures == "protected"
+    if protected:
+        spreads = [100 * mode.damping_error() for mode in view.modes]
+        yield (
+            f"The figures are protected: a damping ratio may be off by up to {max(spreads):.2g} percentage "
+            "points, and the factors are blurred too. They show which way to retune, but give only a rough "
+            "idea of the grid."
+        )
+    else:
+        yield (
+            "The figures are not blurred, so a few releases give that impedance to within a few percent. "
+            "Rounding or withholding the factor does little to prevent it. Set policy.figures=protected to "
+            "blur them."
+        )
+    if neighbours := _neighbours(vendor, view, network):
+        risk = (
+            "could narrow down their tuning, the more so the more it already knows of them and of the network"
+            if protected
+            else "could work out their controllers' bandwidths from this one view"
+        )
+        yield (
+            f"Other vendors' apparatus lie on the same bus or one branch away: {', '.join(neighbours)}. "
+            f"{vendor} is not told of them, but if it knows their type it {risk}."
+        )
+    if earlier_releases:
+        yield f"It can combine this with other releases that showed it modes ({earlier_releases})."
+
+
+def _neighbours(vendor: str, view: VendorView, network: Network) -> list[str]:
+    seen = {participant.apparatus for mode in view.modes for participant in mode.participants}
+    buses = {unit.bus for unit in network.apparatus if unit.id in seen}
+    ends = [{branch.from_bus, branch.to_bus} for branch in network.branches]
+    near = buses.union(*(pair for pair in ends if pair & buses))
+    return sorted(f"{u.id} ({u.vendor})" for u in network.apparatus if u.bus in near and u.vendor != vendor)
