@@ -32,7 +32,7 @@ def backup(
     """Write the whole store to one file. Servers and workers can keep running."""
     from server.store.backup import back_up
 
-    with _store() as database:
+    with open_store() as database:
         manifest = back_up(database, file, replace=force)
     if as_json:
         print_json(manifest)
@@ -73,7 +73,7 @@ def verify_audit(anchor: AnchorOption = None, as_json: JsonOption = False) -> No
     from server.store import audit
 
     known = _head(anchor)
-    with _store() as database, database.read() as session:
+    with open_store() as database, database.read() as session:
         head = audit.verify(session, known)
     if as_json:
         print_json({"rows": head.seq, "head": str(head)})
@@ -97,12 +97,12 @@ def create_token(wanted: "NewToken") -> "IssuedToken":
     from server.exchange.access import tokens
     from server.settings import read_settings
 
-    with _store(create=True) as database, database.write() as session:
+    with open_store(create=True) as database, database.write() as session:
         return tokens.issue(session, None, wanted, read_settings().token_lifetime_days)
 
 
 @contextmanager
-def _store(*, create: bool = False) -> Iterator["Database"]:
+def open_store(*, create: bool = False) -> Iterator["Database"]:
     from sqlalchemy.exc import DBAPIError
 
     from server.settings import read_settings

@@ -4,6 +4,7 @@ import logging
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
+from sqlalchemy.exc import NoResultFound
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -45,6 +46,8 @@ def explain(error: Exception) -> GreyboxError:
         return GreyboxError(message, code)
     if isinstance(error, ClientDisconnect):
         return InputError("The body was cut short", Code.MALFORMED_FILE)
+    if isinstance(error, NoResultFound):
+        return GreyboxError("It was deleted while this request was being answered", Code.NOT_FOUND)
     _log.error("request failed", exc_info=error)
     message = "Something went wrong on the server. Its operator can look up the request id in the log"
     return store_failure(error) or GreyboxError(message, Code.INTERNAL)
