@@ -1,6 +1,7 @@
 import json
 import ssl
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -8,6 +9,8 @@ import httpx
 import pytest
 import trustme
 
+from server.settings import Settings
+from shared_io import http
 from shared_io.credentials import find_token
 from shared_io.http import Connection, route
 from shared_schema.base import Band
@@ -17,7 +20,7 @@ BAND = {"low_hz": 1, "high_hz": 2}
 
 
 @contextmanager
-def serving(*answers, tls=None):
+def serving(*answers, tls=None, seconds=0):
     """A loopback server that gives these (status, body, headers) in turn; None drops the connection."""
     script, seen = iter(answers), []
 
@@ -25,6 +28,7 @@ def serving(*answers, tls=None):
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
             seen.append((self.path, self.headers["Authorization"]))
+            time.sleep(seconds)
             if answer := next(script):
                 self.send_response(answer[0])
                 for header in answer[2:]:
@@ -63,6 +67,41 @@ def test_only_a_repeatable_request_is_sent_twice(trouble):
             connection.request("POST", "/x", {})
         assert len(seen) == 1
         assert connection.call(Band, "POST", "/x", {}, repeatable=True) == Band(**BAND)
+
+
+def test_the_client_outwaits_a_server_that_queues_and_then_computes():
+    waits = []
+
+    def answer(request):
+        waits.append(request.extensions["timeout"]["read"])
+        return httpx.Response(200)
+
+    Connection("http://127.0.0.1", "t", transport=httpx.MockTransport(answer)).request("GET", "/x")
+    assert waits[0] > 2 * Settings.model_fields["request_seconds"].default
+
+
+def test_a_request_that_times_out_is_not_computed_again(monkeypatch):
+    monkeypatch.setenv("GREYBOX_ANSWER_SECONDS", "0.1")
+    with serving(*[None] * 5, seconds=0.5) as (url, seen):
+        pauses = []
+        with pytest.raises(ServerError, match=r"within 0\.1 s.*GREYBOX_ANSWER_SECONDS"):
+            Connection(url, "t", sleep=pauses.append).request("GET", "/export")
+    assert len(seen) <= 1 and pauses == []
+
+
+@pytest.mark.parametrize("trouble", [None, (502, {}), (504, {})])
+def test_nor_is_one_that_a_proxy_gives_up_on(trouble, monkeypatch):
+    monkeypatch.setattr(http, "_QUICK_FAILURE_SECONDS", 0.01)
+    with serving(*[trouble] * 5, seconds=0.05) as (url, seen), pytest.raises(ServerError):
+        Connection(url, "t", sleep=lambda _: None).request("GET", "/export")
+    assert len(seen) == 1
+
+
+@pytest.mark.parametrize("seconds", ["soon", "0", "-1", "nan", "inf"])
+def test_a_bad_waiting_time_is_named(seconds, monkeypatch):
+    monkeypatch.setenv("GREYBOX_ANSWER_SECONDS", seconds)
+    with pytest.raises(InputError, match="GREYBOX_ANSWER_SECONDS"):
+        Connection("http://127.0.0.1", "t")
 
 
 def test_a_server_that_stays_down_ends_in_exit_code_4():

@@ -1,7 +1,6 @@
 """A PostgreSQL cluster of the tests' own, and the fixtures that give each test an empty store."""
 
 import os
-import pwd
 import secrets
 import shutil
 import signal
@@ -9,11 +8,13 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+
+from tests.support.live import children_of, wait_for
 
 _START_SECONDS = 60
 
@@ -26,6 +27,21 @@ def find_programs():
     return found.parent if found and find_spec("psycopg") else None
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def require(found, what):
+    """Skip the test if a program is missing, except in CI, which installs it."""
+    if not found and os.environ.get("CI"):
+        pytest.fail(f"{what} is not installed, and CI may not skip its tests")
+    if not found:
+        pytest.skip(f"{what} is not installed")
+    return found
+
+
 class Cluster:
     """On a free loopback port, with a random password."""
 
@@ -33,13 +49,13 @@ class Cluster:
         self._folder, self._programs = folder, programs
         self._password = secrets.token_hex(16)
         self._process = None
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self._port = probe.getsockname()[1]
+        self._port = free_port()
         (folder / "password").write_text(self._password)
         # PostgreSQL refuses to run as root.
         self._account = {}
         if os.geteuid() == 0:
+            import pwd
+
             nobody = pwd.getpwnam("nobody")
             self._account = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             for path in (folder, folder / "password"):
@@ -77,23 +93,69 @@ class Cluster:
     def url(self, database):
         return f"postgresql://postgres:{self._password}@127.0.0.1:{self._port}/{database}"
 
-    def new_database(self):
+    def execute(self, statement):
         import psycopg
 
-        name = f"store_{secrets.token_hex(4)}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(statement)
+
+    def new_database(self, folder=None, **defaults):
+        """Its files go in `folder` if one is given, and its sessions start with the settings `defaults`."""
+        name = f"store_{secrets.token_hex(4)}"
+        if folder:
+            folder.mkdir(mode=0o700)
+            os.chown(folder, self._account.get("user", -1), -1)
+            self.execute(f"CREATE TABLESPACE {name} LOCATION '{folder}'")
+        self.execute(f"CREATE DATABASE {name}" + (f" TABLESPACE {name}" if folder else ""))
+        for setting, value in defaults.items():
+            self.execute(f"ALTER DATABASE {name} SET {setting} = '{value}'")
         return self.url(name)
+
+    @contextmanager
+    def frozen(self):
+        """Its processes stand still, while their connections stay open."""
+        self._process.send_signal(signal.SIGSTOP)
+        backends = children_of(self._process.pid)
+        try:
+            _signal_each(backends, signal.SIGSTOP)
+            yield
+        finally:
+            _signal_each([*backends, self._process.pid], signal.SIGCONT)
+
+    @contextmanager
+    def pooled(self, url, *settings):
+        """The address of the same database through a PgBouncer with these lines of settings."""
+        program = require(shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer"), "PgBouncer")
+        port = free_port()
+        (self._folder / f"{port}.users").write_text(f'"postgres" "{self._password}"\n')
+        lines = [
+            *("[databases]", f"* = host=127.0.0.1 port={self._port}", "[pgbouncer]", "unix_socket_dir ="),
+            *("listen_addr = 127.0.0.1", f"listen_port = {port}", "auth_type = scram-sha-256"),
+            *(f"auth_file = {port}.users", *settings),
+        ]
+        (self._folder / f"{port}.ini").write_text("\n".join(lines) + "\n")
+        with subprocess.Popen([program, "-q", f"{port}.ini"], cwd=self._folder, **self._account) as pooler:
+            try:
+                wait_for(lambda: _listens(port), "PgBouncer to start", _START_SECONDS)
+                yield url.replace(f":{self._port}/", f":{port}/")
+            finally:
+                pooler.kill()
+
+
+def _signal_each(pids, number):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextmanager
 def running_cluster():
-    programs = find_programs()
-    if programs is None:
-        reason = "PostgreSQL or the postgres extra is not installed"
-        if os.environ.get("CI"):
-            pytest.fail(f"{reason}, and CI may not skip its tests")
-        pytest.skip(reason)
+    programs = require(find_programs(), "PostgreSQL or the postgres extra")
     # Not under tmp_path, which the cluster's own account may not enter.
     with tempfile.TemporaryDirectory(prefix="greybox-postgres-") as folder:
         cluster = Cluster(Path(folder), programs)

@@ -1,3 +1,4 @@
+import colorsys
 import os
 import signal
 import subprocess
@@ -35,6 +36,12 @@ def test_it_stays_warm_through_answers_prints_and_clear_errors(child):
         call(child, parse_json, b"{", "body")
     assert raised.value.code is Code.MALFORMED_FILE
     assert call(child, os.getpid) == pid != os.getpid()
+
+
+def test_it_preloads_only_what_it_is_told_to(child):
+    question = "'colorsys' in __import__('sys').modules"
+    with closing(Child(memory_mb=1024, preload=[colorsys])) as told:
+        assert (call(told, eval, question), call(child, eval, question)) == (True, False)
 
 
 @linux_only

@@ -2,6 +2,8 @@
 
 import json
 import lzma
+import zipfile
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
@@ -9,7 +11,9 @@ import pytest
 
 from server.exchange.access import tokens
 from server.store import audit
+from server.store.engine_setup import open_database
 from server.store.restore import restore
+from server.store.tables import Base
 from tests.server.ops.stored.make import read
 from tests.support.exchange import Party, open_exchange
 
@@ -59,3 +63,20 @@ def test_its_store_opens(release, tmp_path, monkeypatch):
 def test_its_backup_restores(release, database_url, monkeypatch):
     restore(database_url, release / "backup.zip")
     check(database_url, release, monkeypatch)
+
+
+@each_release
+def test_its_backup_restores_every_row_into_a_store_that_a_server_has_just_made(release, database_url):
+    open_database(database_url).close()
+    manifest = restore(database_url, release / "backup.zip")
+    with zipfile.ZipFile(release / "backup.zip") as archive:
+        then = {name: archive.read(f"{name}.jsonl").splitlines() for name in manifest.rows}
+    with closing(open_database(database_url)) as database, database.read() as session:
+        for name, lines in then.items():
+            table = Base.metadata.tables[name]
+            keys = [column.name for column in table.primary_key]
+            # Reading whole rows has every column's type decode what the release wrote.
+            now = {tuple(row[key] for key in keys) for row in session.execute(table.select()).mappings()}
+            assert {tuple(json.loads(line)[key] for key in keys) for line in lines} <= now, name
+            # The restore adds its own record to the audit log.
+            assert len(now) == len(lines) + (name == "audit_events"), name

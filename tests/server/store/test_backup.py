@@ -1,3 +1,4 @@
+import json
 import stat
 import zipfile
 from contextlib import closing
@@ -95,6 +96,43 @@ def test_a_backup_that_lacks_a_row_restores_nothing(saved, database_url, tmp_pat
         restore(database_url, short)
     assert raised.value.code is Code.MALFORMED_FILE
     restore(database_url, saved.path)
+
+
+@pytest.mark.parametrize(
+    ("member", "edit", "cause"),
+    [
+        ("audit_events.jsonl", lambda data: data.replace(b'"at": "2', b'"at": "1', 1), "changed"),
+        ("manifest.json", lambda data: data.replace(b'head": "', b'head": "1'), "manifest"),
+    ],
+)
+def test_an_edited_audit_log_is_restored_only_on_request(saved, database_url, tmp_path, member, edit, cause):
+    path = edited(saved.path, tmp_path / "edited.zip", member, edit)
+    with pytest.raises(audit.BrokenChainError, match=cause):
+        restore(database_url, path)
+    restore(database_url, path, accept_broken_log=True)
+    with closing(open_database(database_url)) as database, database.read() as session:
+        last = session.get_one(AuditEvent, audit.current_head(session).seq)
+        assert last.action == "store.restore" and cause in json.loads(last.detail)["broken_log"][0]
+
+
+def test_an_anchor_exposes_a_log_that_was_rewritten_whole(saved, tmp_path):
+    url, other = f"sqlite:///{tmp_path}/new.db", f"{saved.head.partition(':')[0]}:{'0' * 64}"
+    refused = greybox(url, "restore", saved.path, "--anchor", other)
+    assert refused.returncode == 1 and "is not the anchor" in refused.stderr
+    assert greybox(url, "restore", saved.path, "--anchor", saved.head).returncode == 0
+
+
+def test_a_manifest_that_leaves_out_a_table_restores_nothing(saved, tmp_path):
+    def without_the_log(data):
+        manifest = json.loads(data)
+        del manifest["rows"]["audit_events"]
+        return json.dumps(manifest)
+
+    with pytest.raises(InputError, match="not a whole backup"):
+        restore(
+            f"sqlite:///{tmp_path}/new.db",
+            edited(saved.path, tmp_path / "b.zip", "manifest.json", without_the_log),
+        )
 
 
 def test_a_backup_from_a_later_release_is_refused(saved, tmp_path):
