@@ -1,6 +1,7 @@
 FROM python:3.13-slim AS build
 COPY . /source
-RUN python -m venv /opt/greybox && /opt/greybox/bin/pip install --no-cache-dir "/source[postgres]"
+RUN python -m venv /opt/greybox \
+ && /opt/greybox/bin/pip install --no-cache-dir --constraint /source/deploy/constraints.txt "/source[postgres,grid]"
 
 FROM python:3.13-slim
 RUN useradd --uid 10001 --create-home greybox

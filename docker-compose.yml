@@ -7,6 +7,20 @@ x-greybox: &greybox
     GREYBOX_DATABASE_URL: postgresql://greybox@db/greybox
     # Kept out of the address, where some characters would need escaping.
     PGPASSWORD: ${DATABASE_PASSWORD:?set DATABASE_PASSWORD in .env}
+    # Each of these takes its value from .env, if it has one there. The file is not passed on whole,
+    # because it also holds the password of the database's administrator.
+    GREYBOX_REQUESTS_PER_MINUTE:
+    GREYBOX_FAILED_SIGN_INS_PER_MINUTE:
+    GREYBOX_STORAGE_QUOTA_BYTES:
+    GREYBOX_TOKEN_LIFETIME_DAYS:
+    GREYBOX_MAX_BODY_BYTES:
+    GREYBOX_JOB_SECONDS:
+    GREYBOX_REQUEST_SECONDS:
+    GREYBOX_JOB_MEMORY_MB:
+    GREYBOX_SHUTDOWN_SECONDS:
+    GREYBOX_TLS_CLIENT_CA:
+    GREYBOX_TRUSTED_PROXIES:
+    GREYBOX_LOG_LEVEL:
   depends_on:
     db:
       condition: service_healthy
@@ -18,7 +32,7 @@ x-greybox: &greybox
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
   # Requests and then the running job each get GREYBOX_SHUTDOWN_SECONDS, 10 by default.
-  stop_grace_period: 30s
+  stop_grace_period: ${STOP_GRACE_PERIOD:-30s}
 
 services:
   db:
