@@ -40,8 +40,10 @@ def serve(settings: Settings, host: str, port: int) -> None:
             forwarded_allow_ips=settings.trusted_proxies,
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=settings.shutdown_seconds,
-            ssl_context_factory=(lambda *_: tls) if tls else None,
         )
+        # Older releases of uvicorn take a ready TLS context in no other way.
+        config.load()
+        config.ssl = tls
         # Opened here rather than by uvicorn, so that a failure is a plain error with its exit code.
         with running(settings) as app.state.services:
             spare_what_exists()

@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 
@@ -9,6 +10,29 @@ from examples.own_model.battery import Battery
 from tests.support.vendor import POINT
 
 MODEL = Battery(50, 50, {"X": 0.15, "R": 0.03, "kp": 0.08})
+
+
+def test_the_python_api_keeps_its_names_and_arguments():
+    released = {
+        "identify": "first second nominal_hz period_s low_hz high_hz",
+        "linearise": "model point",
+        "load_scan_source": "source apparatus_id folder",
+        "make_submission": "model apparatus operating_point share aliases band_hz base_mva nominal_hz",
+        "perturbation": "kind low_hz high_hz amplitude periods sample_hz tones nominal_hz",
+        "scan_model": "model point frequency_hz settings progress",
+        "scan_simulator": "simulate signal nominal_hz",
+        "with_sensitivity": "scan parameter value others",
+    }
+    for name, arguments in released.items():
+        # New keywords may come anywhere among those that cannot be given by position.
+        now = inspect.signature(getattr(vendor_agent, name)).parameters
+        by_position = [key for key, p in now.items() if p.kind is not p.KEYWORD_ONLY]
+        assert set(arguments.split()) <= set(now), name
+        assert all(old == new for old, new in zip(arguments.split(), by_position, strict=False)), name
+    models = "ConstantFieldMachine GridFollowingInverter GridFormingInverter SynchronousMachine"
+    event_models = "ControlledPlant DoublyFedTurbine MultiMassGenerator"
+    others = "Accuracy GreyboxError Model OperatingPoint Parameter Recording ScanSource Submission Vector"
+    assert {*released, *f"{models} {event_models} {others}".split()} == set(vendor_agent.__all__)
 
 
 def test_every_public_name_resolves_and_none_is_imported_early():
