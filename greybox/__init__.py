@@ -1,5 +1,9 @@
 """The operator's public Python API. Only the names in `__all__` are public; see `docs/python.md`."""
 
+from shared_io.launch import require_own
+
+require_own("server")
+
 from greybox.cases import analyse, check, read_case, read_network, read_submission, what_if
 from server.analysis.report.tracking import compare
 from server.case_folder import Case

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from server.analysis import pipeline
+from server.analysis.cores import allowing_processes
 from server.analysis.probes.what_if import what_if as solve_change
 from server.case_folder import Case, read_case
 from server.compliance import sweep
@@ -29,10 +30,16 @@ def read_submission(path: Path | str) -> Submission:
     return read_document(Submission, path)
 
 
-def analyse(case: Case | Path | str, *, options: AnalysisOptions | None = None) -> Result:
-    """The modes, their participants and the stability verdict of a case, or of a case folder."""
+def analyse(
+    case: Case | Path | str, *, options: AnalysisOptions | None = None, processes: bool = True
+) -> Result:
+    """The modes, their participants and the stability verdict of a case, or of a case folder.
+
+    Fits are shared out among child processes where that is quicker, unless `processes` is false.
+    """
     case = _loaded(case)
-    return pipeline.analyse(case.network, case.submissions, options or AnalysisOptions())
+    with allowing_processes(processes):
+        return pipeline.analyse(case.network, case.submissions, options or AnalysisOptions())
 
 
 def check(
@@ -41,16 +48,21 @@ def check(
     rules: RulePack | Path | str = "default",
     scenarios: Sequence[Scenario] = (),
     options: AnalysisOptions | None = None,
+    processes: bool = True,
 ) -> ComplianceReport:
     """Compliance of the base case and each scenario. `rules` is a pack, a shipped pack's name or a file."""
     case, pack = _loaded(case), rules if isinstance(rules, RulePack) else load_pack(rules)
-    return sweep.check(case.network, case.submissions, pack, options or AnalysisOptions(), scenarios)
+    with allowing_processes(processes):
+        return sweep.check(case.network, case.submissions, pack, options or AnalysisOptions(), scenarios)
 
 
-def what_if(case: Case | Path | str, change: Change, *, options: AnalysisOptions | None = None) -> WhatIf:
+def what_if(
+    case: Case | Path | str, change: Change, *, options: AnalysisOptions | None = None, processes: bool = True
+) -> WhatIf:
     """Each mode before a change, as predicted to first order, and as solved after it."""
     case = _loaded(case)
-    return solve_change(case.network, case.submissions, change, options or AnalysisOptions())
+    with allowing_processes(processes):
+        return solve_change(case.network, case.submissions, change, options or AnalysisOptions())
 
 
 def _loaded(case: Case | Path | str) -> Case:

@@ -10,7 +10,7 @@ from server.analysis.model.inputs import submission_problems
 from shared_io.documents import read_document
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.network import Network
-from shared_schema.options import AnalysisOptions, Tolerance
+from shared_schema.options import AnalysisOptions
 from shared_schema.rules import RulePack
 from shared_schema.submission import OperatingPoint, Submission
 
@@ -42,7 +42,7 @@ def read_case(folder: Path | str) -> Case:
     problems += _rivals(submissions)
     if network is not None and problems:
         # The analysis would find these, but only once the files above were mended.
-        problems += _misfits(network, submissions)
+        problems += _mismatches(network, submissions)
     if network is None or problems:
         raise InputError(f"The case in {folder} cannot be used", Code.INVALID_INPUT, problems)
     return Case(network, list(submissions.values()))
@@ -112,8 +112,7 @@ def _rivals(submissions: dict[Path, Submission]) -> Iterator[Problem]:
             yield Problem(str(path), f"{cause}; remove one")
 
 
-def _misfits(network: Network, submissions: dict[Path, Submission]) -> Iterator[Problem]:
-    anywhere: dict[str, list[OperatingPoint]] = {unit.id: [] for unit in network.apparatus}
+def _mismatches(network: Network, submissions: dict[Path, Submission]) -> Iterator[Problem]:
     for path, submission in submissions.items():
-        for _, problem in submission_problems(network, anywhere, submission, Tolerance()):
+        for _, problem in submission_problems(network, submission):
             yield Problem(f"{path}, {problem.place.rpartition(', ')[2]}", problem.cause)

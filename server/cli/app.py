@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from shared_io.verbose import VerboseOption
 from shared_schema.version import VERSION
 
 # Each module and its commands, in the order that --help shows. A command loads no other's module.
@@ -44,5 +45,6 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
     ] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Find what causes oscillations in a power grid, from vendors' impedance spectra."""

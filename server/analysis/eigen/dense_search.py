@@ -4,12 +4,9 @@ P(λ) = P(σ) + (λ − σ)·P′, so the eigenvalues of P(σ)⁻¹·P′ are 1/
 even where P′ is singular, and several times faster to solve than the generalised one.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
-from server.analysis.cores import beside
 from server.analysis.model.system import System, sparse_lu
 from shared_schema.arrays import Complexes, Floats
 
@@ -18,11 +15,10 @@ from shared_schema.arrays import Complexes, Floats
 _SHIFT = 0.7390851
 
 
-def dense_eigenvalues(system: System, meanwhile: Callable[[], object]) -> Complexes:
+def dense_eigenvalues(system: System) -> Complexes:
     """The finite eigenvalues with Im λ ≥ 0. Rounding leaves some infinite ones finite but huge."""
     shift, matrix = inverted_matrix(system)
-    with beside(meanwhile):
-        values = np.linalg.eigvals(matrix).astype(complex)
+    values = np.linalg.eigvals(matrix).astype(complex)
     return np.asarray(shift - 1 / values[(values.imag >= 0) & (values != 0)])
 
 

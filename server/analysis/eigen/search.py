@@ -1,10 +1,8 @@
 """The eigenvalues in a region, by whichever solver suits the system's size."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from server.analysis.cores import beside
 from server.analysis.eigen.dense_search import dense_eigenvalues
 from server.analysis.eigen.region import Region
 from server.analysis.model.system import System
@@ -33,20 +31,17 @@ def find_eigenvalues(
     region: Region,
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> Eigenvalues:
-    """`meanwhile` is other work, done in a thread while the search leaves the interpreter free."""
     if solver == "sparse" or (solver == "auto" and system.order >= _SPARSE_FROM_ORDER):
         from server.analysis.eigen.sparse_search import sparse_eigenvalues
 
-        with beside(meanwhile):
-            eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
+        eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
         return Eigenvalues(eigenvalues, "sparse", complete, evidence)
     if system.order > _LARGEST_DENSE_ORDER:
         message = (
             f"The grid has {system.order} states, too many for the dense solver; choose `auto` or `sparse`"
         )
         raise InputError(message, Code.TOO_LARGE)
-    eigenvalues = dense_eigenvalues(system, meanwhile)
+    eigenvalues = dense_eigenvalues(system)
     evidence = f"Every eigenvalue of the system, of order {system.order}, was computed."
     return Eigenvalues(eigenvalues[region.contains(eigenvalues)], "dense", True, evidence)

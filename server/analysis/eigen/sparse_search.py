@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from server.analysis.cores import usable_cores
 from server.analysis.eigen.counting import count_missed
 from server.analysis.eigen.disc_search import Cover, Effort
 from server.analysis.eigen.region import Region
-from server.analysis.fit.pool import usable_cores
 from server.analysis.model.system import System
 from server.analysis.progress import Progress
 from shared_schema.arrays import Complexes

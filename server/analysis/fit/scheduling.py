@@ -1,55 +1,78 @@
-"""Fits every submission that the cache lacks, on several cores where that pays."""
+"""Fits every submission that the cache lacks, on several cores or workers where that pays."""
 
+import logging
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 
+from server.analysis.cores import may_start_processes
 from server.analysis.fit import Fit, fit_apparatus
 from server.analysis.fit.cache import FitCache
-from server.analysis.fit.pool import crew
-from server.analysis.progress import Progress
+from server.analysis.fit.pool import FitPool
+from server.analysis.progress import Progress, silent
 from shared_schema.errors import AnalysisError, Code, GreyboxError
 from shared_schema.submission import Submission
 
+log = logging.getLogger(__name__)
+
+Outcome = Fit | GreyboxError
+
 # An interpreter takes about half a second to start, so each one is given at least this much work.
-_SECONDS_FOR_EACH_HELPER = 0.8
+_SECONDS_FOR_EACH_PROCESS = 0.8
 
 
-def fit_all(submissions: Mapping[str, Submission], cache: FitCache, progress: Progress) -> dict[str, Fit]:
+def fit_all(
+    submissions: Mapping[str, Submission], cache: FitCache, progress: Progress = silent
+) -> dict[str, Fit]:
     """The fit of each submission, by digest. Raises one AnalysisError that names every failure."""
-    fits = {digest: fit for digest in submissions if (fit := cache.get(digest)) is not None}
-    failures: dict[str, GreyboxError] = {}
+    outcomes = {digest: known for digest in submissions if (known := _known(cache, digest))}
+    missing = {digest: submission for digest, submission in submissions.items() if digest not in outcomes}
+    # The steps of a fit are logged only in this process.
+    pooled = may_start_processes() and not cache.shared and not log.isEnabledFor(logging.DEBUG)
     progress("Fitting the apparatus", 0.0)
-    for digest, outcome in _outcomes({d: s for d, s in submissions.items() if d not in fits}):
-        if isinstance(outcome, Fit):
-            fits[digest] = outcome
-            cache.put(digest, outcome)
-        else:
-            failures[digest] = outcome
-        progress("Fitting the apparatus", (len(fits) + len(failures)) / len(submissions))
+    for digest, outcome in _with_pool(missing, cache) if pooled else _in_turn(missing, cache):
+        outcomes[digest] = outcome
+        progress("Fitting the apparatus", len(outcomes) / len(submissions))
+    failures = [error for digest in submissions if isinstance(error := outcomes[digest], GreyboxError)]
     if failures:
-        problems = [p for digest in submissions if digest in failures for p in failures[digest].as_problems()]
+        problems = [problem for error in failures for problem in error.as_problems()]
         raise AnalysisError("Not every spectrum could be fitted", Code.FIT_FAILED, problems)
-    return fits
+    return {digest: fit for digest, fit in outcomes.items() if isinstance(fit, Fit)}
 
 
-def _attempt(submission: Submission) -> Fit | GreyboxError:
+def _known(cache: FitCache, digest: str) -> Outcome | None:
+    return cache.get(digest) or cache.failure(digest)
+
+
+def _make(cache: FitCache, digest: str, submission: Submission, fit: Fit | None = None) -> Outcome:
     try:
-        return fit_apparatus(submission)
+        fit = fit or fit_apparatus(submission)
     except GreyboxError as error:
+        cache.remember_failure(digest, error)
         return error
+    cache.put(digest, fit)
+    return fit
 
 
-def _outcomes(submissions: Mapping[str, Submission]) -> Iterator[tuple[str, Fit | GreyboxError]]:
-    """This process goes on fitting while helpers start."""
-    owed = {id(submission): digest for digest, submission in submissions.items()}
+def _in_turn(submissions: Mapping[str, Submission], cache: FitCache) -> Iterator[tuple[str, Outcome]]:
+    left = list(submissions)
+    while left:
+        # One that no other worker has in hand, while there is one.
+        digest = next(filter(cache.claim, left), left[0])
+        left.remove(digest)
+        with cache.hold(digest):
+            outcome = _known(cache, digest) or _make(cache, digest, submissions[digest])
+        yield digest, outcome
+
+
+def _with_pool(submissions: Mapping[str, Submission], cache: FitCache) -> Iterator[tuple[str, Outcome]]:
+    """This process goes on fitting while the others start."""
     own, start = 0, time.thread_time()
-    with crew() as helpers:
-        helpers.assign(submissions.values())
-        while owed:
-            submission, fit = helpers.next()
-            if digest := owed.pop(id(submission), None):
-                yield digest, fit or _attempt(submission)
-                own += fit is None
-                # The first fit also pays for warming up, so it alone says little.
-                seconds_left = (time.thread_time() - start) / (own + 1) * len(owed)
-                helpers.grow_to(int(seconds_left / _SECONDS_FOR_EACH_HELPER))
+    with closing(FitPool(submissions)) as pool:
+        for left in reversed(range(len(submissions))):
+            digest, fit = pool.next()
+            yield digest, _make(cache, digest, submissions[digest], fit)
+            own += fit is None
+            # The first fit also pays for warming up, so it alone says little.
+            seconds_left = (time.thread_time() - start) / (own + 1) * left
+            pool.grow_to(min(int(seconds_left / _SECONDS_FOR_EACH_PROCESS), left - 1))

@@ -18,7 +18,7 @@ from server.analysis.model.unit import Unit
 from server.analysis.progress import Progress, silent
 from server.grid.equations import network_equations
 from server.grid.passive import passive_network
-from server.grid.power_flow import solve_power_flow
+from server.grid.power_flow import PowerFlow, solve_power_flow
 from shared_schema.arrays import Floats
 from shared_schema.base import Band, Notice
 from shared_schema.errors import AnalysisError, Code, InputError
@@ -61,9 +61,23 @@ def solving() -> Iterator[None]:
     except (np.linalg.LinAlgError, SingularSystemError):
         message = (
             "The grid's equations have no unique solution. Look for a part of the network with no path to "
-            "ground through a load, shunt, source or apparatus, and for figures in the wrong apparatus"
+            "ground through a load, shunt, source or apparatus, and for figures in the wrong unit"
         )
         raise AnalysisError(message, Code.ANALYSIS_FAILED) from None
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedGrid:
+    """The passive `network` that is analysed, its power `flow`, and what was assumed to make it passive."""
+
+    network: Network
+    flow: PowerFlow
+    assumptions: Sequence[Notice]
+
+
+def solve_grid(network: Network) -> SolvedGrid:
+    passive, assumptions = passive_network(network)
+    return SolvedGrid(passive, solve_power_flow(passive), assumptions)
 
 
 def assemble(
@@ -72,10 +86,11 @@ def assemble(
     tolerance: Tolerance,
     fits: FitCache | None,
     progress: Progress = silent,
+    solved: SolvedGrid | None = None,
 ) -> Assembly:
     """Solves the power flow, chooses and fits the submissions, and joins them to the network."""
-    network, assumptions = passive_network(network)
-    flow = solve_power_flow(network)
+    solved = solved or solve_grid(network)
+    network, flow = solved.network, solved.flow
     chosen = choose_submissions(network, flow.operating_points, submissions, tolerance)
     digests = {s.apparatus: s.digest() for s in chosen if s is not None}
     used = {digests[s.apparatus]: s for s in chosen if s is not None}
@@ -100,7 +115,7 @@ def assemble(
             units.append(operator_model(apparatus, point, network))
     equations = network_equations(network, flow, {m.apparatus.id: m.base_mva for m in units})
     system = System.join(equations, [unit.rational for unit in units])
-    return Assembly(network, units, system, _common_band(list(used.values())), assumptions)
+    return Assembly(network, units, system, _common_band(list(used.values())), solved.assumptions)
 
 
 def _common_band(submissions: Sequence[Submission]) -> Band:

@@ -61,20 +61,30 @@ def neighbours(
     return found
 
 
-def submission_problems(
-    network: Network,
-    points: Mapping[str, Sequence[OperatingPoint]],
-    submission: Submission,
-    tolerance: Tolerance,
-) -> list[Finding]:
-    """Why a submission is refused, each finding with its code. `points` are those wanted, by apparatus."""
-    if submission.apparatus not in points:
+def mismatches(
+    submission: Submission, nominal_hz: float, point: OperatingPoint | None, tolerance: Tolerance
+) -> Iterator[Finding]:
+    """Why a submission cannot stand for its apparatus at `point`. Each problem's place is a field."""
+    if not same_frequency(submission.nominal_hz, nominal_hz):
+        cause = f"is {submission.nominal_hz:g} Hz, but the network runs at {nominal_hz:g} Hz"
+        yield Code.WRONG_NOMINAL_FREQUENCY, Problem("nominal_hz", cause)
+    limits = {"p_mw": tolerance.power_pu, "q_mvar": tolerance.power_pu, "v_pu": tolerance.voltage_pu}
+    for field, limit in limits.items() if point else ():
+        base = 1.0 if field == "v_pu" else submission.base_mva
+        gap = abs(getattr(submission.operating_point, field) - getattr(point, field)) / base
+        if gap > limit:
+            cause = (
+                f"is {gap:.3g} pu from the {getattr(point, field):.6g} that is wanted, and the limit is "
+                f"{limit:g} pu; take the spectrum nearer that point"
+            )
+            yield Code.OPERATING_POINT_MISMATCH, Problem(f"operating_point.{field}", cause)
+
+
+def submission_problems(network: Network, submission: Submission) -> list[Finding]:
+    """Why a submission suits this network at no operating point."""
+    if all(apparatus.id != submission.apparatus for apparatus in network.apparatus):
         return [_unknown(submission)]
-    findings = list(_wrong_frequency(network, submission))
-    wanted = points[submission.apparatus]
-    if wanted and not any(_is_within(submission, point, tolerance) for point in wanted):
-        findings.append(_too_far(submission, min(wanted, key=lambda p: distance(submission, p)), tolerance))
-    return findings
+    return list(_wrong_frequency(network, submission))
 
 
 def _refusal(findings: Sequence[Finding]) -> InputError:
@@ -142,9 +152,8 @@ def _unknown(submission: Submission) -> Finding:
 
 
 def _wrong_frequency(network: Network, submission: Submission) -> Iterator[Finding]:
-    if not same_frequency(submission.nominal_hz, network.nominal_hz):
-        cause = f"is {submission.nominal_hz:g} Hz, but the network runs at {network.nominal_hz:g} Hz"
-        yield Code.WRONG_NOMINAL_FREQUENCY, Problem(_place(submission, "nominal_hz"), cause)
+    for code, problem in mismatches(submission, network.nominal_hz, None, Tolerance.model_construct()):
+        yield code, Problem(_place(submission, problem.place), problem.cause)
 
 
 def _too_far(submission: Submission, point: OperatingPoint, tolerance: Tolerance) -> Finding:

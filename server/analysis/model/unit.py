@@ -1,6 +1,6 @@
 """What stands for one apparatus in an analysis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from server.analysis.fit import Fit
@@ -17,6 +17,7 @@ class DynamicModel:
 
     `parameters` are the Q names and values that get a Layer 3, and `sensitivities` takes `s` (S,) to ∂Y/∂ρ,
     shaped (Q, S, 2, 2). The model says nothing of modes above `valid_to_hz`, if that is given.
+    `with_parameters` gives the admittance with other values, and a `fixed_angle` makes it an infinite bus.
     """
 
     description: str
@@ -24,6 +25,8 @@ class DynamicModel:
     sensitivities: Callable[[Complexes], Complexes]
     valid_to_hz: float | None = None
     notices: tuple[Notice, ...] = ()
+    with_parameters: Callable[[Mapping[str, float]], RationalAdmittance] | None = None
+    fixed_angle: bool = False
 
 
 @dataclass(frozen=True, eq=False)

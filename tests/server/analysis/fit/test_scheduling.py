@@ -1,13 +1,14 @@
 import multiprocessing
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from server.analysis.cores import numerics
-from server.analysis.fit import fit_apparatus
-from server.analysis.fit import pool as crew
+from server.analysis.cores import allowing_processes, numerics
+from server.analysis.fit import fit_apparatus, pool
 from server.analysis.fit import scheduling as fitting
 from server.analysis.fit.cache import MemoryFits
 from server.analysis.progress import silent
@@ -21,42 +22,35 @@ SUBMISSIONS = {s.digest(): s for s in generate(1, 12).submissions(frequency_hz=n
 @pytest.fixture
 def eager(monkeypatch):
     """Starts a helper for however little work."""
-    monkeypatch.setattr(crew, "usable_cores", lambda: 2)
-    monkeypatch.setattr(fitting, "_SECONDS_FOR_EACH_HELPER", 1e-9)
-
-
-def get_ahead(helpers):
-    helpers.grow_to(1)
-    helpers.assign(SUBMISSIONS.values())
-    wait_for(lambda: helpers._answers.qsize() == len(SUBMISSIONS), "the helper's fits")
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
+    monkeypatch.setattr(fitting, "_SECONDS_FOR_EACH_PROCESS", 1e-9)
 
 
 def fitted_by_a_helper(results):
-    with crew.crew() as helpers:
-        get_ahead(helpers)
-        results.put({one.digest(): fit.a for one, fit in (helpers.next() for _ in SUBMISSIONS)})
+    with closing(pool.FitPool(SUBMISSIONS)) as processes:
+        processes.grow_to(1)
+        wait_for(lambda: processes._answers.qsize() == len(SUBMISSIONS), "the other process's fits")
+        results.put({digest: fit.a for digest, fit in (processes.next() for _ in SUBMISSIONS)})
 
 
-def test_fits_begun_ahead_are_used_and_unwanted_ones_are_dropped(eager, monkeypatch):
-    wanted = dict(list(SUBMISSIONS.items())[2:])
-    monkeypatch.setattr(fitting, "fit_apparatus", lambda _: pytest.fail("fitted twice"))
-    with crew.crew() as helpers:
-        get_ahead(helpers)
-        ((child, _),) = helpers._helpers
-        fits = fitting.fit_all(wanted, MemoryFits(), silent)
-        assert child.poll() is not None
-    assert fits.keys() == wanted.keys()
-    for digest, fit in fits.items():
-        s = 2j * np.pi * np.array(wanted[digest].frequency_hz)
-        assert fit.admittance(s) == pytest.approx(wanted[digest].admittance(), rel=1e-5, abs=1e-6)
+def test_a_call_can_be_told_to_start_no_process(eager, monkeypatch):
+    monkeypatch.setattr(pool.subprocess, "Popen", lambda *_, **__: pytest.fail("a process was started"))
+    with allowing_processes(False):
+        assert fitting.fit_all(SUBMISSIONS, MemoryFits()).keys() == SUBMISSIONS.keys()
 
 
-def test_waiting_work_is_replaced():
-    first, second, *_ = SUBMISSIONS.values()
-    with crew.crew() as helpers:
-        helpers.assign([first, second])
-        helpers.assign([second])
-        assert helpers.next() == (second, None)
+def test_overlapping_calls_give_the_caller_its_blas_threads_back():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        first, second = numerics(), numerics()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the stand-in for a worker's child is made by fork")
@@ -94,9 +88,12 @@ def test_every_failure_is_named_and_the_other_fits_are_kept(monkeypatch):
         return fit_apparatus(submission)
 
     monkeypatch.setattr(fitting, "fit_apparatus", fit_machines)
-    monkeypatch.setattr(crew, "usable_cores", lambda: 1)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 1)
     cache = MemoryFits()
     with pytest.raises(AnalysisError) as raised:
         fitting.fit_all(SUBMISSIONS, cache, silent)
     assert [problem.cause[:2] for problem in raised.value.problems] == ["W0", "W1", "W2", "W3"]
     assert sum(cache.get(digest) is not None for digest in SUBMISSIONS) == 3
+    monkeypatch.setattr(fitting, "fit_apparatus", lambda _: pytest.fail("a failed fit was tried again"))
+    with pytest.raises(AnalysisError):
+        fitting.fit_all(SUBMISSIONS, cache, silent)
