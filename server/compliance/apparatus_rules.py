@@ -1,33 +1,46 @@
-"""Rules on each apparatus's own submission: passivity and data quality."""
+"""Rules on each apparatus's own data: passivity and data quality."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from server.analysis.fit.passivity import conductance
+from server.analysis.fit.passivity import ROUNDING, Conductance, conductance
+from server.analysis.model.unit import Unit
 from server.compliance.evidence import Evidence
 from server.compliance.findings import at_least, at_most, covers, finding, span
+from shared_schema.accuracy import Accuracy
 from shared_schema.base import Band
-from shared_schema.compliance import Finding
+from shared_schema.compliance import Finding, Verdict
+from shared_schema.limits import MAX_FREQUENCY_HZ
 from shared_schema.result import ApparatusInput
 from shared_schema.rules import DataQualityRule, PassivityRule
 from shared_schema.submission import Submission
 
 CONDUCTANCE = "least conductance (pu)"
+# A dynamic model is exact, so it is sampled only to find its least conductance.
+_MODEL_POINTS = 2000
+_MODEL_FROM_HZ = 1e-3
 
 
 def passivity(rule: PassivityRule, evidence: Evidence) -> Iterator[Finding]:
     band, limit = evidence.band(rule), rule.min_conductance_pu
     for entry in evidence.selected(rule.apparatus):
-        if entry.submission is None:
+        if entry.submission is not None:
+            submission = evidence.submission(entry.submission)
+            curve = conductance(submission, evidence.fit(entry.submission), band)
+            curve = _with_accuracy(curve, submission, evidence.result.options.accuracy_floor)
+            have = _sampled(submission)
+        elif entry.dynamic_model is not None:
+            curve, have = _model_conductance(evidence.operator_unit(entry), band)
+        else:
             continue
-        submission = evidence.submission(entry.submission)
         note = partial(finding, rule, quantity=CONDUCTANCE, limit=limit, apparatus=[entry.apparatus])
-        curve = conductance(submission, evidence.fit(entry.submission), band)
-        covered = covers(_sampled(submission), band) and len(curve.least) > 0
+        covered = covers(have, band) and len(curve.least) > 0
         if not covered:
-            yield note("inconclusive", message=_shortfall(submission, band))
+            yield note("inconclusive", message=_shortfall(entry.apparatus, have, band))
         if len(curve.least) == 0:
             continue
         # The surest breach if there is one; else the point that may come nearest to a breach.
@@ -40,10 +53,42 @@ def passivity(rule: PassivityRule, evidence: Evidence) -> Iterator[Finding]:
             yield note(verdict, message=message, measured=value, uncertainty=spread, frequency_hz=hz)
 
 
+def _with_accuracy(curve: Conductance, submission: Submission, floor: Accuracy | None) -> Conductance:
+    """A gain error scales the conductance, and an error φ of phase moves it by at most φ·‖Y‖."""
+    gain, phase_deg, timing_s = (
+        max(getattr(bounds, name, None) or 0.0 for bounds in (submission.accuracy, floor))
+        for name in ("gain", "phase_deg", "timing_s")
+    )
+    sizes = np.linalg.norm(submission.admittance(), 2, axis=(1, 2))
+    angle = np.radians(phase_deg) + math.tau * curve.frequency_hz * timing_s
+    shift = gain * abs(curve.least) + angle * np.interp(curve.frequency_hz, submission.frequency_hz, sizes)
+    return replace(curve, uncertainty=curve.uncertainty + shift)
+
+
+def _model_conductance(unit: Unit, band: Band) -> tuple[Conductance, Band]:
+    """Over the part of `band` in which the model holds, and the band in which it does."""
+    valid_to_hz = (unit.dynamic_model and unit.dynamic_model.valid_to_hz) or MAX_FREQUENCY_HZ
+    low, high = max(band.low_hz, _MODEL_FROM_HZ), min(band.high_hz, valid_to_hz)
+    # A sharp resonance does its worst within its own width, which an even grid would step over.
+    poles = unit.rational.poles[abs(unit.rational.poles.real) > ROUNDING * abs(unit.rational.poles)]
+    resonant = (abs(poles.imag) + np.outer([-1, 0, 1], poles.real)) / math.tau
+    hz = np.unique(np.append(np.geomspace(low, max(low, high), _MODEL_POINTS), resonant))
+    hz = hz[(hz >= low) & (hz <= high)]
+    y = unit.rational(1j * math.tau * hz)
+    least = np.linalg.eigvalsh((y + y.conj().swapaxes(1, 2)) / 2)[:, 0]
+    curve = Conductance(hz, least, ROUNDING * np.linalg.norm(y, axis=(1, 2)))
+    return curve, Band(low_hz=0.0, high_hz=valid_to_hz)
+
+
 def data_quality(rule: DataQualityRule, evidence: Evidence) -> Iterator[Finding]:
     for entry in evidence.selected(rule.apparatus):
         if entry.submission is not None:
             yield from _data_quality(rule, evidence, entry, entry.submission)
+        elif entry.dynamic_model is not None:
+            # A rule that names the apparatus asks for its scan, and one that names none judges what there is.
+            message = f"{entry.apparatus} is modelled by its dynamic records, so it has no scan to judge"
+            verdict: Verdict = "inconclusive" if rule.apparatus else "pass"
+            yield finding(rule, verdict, "scan", message, apparatus=[entry.apparatus])
 
 
 def _data_quality(
@@ -56,7 +101,7 @@ def _data_quality(
     yield note(
         "pass" if covers(have, band) else "fail",
         "lowest frequency (Hz)" if low_is_short else "highest frequency (Hz)",
-        _shortfall(submission, band),
+        _shortfall(entry.apparatus, have, band),
         measured=have.low_hz if low_is_short else have.high_hz,
         limit=band.low_hz if low_is_short else band.high_hz,
     )
@@ -83,5 +128,5 @@ def _sampled(submission: Submission) -> Band:
     return Band(low_hz=submission.frequency_hz[0], high_hz=submission.frequency_hz[-1])
 
 
-def _shortfall(submission: Submission, band: Band) -> str:
-    return f"{submission.apparatus}'s data span {span(_sampled(submission))}, and the rule needs {span(band)}"
+def _shortfall(apparatus: str, have: Band, band: Band) -> str:
+    return f"{apparatus}'s data span {span(have)}, and the rule needs {span(band)}"

@@ -24,7 +24,7 @@ _CHECKS: dict[RuleKind, Callable[[Any, Evidence], Iterator[Finding]]] = {
     "passivity": apparatus_rules.passivity,
     "data-quality": apparatus_rules.data_quality,
 }
-# These judge each apparatus by its own data, which a stand-in does not have.
+# These judge each apparatus by its own submission or dynamic model, which a stand-in does not have.
 _ON_OWN_DATA = ("grid-strength", "passivity", "data-quality")
 MISSING = "missing data"
 
@@ -71,7 +71,7 @@ def _apply(rule: Rule, evidence: Evidence, accept_stand_ins: bool) -> list[Findi
     except GreyboxError as error:
         found.append(_unassessed(rule, error))
     scope = evidence.selected(named if rule.kind in _ON_OWN_DATA else [])
-    assumed = [entry.apparatus for entry in scope if entry.submission is None]
+    assumed = [entry.apparatus for entry in scope if entry.submission is None and not entry.dynamic_model]
     # Accepting stand-ins lets the grid be judged with them. It does not excuse one that a rule names.
     if assumed and (not accept_stand_ins or (named and rule.kind in _ON_OWN_DATA)):
         found = [f for f in found if f.verdict != "pass" or f.apparatus]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from server.analysis.report.tracking import NEGLIGIBLE_MOVE, followed_modes, pair_modes
-from server.compliance.evidence import Evidence
+from server.compliance.evidence import JUDGED_DAMPING_RATIO, Evidence
 from server.compliance.findings import about, at_least, at_most, covers, finding, name_of, span
 from server.grid.scenarios import apply_scenario
 from shared_schema.base import Band
@@ -19,6 +19,8 @@ ModeRule = DampingRule | DecayTimeRule | MarginRule | ConnectionRule
 # A new connection can pull a mode into the listed range from far outside it, so the grid without it is
 # listed up to this damping ratio. Beyond it a mode no longer overshoots enough to be called an oscillation.
 BASELINE_DAMPING_RATIO = 0.7
+# Modes this much better damped than a limit are judged too, since their uncertainty may reach down to it.
+HEADROOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ def damping(rule: DampingRule, evidence: Evidence) -> Iterator[Finding]:
 
     def read(mode: Mode) -> _Reading:
         ratio, spread = mode.damping_ratio, _damping_uncertainty(mode)
-        text = f"has {ratio:.2%} damping, against a least of {limit:.2%}"
+        text = f"has {ratio:.2%} damping; the rule requires at least {limit:.2%}"
         return _Reading(mode, at_least(ratio, spread, limit), ratio, spread, text)
 
-    result = evidence.listing(limit)
+    result = evidence.listing(_reach(limit))
     return _judge(rule, evidence, result, _Gauge("damping ratio", limit, min), map(read, result.modes))
 
 
@@ -61,24 +63,25 @@ def decay_time(rule: DecayTimeRule, evidence: Evidence) -> Iterator[Finding]:
 
     def read(mode: Mode) -> _Reading:
         rate = -mode.eigenvalue.re
-        verdict = at_least(rate, mode.uncertainty, least_rate)
+        verdict = at_least(rate, mode.total_uncertainty, least_rate)
         if rate <= 0:
             return _Reading(mode, verdict, None, None, "does not decay")
         seconds = e_folds / rate
-        text = f"decays in {seconds:.3g} s, against a longest of {rule.max_seconds:g} s"
-        return _Reading(mode, verdict, seconds, seconds * mode.uncertainty / rate, text)
+        text = f"decays in {seconds:.3g} s; the rule allows at most {rule.max_seconds:g} s"
+        return _Reading(mode, verdict, seconds, seconds * mode.total_uncertainty / rate, text)
 
     # At the foot of the band, even a well damped mode can be too slow.
-    result = evidence.listing(least_rate / math.hypot(least_rate, math.tau * rule.from_hz))
+    result = evidence.listing(_reach(least_rate / math.hypot(least_rate, math.tau * rule.from_hz)))
     gauge = _Gauge("decay time (s)", rule.max_seconds, max)
     return _judge(rule, evidence, result, gauge, map(read, result.modes))
 
 
 def margin(rule: MarginRule, evidence: Evidence) -> Iterator[Finding]:
     names = [entry.apparatus for entry in evidence.selected(rule.apparatus)]
-    readings = (r for mode in evidence.result.modes for r in _margins(mode, names, rule.min_margin))
+    result = evidence.listing(JUDGED_DAMPING_RATIO)
+    readings = (r for mode in result.modes for r in _margins(mode, names, rule.min_margin))
     gauge = _Gauge("margin (relative change of impedance)", rule.min_margin, min)
-    return _judge(rule, evidence, evidence.result, gauge, readings)
+    return _judge(rule, evidence, result, gauge, readings)
 
 
 def _margins(mode: Mode, names: list[str], limit: float) -> Iterator[_Reading]:
@@ -91,10 +94,12 @@ def _margins(mode: Mode, names: list[str], limit: float) -> Iterator[_Reading]:
         if part is None or part.layer1 == 0 or (rate == 0 and name not in about(mode)["apparatus"]):
             continue
         value = rate / part.layer1
-        spread = (mode.uncertainty + value * part.layer1_uncertainty) / part.layer1
+        spread = (mode.total_uncertainty + value * part.layer1_uncertainty) / part.layer1
         verdict = at_least(value, spread, limit)
         if name in listed:
-            text = f"reaches the axis on a {value:.2%} change in {name}, against a least of {limit:.2%}"
+            text = (
+                f"reaches the axis on a {value:.2%} change in {name}; the rule requires at least {limit:.2%}"
+            )
             yield _Reading(mode, verdict, value, spread, text, [name])
         elif verdict != "pass":
             yield _Reading(mode, "inconclusive", None, None, f"lists no margin for {name}", [name])
@@ -104,9 +109,8 @@ def connection(rule: ConnectionRule, evidence: Evidence) -> Iterator[Finding]:
     """The grid with the new apparatus, against the same grid without it."""
     new = [entry.apparatus for entry in evidence.selected(rule.apparatus)]
     without = apply_scenario(evidence.network, Scenario(name="before the connection", remove=new))
-    reach = max(BASELINE_DAMPING_RATIO, evidence.result.options.max_damping_ratio)
-    baseline = evidence.solve(without, reach)
-    before, after = followed_modes(baseline), followed_modes(evidence.result)
+    baseline, result = evidence.solve(without, BASELINE_DAMPING_RATIO), evidence.listing(JUDGED_DAMPING_RATIO)
+    before, after = followed_modes(baseline), followed_modes(result)
     partner, limit = pair_modes(before, after), rule.max_damping_loss
 
     def read(index: int, mode: Mode) -> Iterator[_Reading]:
@@ -118,15 +122,20 @@ def connection(rule: ConnectionRule, evidence: Evidence) -> Iterator[Finding]:
             text = f"goes from {old.damping_ratio:.2%} to {mode.damping_ratio:.2%} damping"
             sure = old.established or verdict == "pass"
             yield _Reading(mode, verdict if sure else "inconclusive", loss, spread, text, new)
-        elif mode.eigenvalue.re + mode.uncertainty > 0:
-            verdict = at_most(mode.eigenvalue.re, mode.uncertainty, 0.0)
+        elif mode.eigenvalue.re + mode.total_uncertainty > 0:
+            verdict = at_most(mode.eigenvalue.re, mode.total_uncertainty, 0.0)
             yield _Reading(mode, verdict, None, None, "is new, and does not surely decay", new)
         elif set(new).isdisjoint(about(mode)["apparatus"]):
             text = "has no counterpart in the grid without the connection"
             yield _Reading(mode, "inconclusive", None, None, text, new)
 
     readings = (reading for index, mode in enumerate(after) for reading in read(index, mode))
-    return _judge(rule, evidence, evidence.result, _Gauge("loss of damping ratio", limit, max), readings)
+    return _judge(rule, evidence, result, _Gauge("loss of damping ratio", limit, max), readings)
+
+
+def _reach(damping_ratio: float) -> float:
+    """Up to which damping ratio a rule with this limit looks."""
+    return max(JUDGED_DAMPING_RATIO, min(damping_ratio + HEADROOM, (1 + damping_ratio) / 2))
 
 
 def _judge(
@@ -184,11 +193,16 @@ def _gaps(result: Result, band: Band) -> Iterator[str]:
         yield f"The search for modes was not complete: {result.search.evidence}"
     if result.sample_check and result.sample_check.outcome == "disagrees":
         yield f"The modes disagree with the samples: {result.sample_check.detail}"
+    doubtful = [need.band for need in result.needs if need.what == "samples" and need.band]
+    if any(part.low_hz < band.high_hz and band.low_hz < part.high_hz for part in doubtful):
+        yield f"The analysis needs more or cleaner samples within {span(band)}"
 
 
 def _within(mode: Mode, band: Band) -> Verdict:
     half_width = (band.high_hz - band.low_hz) / 2
-    return at_most(abs(mode.frequency_hz - band.low_hz - half_width), mode.uncertainty / math.tau, half_width)
+    return at_most(
+        abs(mode.frequency_hz - band.low_hz - half_width), mode.total_uncertainty / math.tau, half_width
+    )
 
 
 def _id_in(stored: Result, mode: Mode) -> str | None:
@@ -202,4 +216,4 @@ def _id_in(stored: Result, mode: Mode) -> str | None:
 
 def _damping_uncertainty(mode: Mode) -> float:
     """ζ is the cosine of λ's angle, so a disc of radius u changes it by about u/|λ| at most."""
-    return min(mode.uncertainty / (abs(complex(mode.eigenvalue)) or 1.0), 2.0)
+    return min(mode.total_uncertainty / (abs(complex(mode.eigenvalue)) or 1.0), 2.0)

@@ -9,61 +9,70 @@ from server.compliance.evidence import Evidence
 from server.compliance.findings import about, at_most, finding, name_of, span
 from shared_schema.compliance import Finding, Verdict
 from shared_schema.network import Apparatus, Bus, Network, Source
-from shared_schema.result import Mode, Result, Stability
+from shared_schema.result import ApparatusInput, Mode, Result, Stability
 from shared_schema.rules import GridStrengthRule, StabilityRule
-from shared_schema.submission import Submission
+from shared_schema.submission import OperatingPoint
 
 GROWTH = "growth rate (1/s)"
 _VERDICT: dict[Stability, Verdict] = {"stable": "pass", "unstable": "fail", "inconclusive": "inconclusive"}
 
 
 def stability(rule: StabilityRule, evidence: Evidence) -> Iterator[Finding]:
-    """The analysis's verdict decides; the findings say which modes and apparatus are behind it."""
+    """Every finding has the analysis's own verdict. They only say which modes and apparatus are behind it."""
     result = evidence.result
     verdict = _VERDICT[result.stability]
-    explained = False
-    for mode in followed_modes(result) if verdict != "pass" else []:
-        own = at_most(mode.eigenvalue.re, mode.uncertainty, 0.0)
-        if own != "pass":
-            grows = own == "fail" and mode.established and verdict == "fail"
-            explained |= grows
-            doubt = f"may grow: {mode.doubt or 'its uncertainty spans the axis'}"
-            message = f"The {name_of(mode)} {'grows' if grows else doubt}"
-            yield finding(
-                rule, "fail" if grows else "inconclusive", GROWTH, message, **_growth(mode), **about(mode)
-            )
-    if not explained:
+    behind = [mode for mode in followed_modes(result) if _is_behind(mode, result.stability)]
+    for mode in behind:
+        doubt = f"may grow: {mode.doubt or 'its uncertainty spans the axis'}"
+        message = f"The {name_of(mode)} {'grows' if verdict == 'fail' else doubt}"
+        yield finding(rule, verdict, GROWTH, message, **_growth(mode), **about(mode))
+    if verdict != "fail" or not behind:
         yield finding(rule, verdict, GROWTH, _summary(result), **_growth(_fastest(result)))
+
+
+def _is_behind(mode: Mode, stability: Stability) -> bool:
+    own = at_most(mode.eigenvalue.re, mode.total_uncertainty, 0.0)
+    if stability == "unstable":
+        return own == "fail" and mode.established
+    return stability == "inconclusive" and own != "pass"
 
 
 def grid_strength(rule: GridStrengthRule, evidence: Evidence) -> Iterator[Finding]:
     for entry in evidence.selected(rule.apparatus):
         if entry.submission is not None:
-            submission = evidence.submission(entry.submission)
-            result = analyse(_alone(rule, submission), [submission], fits=evidence.fits)
-            fastest = _fastest(result)
-            grid = f"a short-circuit ratio of {rule.short_circuit_ratio:g} and X/R of {rule.x_over_r:g}"
-            yield finding(
-                rule,
-                _VERDICT[result.stability],
-                GROWTH,
-                f"{entry.apparatus} alone, at {grid}: {_summary(result)}",
-                apparatus=[entry.apparatus],
-                frequency_hz=fastest.frequency_hz if fastest else None,
-                **_growth(fastest),
-            )
+            data = [evidence.submission(entry.submission)]
+            network = _alone(rule, evidence.network, entry, data[0].operating_point, data[0].base_mva)
+        elif entry.dynamic_model is not None:
+            data, base_mva = [], evidence.operator_unit(entry).base_mva
+            network = _alone(rule, evidence.network, entry, entry.operating_point, base_mva)
+        else:
+            continue
+        result = analyse(network, data, evidence.options(), fits=evidence.fits)
+        fastest = _fastest(result)
+        grid = f"a short-circuit ratio of {rule.short_circuit_ratio:g} and X/R of {rule.x_over_r:g}"
+        yield finding(
+            rule,
+            _VERDICT[result.stability],
+            GROWTH,
+            f"{entry.apparatus} alone, at {grid}: {_summary(result)}",
+            apparatus=[entry.apparatus],
+            frequency_hz=fastest.frequency_hz if fastest else None,
+            **_growth(fastest),
+        )
 
 
-def _alone(rule: GridStrengthRule, submission: Submission) -> Network:
-    """The apparatus at its own operating point, on a source of 1/SCR per unit on its own base."""
-    point = submission.operating_point
+def _alone(
+    rule: GridStrengthRule, grid: Network, entry: ApparatusInput, point: OperatingPoint, base_mva: float
+) -> Network:
+    """One unit of the apparatus at `point`, on a source of 1/SCR per unit on its own base."""
     r = 1 / rule.short_circuit_ratio / math.hypot(1, rule.x_over_r)
+    own = next(unit for unit in grid.apparatus if unit.id == entry.apparatus)
     unit = Apparatus(
-        id=submission.apparatus, bus="terminal", vendor="owner", p_mw=point.p_mw, q_mvar=point.q_mvar
+        id=own.id, bus="terminal", vendor="owner", p_mw=point.p_mw, q_mvar=point.q_mvar, dynamics=own.dynamics
     )
     return Network(
-        base_mva=submission.base_mva,
-        nominal_hz=submission.nominal_hz,
+        base_mva=base_mva,
+        nominal_hz=grid.nominal_hz,
         buses=[Bus(id="terminal", type="slack", v_pu=point.v_pu)],
         sources=[Source(id="grid", bus="terminal", r=r, x=r * rule.x_over_r)],
         apparatus=[unit],
@@ -83,5 +92,5 @@ def _fastest(result: Result) -> Mode | None:
 
 
 def _growth(mode: Mode | None) -> dict[str, float]:
-    figures = {"measured": mode.eigenvalue.re, "uncertainty": mode.uncertainty} if mode else {}
+    figures = {"measured": mode.eigenvalue.re, "uncertainty": mode.total_uncertainty} if mode else {}
     return {"limit": 0.0, **figures}

@@ -2,7 +2,8 @@
 
 Two modes are the same one when their eigenvalues are near and the same apparatus take part. The cost of
 a pair is |λ₁ − λ₂| / max|λ| plus a weight on one minus the cosine between their Layer 1 vectors, and the
-pairing of least total cost is taken.
+pairing of least total cost is taken. A mode that no apparatus sees has no such vector, so it is paired by
+its eigenvalue alone.
 """
 
 from collections.abc import Iterable, Sequence
@@ -33,6 +34,7 @@ def pair_modes(before: Sequence[Mode], after: Sequence[Mode]) -> dict[int, int]:
     # An apparatus that only one side has says nothing of which mode is which.
     names = sorted(_names(before) & _names(after))
     unlike = 1 - _shapes(after, names) @ _shapes(before, names).T if names else 0.0
+    unlike = unlike * np.outer(_seen(after), _seen(before))
     cost = np.minimum(abs(new[:, None] - old) / size + SHAPE_WEIGHT * unlike, MAX_COST)
     return {
         int(i): int(j) for i, j in zip(*linear_sum_assignment(cost), strict=True) if cost[i, j] < MAX_COST
@@ -46,7 +48,10 @@ def compare(before: Result, after: Result) -> Comparison:
     changes = [_change(old[partner[i]] if i in partner else None, mode) for i, mode in enumerate(new)]
     changes += [_change(old[j], None) for j in sorted(set(range(len(old))) - set(partner.values()))]
     changes.sort(key=lambda c: min(point.damping_ratio for point in (c.before, c.after) if point))
-    data = [{(a.apparatus, a.submission, a.stand_in) for a in r.apparatus} for r in (before, after)]
+    data = [
+        {(a.apparatus, a.submission, *a.neighbours, a.stand_in, a.dynamic_model) for a in r.apparatus}
+        for r in (before, after)
+    ]
     return Comparison(
         stability_before=before.stability,
         stability_after=after.stability,
@@ -87,6 +92,13 @@ def _names(modes: Sequence[Mode]) -> set[str]:
     return {participant.apparatus for mode in modes for participant in mode.participants}
 
 
+def _seen(modes: Sequence[Mode]) -> NDArray[np.float64]:
+    """From 0, where doubling every apparatus would move the mode by no more than rounding, to 1."""
+    layer1 = np.array([sum(participant.layer1 for participant in mode.participants) for mode in modes])
+    rounding = NEGLIGIBLE_MOVE * np.array([max(abs(complex(mode.eigenvalue)), 1.0) for mode in modes])
+    return np.asarray(layer1 / (layer1 + rounding))
+
+
 def _shapes(modes: Sequence[Mode], names: list[str]) -> NDArray[np.float64]:
     """Layer 1 as unit vectors, shaped (modes, names)."""
     column = {name: index for index, name in enumerate(names)}
@@ -107,11 +119,13 @@ def _change(before: Mode | None, after: Mode | None) -> ModeChange:
             significant=True,
         )
     old, new = complex(before.eigenvalue), complex(after.eigenvalue)
+    # A scan's systematic error moves both alike, so it cannot pass for a change.
+    doubt = sum(mode.uncertainty + mode.gap_shift for mode in (before, after))
     return ModeChange(
         before=_point(before),
         after=_point(after),
         damping_change=after.damping_ratio - before.damping_ratio,
-        significant=abs(new - old) > before.uncertainty + after.uncertainty + NEGLIGIBLE_MOVE * abs(old),
+        significant=abs(new - old) > doubt + NEGLIGIBLE_MOVE * abs(old),
     )
 
 
@@ -122,7 +136,7 @@ def _point(mode: Mode, scenario: str | None = None) -> ModePoint:
         eigenvalue=mode.eigenvalue,
         frequency_hz=mode.frequency_hz,
         damping_ratio=mode.damping_ratio,
-        uncertainty=mode.uncertainty,
+        uncertainty=mode.total_uncertainty,
         established=mode.established,
         leader=mode.participants[0].apparatus if mode.participants else None,
     )
