@@ -14,7 +14,13 @@ def operator_model(apparatus: Apparatus, point: OperatingPoint, network: Network
     if apparatus.dynamics is not None:
         linear = LinearUnit(apparatus.id, apparatus.dynamics, point, network.nominal_hz)
         known = DynamicModel(
-            linear.description, linear.parameters, linear.sensitivities, linear.valid_to_hz, linear.notices
+            linear.description,
+            linear.parameters,
+            linear.sensitivities,
+            linear.valid_to_hz,
+            linear.notices,
+            with_parameters=linear.with_parameters,
+            fixed_angle=linear.fixed_angle,
         )
         return Unit(apparatus, point, apparatus.dynamics.base_mva, linear.rational, dynamic_model=known)
     if apparatus.stand_in is None:

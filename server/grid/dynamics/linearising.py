@@ -8,6 +8,7 @@ import numpy as np
 
 from server.grid.dynamics.diagram import Equations
 from server.grid.dynamics.inverters import VALID_TO_HZ
+from server.grid.dynamics.machines import gencls
 from server.grid.dynamics.modal import pole_residue_form
 from server.grid.dynamics.units import Record, draw_unit, records_of
 from server.grid.rational import RationalAdmittance
@@ -35,7 +36,12 @@ class LinearUnit:
             self.rational = pole_residue_form(self._equations)
         self.description = " + ".join(record.model for record in dynamics.records)
         self.valid_to_hz = VALID_TO_HZ if "converter" in self._records else None
-        self.fixed_angle = "machine" in self._records and not self._records["machine"].values["H"]
+        machine = self._records.get("machine")
+        # An infinite bus, and a classical machine that nothing damps.
+        self.fixed_angle = machine is not None and not machine.values["H"]
+        self.undamped = (
+            machine is not None and machine.model is gencls and not (self.fixed_angle or machine.values["D"])
+        )
         self.notices = tuple(
             Notice(code=code, message=f"{name}: {what}", apparatus=name)
             for code, what in dict.fromkeys([*diagram.notes, *self._scope(dynamics)])

@@ -25,7 +25,8 @@ def quadratic(d: Diagram, e1: float, s1: float, e2: float, s2: float) -> Curve:
     """S(E) = B·(E − A)²/E above the knee A."""
     (e1, s1), (e2, s2) = sorted([(e1, s1), (e2, s2)])
     if not (0 < e1 < e2 and 0 <= s1 * e1 < s2 * e2):
-        return _no_curve(d, s1 * e1, s2 * e2)
+        # A point at zero voltage is how a record says that it has no curve.
+        return _no_curve(d, s1 * e1, s2 * e1)
     ratio = math.sqrt(s1 * e1 / (s2 * e2))
     knee = (e1 - ratio * e2) / (1 - ratio)
     gain = s2 * e2 / (e2 - knee) ** 2
