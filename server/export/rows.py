@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal
 
+from server.export import sentences
 from shared_schema.compliance import Finding
 from shared_schema.result import Mode, Result
 
@@ -26,29 +27,46 @@ def _each_mode(results: Results) -> Iterator[tuple[Row, Mode]]:
 
 
 def _summary(results: Results) -> Iterator[Row]:
+    basis = "low_hz", "high_hz", "notices", "network_digest", "software_version"
     yield (
         "scenario",
         "stability",
         "reasons",
-        "low_hz",
-        "high_hz",
-        "notices",
-        "network_digest",
-        "software_version",
+        *basis,
+        "sample_margin",
+        "sample_margin_hz",
+        "overturned_by",
+        "needs",
     )
     for scenario, r in results.items():
         notices = " | ".join(notice.message for notice in (*r.assumptions, *r.warnings))
         verdict = scenario, r.stability, " | ".join(r.reasons)
-        yield *verdict, r.band.low_hz, r.band.high_hz, notices, r.network_digest, r.software_version
+        margin = (r.sample_check.margin, r.sample_check.margin_hz) if r.sample_check else (None, None)
+        firmness = (
+            " | ".join(map(sentences.overturn, r.overturned_by)),
+            " | ".join(n.message for n in r.needs),
+        )
+        yield (
+            *verdict,
+            r.band.low_hz,
+            r.band.high_hz,
+            notices,
+            r.network_digest,
+            r.software_version,
+            *margin,
+            *firmness,
+        )
 
 
 def _modes(results: Results) -> Iterator[Row]:
     figures = "damping_ratio", "re_per_s", "im_per_s", "uncertainty_per_s"
-    yield *_MODE, *figures, "kind", "established", "cluster", "leader"
+    shifts = "accuracy_shift_per_s", "gap_shift_per_s", "total_uncertainty_per_s"
+    yield *_MODE, *figures, "kind", "established", "cluster", "leader", *shifts
     for key, m in _each_mode(results):
         values = m.damping_ratio, m.eigenvalue.re, m.eigenvalue.im, m.uncertainty
         leader = m.participants[0].apparatus if m.participants else None
-        yield *key, *values, m.kind, m.established, m.cluster, leader
+        errors = m.accuracy_shift, m.gap_shift, m.total_uncertainty
+        yield *key, *values, m.kind, m.established, m.cluster, leader, *errors
 
 
 def _participants(results: Results) -> Iterator[Row]:
@@ -85,12 +103,13 @@ def _elements(results: Results) -> Iterator[Row]:
 
 def _apparatus(results: Results) -> Iterator[Row]:
     gaps = "power_gap_pu", "voltage_gap_pu"
-    yield "scenario", "apparatus", "vendor", "bus", "p_mw", "q_mvar", "v_pu", *gaps, "submission", "stand_in"
+    sources = "submission", "stand_in", "dynamic_model", "neighbours"
+    yield "scenario", "apparatus", "vendor", "bus", "p_mw", "q_mvar", "v_pu", *gaps, *sources
     for scenario, result in results.items():
         for a in result.apparatus:
             point = a.operating_point.p_mw, a.operating_point.q_mvar, a.operating_point.v_pu
-            data = a.power_gap_pu, a.voltage_gap_pu, a.submission, a.stand_in
-            yield scenario, a.apparatus, a.vendor, a.bus, *point, *data
+            data = a.power_gap_pu, a.voltage_gap_pu, a.submission, a.stand_in, a.dynamic_model
+            yield scenario, a.apparatus, a.vendor, a.bus, *point, *data, " ".join(a.neighbours)
 
 
 def _findings(findings: Sequence[Finding]) -> Iterator[Row]:

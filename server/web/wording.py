@@ -7,10 +7,14 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import SupportsComplex
 
+from server.export.sentences import data_source as data_source
+from server.export.sentences import overturn as overturn
+from server.export.sentences import sample_margin as sample_margin
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
 from shared_schema.result import Mode
 from shared_schema.scenario import Scenario
+from shared_schema.tracking import ModePoint
 from shared_schema.view import ViewMode
 
 AnyMode = Mode | ViewMode
@@ -78,12 +82,17 @@ def whereabouts(mode: AnyMode) -> str:
     return "an aperiodic one" if mode.kind == "aperiodic" else f"at {number(mode.frequency_hz, 4)} Hz"
 
 
+def total_uncertainty(mode: AnyMode | ModePoint) -> float:
+    """How far Re λ may be from the truth. Only the operator's modes keep the parts of that apart."""
+    return mode.total_uncertainty if isinstance(mode, Mode) else mode.uncertainty
+
+
 def behaviour(mode: AnyMode) -> str:
     """What a disturbance does to the mode, as the end of a sentence."""
     rate = mode.eigenvalue.re
     if not mode.established:
         return f"seems to {'grow' if rate > 0 else 'decay'}, but the data cannot confirm it"
-    if abs(rate) <= mode.uncertainty:
+    if abs(rate) <= total_uncertainty(mode):
         return "is too near the stability limit to tell whether it grows or decays"
     time = f"{number(math.log(2) / abs(rate), 2)} s"
     if rate > 0:

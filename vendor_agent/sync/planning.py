@@ -39,9 +39,9 @@ def plan(
     for index, ((name, apparatus), asked) in enumerate(requests.items()):
         progress(f"Sampling {apparatus}", index / len(requests))
         if apparatus in sources:
-            answers = _answers(sources[apparatus], asked, sync)
-            answers += _renewals(sources[apparatus], asked, current[name, apparatus], answers, sync)
             digests = {info.digest for info in current[name, apparatus]}
+            answers = _answers(sources[apparatus], asked, digests, sync)
+            answers += _renewals(sources[apparatus], asked, current[name, apparatus], answers, sync)
             for answer in {answer.digest: answer for answer in answers}.values():
                 (sync.held if answer.digest in digests else sync.outgoing).append(answer)
         elif any(request.status == "open" for request in asked):
@@ -58,18 +58,25 @@ def _by_apparatus(items: Iterable[Listed]) -> defaultdict[tuple[str, str], list[
     return grouped
 
 
-def _answers(source: Source, requests: Sequence[SpectrumRequest], sync: Sync) -> list[Outgoing]:
+def _answers(
+    source: Source, requests: Sequence[SpectrumRequest], held: set[str], sync: Sync
+) -> list[Outgoing]:
+    """`held` are the digests that the server has. Sending one of those again would meet no need."""
     answers: dict[str, Outgoing] = {}
     for request in requests:
         point = request.operating_point
+        denser = [need.band for need in request.needs if need.what == "samples" and need.band]
         try:
             answer = Outgoing(
-                request.study, source.submission(point, request.nominal_hz, request.band), source
+                request.study, source.submission(point, request.nominal_hz, request.band, denser), source
             )
         except GreyboxError as error:
             sync.problems += placed(error, request.study, request.apparatus, point)
         else:
             answers[request.id] = answer
+            if request.status == "open" and answer.digest in held:
+                place = f"{request.apparatus} at {point_text(point)}"
+                sync.notes += [f"{place} needs new data. {need.message}" for need in request.needs]
 
     def has_rival(answer: Outgoing) -> bool:
         """Two fixed models beside one request would supersede each other in turn, at every sync."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from server.analysis.report.tracking import followed_modes
+from server.export import sentences
 from shared_io.terminal import out, print_table
 from shared_schema.errors import InputError
 from shared_schema.mode_kind import is_physical
@@ -13,6 +14,7 @@ from shared_schema.result import Mode, Participant, Result
 SHOWN_MODES = 6
 SHOWN_FAST_MODES = 3
 SHOWN_PER_MODE = 3
+SHOWN_NEEDS = 8
 # Below this share of a mode's Layer 1 total, an apparatus is not worth a line.
 LEAST_SHARE = 0.05
 # Parameters are compared by the effect of changing each by this much of itself.
@@ -39,6 +41,8 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
     out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f", by data from {band}"))
     for reason in result.reasons if result.stability != "stable" else []:
         out.print(reason)
+    for line in _firmness(result):
+        out.print(line)
     modes: list[Mode] = []
     for title, group, most in _groups(result, every_mode):
         if shown := group if every_mode else group[:most]:
@@ -54,6 +58,16 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
             out.print(f"? {entry.id} is not established: {entry.doubt}")
     for line in _notes(result, modes):
         out.print(line)
+
+
+def _firmness(result: Result) -> Iterator[str]:
+    """What would decide an open verdict, or overturn a decided one."""
+    yield from (f"Needed: {need.message}" for need in result.needs[:SHOWN_NEEDS])
+    if more := result.needs[SHOWN_NEEDS:]:
+        yield f"{len(more)} more needs are in --json."
+    yield from map(sentences.overturn, result.overturned_by)
+    if margin := sentences.sample_margin(result.sample_check):
+        yield margin
 
 
 def _groups(result: Result, every_mode: bool) -> Iterator[tuple[str, list[Mode], int]]:
@@ -75,6 +89,12 @@ def _groups(result: Result, every_mode: bool) -> Iterator[tuple[str, list[Mode],
 def _notes(result: Result, modes: list[Mode]) -> Iterator[str]:
     if any(mode.cluster is not None for mode in modes):
         yield "~ Too close to another mode to tell apart: the leaders are those of the whole cluster."
+    if any(mode.accuracy_shift or mode.gap_shift for mode in modes):
+        yield "± counts stated accuracy and gaps in operating point too; --mode ID gives the parts."
+    if modelled := sum(used.dynamic_model is not None for used in result.apparatus):
+        yield f"Modelled by their dynamic records: {modelled} of {len(result.apparatus)} apparatus."
+    if interpolated := sum(bool(used.neighbours) for used in result.apparatus):
+        yield f"Interpolated between submissions: {interpolated} of {len(result.apparatus)} apparatus."
     yield from (f"Assumed: {notice.message}" for notice in result.assumptions)
     yield from (f"Warning: {notice.message}" for notice in result.warnings)
 
@@ -82,8 +102,8 @@ def _notes(result: Result, modes: list[Mode]) -> Iterator[str]:
 def _row(mode: Mode) -> tuple[object, ...]:
     marks = "?" * (not mode.established) + "~" * (mode.cluster is not None)
     growth = f"{mode.eigenvalue.re:+.3f}"
-    if mode.uncertainty >= 5e-4:
-        growth += f" ±{mode.uncertainty:.2g}"
+    if mode.total_uncertainty >= 5e-4:
+        growth += f" ±{mode.total_uncertainty:.2g}"
     harmless = not is_physical(mode.kind)
     style = "red" if mode.eigenvalue.re > 0 and not harmless else ""
     damping = Text(mode.kind if harmless else f"{mode.damping_ratio:.2%}", style=style)
@@ -125,6 +145,8 @@ def _show_mode(result: Result, wanted: str) -> None:
         raise InputError(f"The result has no mode {wanted!r}; --all lists them")
     out.print(f"{mode.id}: {mode.kind}, {mode.frequency_hz:.4f} Hz, {mode.damping_ratio:.2%} damping")
     out.print(f"λ = {complex(mode.eigenvalue):.6g} ± {mode.uncertainty:.2g} 1/s")
+    if parts := sentences.uncertainty_parts(mode):
+        out.print(parts)
     if mode.doubt:
         out.print(f"Not established: {mode.doubt}")
     if limit := mode.limited_by:

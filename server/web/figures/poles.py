@@ -19,7 +19,7 @@ from server.web.figures.style import (
     hover,
     rounded,
 )
-from server.web.wording import AnyMode, complex_number, mode_name, number, percent
+from server.web.wording import AnyMode, complex_number, mode_name, number, percent, total_uncertainty
 from shared_schema.base import Complex
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode
@@ -98,7 +98,7 @@ def _points(modes: Sequence[AnyMode], name: str, marker: Spec) -> Spec:
         "mode": "markers",
         "x": rounded(mode.eigenvalue.re for mode in modes),
         "y": rounded(mode.frequency_hz for mode in modes),
-        "error_x": bar | {"array": rounded(radii)},
+        "error_x": bar | {"array": rounded(map(total_uncertainty, modes))},
         "error_y": bar | {"array": rounded(radius / math.tau for radius in radii)},
         "marker": marker,
         "hoverinfo": "text",
@@ -110,7 +110,7 @@ def _description(mode: AnyMode) -> str:
     return hover(
         mode_name(mode),
         f"Damping {percent(mode.damping_ratio)}",
-        f"λ = {complex_number(mode.eigenvalue)} ± {number(mode.uncertainty, 2)} 1/s",
+        f"λ = {complex_number(mode.eigenvalue)} ± {number(total_uncertainty(mode), 2)} 1/s",
         f"Led by {mode.participants[0].apparatus}" if isinstance(mode, Mode) and mode.participants else "",
     )
 

@@ -1,5 +1,6 @@
 """The operator's pages of one result: its verdict and modes, and what drives each mode."""
 
+from dataclasses import replace
 from functools import partial
 
 from fastapi import Response
@@ -35,8 +36,7 @@ def overview(visit: SignedIn, analysis: str, scenario: str | None = None) -> Res
         "console/analysis.html",
         analysis=info,
         scenario=scenario,
-        sheet=sheet,
-        run=next(run for run in runs if run.scenario == scenario),
+        sheet=replace(sheet, troubled=any(run.stability != "stable" for run in runs)),
         troubled=troubles(runs),
         probed=next(leaders, None) or next((used.apparatus for used in sheet.result.apparatus), None),
         mode_address=lambda mode: mode_address(analysis, mode.id, scenario),
@@ -96,5 +96,4 @@ def step_response(
 
 def result_sheet(visit: Visit, analysis: str, scenario: str | None) -> ResultSheet:
     result = results.result(visit.services, visit.caller, analysis, scenario)
-    findings = verdicts.report(visit.services, visit.caller, analysis).findings
-    return ResultSheet(result, [finding for finding in findings if finding.scenario == scenario])
+    return ResultSheet.of(result, verdicts.report(visit.services, visit.caller, analysis), scenario)

@@ -3,23 +3,37 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 from server.web import wording
 from server.web.figures.poles import pole_map
 from server.web.figures.style import Figure
 from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
-from shared_schema.compliance import Finding
+from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Result
 
 
 @dataclass(frozen=True)
 class ResultSheet:
-    """One scenario's result, with that scenario's findings."""
+    """One scenario's result, with that scenario's findings.
+
+    `elsewhere` are the findings of the analysis's other scenarios, and `troubled` says that one of those is
+    not known to be stable. No page may look well while either says otherwise.
+    """
 
     result: Result
     findings: Sequence[Finding] = ()
+    elsewhere: Sequence[Finding] = ()
+    troubled: bool = False
+
+    @classmethod
+    def of(cls, result: Result, compliance: ComplianceReport | None, scenario: str | None) -> Self:
+        """`compliance` is the report over all scenarios."""
+        findings = compliance.findings if compliance else []
+        own = [finding for finding in findings if finding.scenario == scenario]
+        return cls(result, own, [finding for finding in findings if finding.scenario != scenario])
 
     @cached_property
     def failing(self) -> frozenset[str]:
@@ -43,18 +57,30 @@ class ResultSheet:
 
     @property
     def tone(self) -> str:
-        """A stable grid that breaks a rule does not get the look of one that is well."""
-        broken = any(finding.verdict == "fail" for finding in self.findings)
-        return "open" if broken and self.result.stability == "stable" else self.result.stability
+        """A stable grid looks well only if every rule passes in every scenario."""
+        return "open" if self.result.stability == "stable" and self._reservation else self.result.stability
 
     @property
     def headline(self) -> str:
+        subject = "This case" if self.elsewhere else "The grid"
         return {
-            "open": "The grid is stable, but breaks a rule.",
+            "open": f"{subject} is stable, but {self._reservation}.",
             "stable": "The grid is stable.",
-            "unstable": "The grid is unstable.",
-            "inconclusive": "The data cannot decide whether the grid is stable.",
+            "unstable": f"{subject} is unstable.",
+            "inconclusive": f"The data cannot decide whether {subject.lower()} is stable.",
         }[self.tone]
+
+    @property
+    def _reservation(self) -> str:
+        own, others = ({finding.verdict for finding in found} for found in (self.findings, self.elsewhere))
+        reservations = (
+            ("fail" in own, "breaks a rule"),
+            ("fail" in others, "another breaks a rule"),
+            ("inconclusive" in own, "is not shown to meet every rule"),
+            ("inconclusive" in others, "another is not shown to meet every rule"),
+            (self.troubled, "another is not shown to be"),
+        )
+        return next((text for holds, text in reservations if holds), "")
 
     @property
     def worst_mode_sentence(self) -> str:

@@ -1,0 +1,45 @@
+"""Parts of a result as sentences, which the terminal, the pages and the exported tables share."""
+
+from shared_schema.result import ApparatusInput, Mode, Overturn, SampleCheck
+
+
+def overturn(found: Overturn) -> str:
+    """How small an error in one scan would change the verdict."""
+    error = {
+        "gain": f"A gain error of {_two_figures(100 * found.size)}%",
+        "phase_deg": f"A phase error of {_two_figures(found.size)}°",
+        "timing_s": f"A timing error of {_two_figures(1e6 * found.size)} µs",
+    }[found.error]
+    mode = f"the mode at {found.frequency_hz:.4g} Hz" if found.frequency_hz else "an aperiodic mode"
+    return f"{error} in the scan of {found.apparatus} would carry {mode} across the stability limit."
+
+
+def sample_margin(check: SampleCheck | None) -> str:
+    """Empty if the check measured no margin."""
+    if check is None or check.margin is None:
+        return ""
+    where = "" if check.margin_hz is None else f", at {check.margin_hz:.4g} Hz"
+    return f"The Nyquist loci of the samples come within {check.margin:.2g} of −1{where}."
+
+
+def uncertainty_parts(mode: Mode) -> str:
+    """What the uncertainty of Re λ is made of. Empty if it is only the statistical radius."""
+    parts = {"the scans' stated accuracy": mode.accuracy_shift, "gaps in operating point": mode.gap_shift}
+    known = "".join(f", plus {shift:.2g} for {cause}" for cause, shift in parts.items() if shift)
+    if not known:
+        return ""
+    total = f"Re λ is uncertain by {mode.total_uncertainty:.2g} 1/s"
+    return f"{total}: a 95% radius of {mode.uncertainty:.2g}{known}."
+
+
+def data_source(used: ApparatusInput) -> str:
+    """What stood for an apparatus, besides or in place of its nearest submission."""
+    if used.dynamic_model:
+        return f"Dynamic records: {used.dynamic_model}"
+    if used.stand_in:
+        return f"Stand-in: {used.stand_in}"
+    return f"Interpolated with {len(used.neighbours)} more of its submissions" if used.neighbours else ""
+
+
+def _two_figures(value: float) -> str:
+    return f"{float(f'{abs(value):.2g}'):g}"
