@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import re
 import warnings
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from shared_io.archives import check_archive
+from shared_io.child import parse_in_child
 from shared_io.numbers import looks_numeric
 from shared_io.table import Cell, Row, Table
 from shared_io.text import decode, read_bytes
@@ -19,6 +21,7 @@ __all__ = ["Cell", "Row", "Table", "parse_tables", "read_tables"]
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_OLD_WORKBOOK_MEMORY_BYTES = 2**29
 _SNIFFED_CHARACTERS = 200_000
 _SNIFFED_LINES = 400
 _INVISIBLE = " \t\n\u00a0\u202f\u200b\ufeff"
@@ -35,12 +38,11 @@ def parse_tables(
     """`cells` is a caller's own limit, in place of the usual one."""
     budget = _Budget(source, cells or MAX_TABLE_CELLS)
     if data.startswith(_OLD_OFFICE):
-        raise InputError(f"{source}: is an old or encrypted workbook; save it as .xlsx", Code.MALFORMED_FILE)
-    found = (
-        _sheets(data, source, budget)
-        if data.startswith(_ZIP)
-        else [_text(decode(data, source, encoding), source, budget)]
-    )
+        found = _old_sheets(data, source, budget)
+    elif data.startswith(_ZIP):
+        found = _sheets(data, source, budget)
+    else:
+        found = [_text(decode(data, source, encoding), source, budget)]
     tables = [table for table in found if table.rows]
     if not tables:
         raise InputError(f"{source}: is empty", Code.MALFORMED_FILE)
@@ -104,6 +106,16 @@ def _sheets(data: bytes, source: str, budget: "_Budget") -> list[Table]:
             f"{source}: is not a readable .xlsx workbook ({error})", Code.MALFORMED_FILE
         ) from None
     return tables
+
+
+def _old_sheets(data: bytes, source: str, budget: "_Budget") -> list[Table]:
+    written = parse_in_child("table_xls_child.py", [budget.most, _OLD_WORKBOOK_MEMORY_BYTES], data, source)
+    if written is None:
+        cause = "is damaged, has a password, or is not an Excel workbook; save it as .xlsx with no password"
+        raise InputError(f"{source}: {cause}", Code.MALFORMED_FILE)
+    if not written:
+        raise _too_many_cells(budget)
+    return [Table(source, name, _rows(enumerate(rows, 1), budget)) for name, rows in json.loads(written)]
 
 
 class _Budget:

@@ -42,7 +42,9 @@ def _at_point(source: ScanSource, point: ScanPoint, apparatus: str, folder: Path
     if not point.parameters:
         return found
     if len(found) > 1:
-        raise InputError(f"{found[0].place}: `parameters` belong to one operating point; give its `sheet`")
+        raise InputError(
+            f"{found[0].place}: `parameters` belong to one operating point; give its `sheet` or `case`"
+        )
     main = found[0]
     for name, variation in point.parameters.items():
         others = []
@@ -60,7 +62,9 @@ def _varied(
 ) -> Submission:
     scans = _scans(source, origin, folder, as_key)
     if len(scans) > 1:
-        raise InputError(f"{origin.file}: has several sheets; give the `sheet` of each parameter's scan")
+        raise InputError(
+            f"{origin.file}: has several scans; give the `sheet` or `case` of each parameter's scan"
+        )
     point = {**main.submission.operating_point.model_dump(), **stated_point(scans[0], source), **given}
     return convert(scans[0], main.submission.apparatus, source, point).submission
 
@@ -73,10 +77,10 @@ def conversions_of(
     folder: Path = Path(),
     spell: Spelling = as_flag,
 ) -> list[Conversion]:
-    """One conversion, or one for each sheet. `point` holds what the user gave of p_mw, q_mvar and v_pu."""
+    """One conversion for each scan that is meant. `point` holds what the user gave of P, Q and V."""
     scans = _scans(source, origin, folder, spell)
     if len(scans) > 1:
-        scans = _sheets_meant(scans, source, point, spell)
+        scans = _scans_meant(scans, source, point, spell)
     conversions, errors = [], []
     for scan in scans:
         try:
@@ -99,21 +103,34 @@ def _scans(source: ScanSource, origin: Origin, folder: Path, spell: Spelling) ->
         return [read_recorded_scan([located(name) for name in origin.recordings], source, spell)]
     if not (file := origin.file or source.file):
         raise InputError("A parameter's scan needs its own `file` or `recordings`")
-    return read_scans(located(file), source, origin.sheet, spell)
+    scans = read_scans(located(file), source, origin.sheet, spell)
+    if origin.case is None:
+        return scans
+    named = [scan for scan in scans if (scan.case or "").lower() == origin.case.strip().lower()]
+    if not named:
+        cases = listed([scan.case for scan in scans if scan.case]) or "only one scan in a table"
+        raise InputError(f"{file}: has no case {origin.case!r}; it has {cases}")
+    return named
 
 
-def _sheets_meant(
+def _scans_meant(
     scans: list[Scan], source: ScanSource, point: Mapping[str, float], spell: Spelling
 ) -> list[Scan]:
-    """Every sheet if each states its own point, or those whose stated point is the given one."""
+    """Every scan if each states its own point, or those whose stated point is the given one."""
     stated = [stated_point(scan, source) for scan in scans]
     if all(stated):
         meant = [scan for scan, own in zip(scans, stated, strict=True) if not differences(own, point, source)]
         points = {tuple(sorted({**stated_point(scan, source), **point}.items())) for scan in meant}
         if meant and len(points) == len(meant):
             return meant
+    sheets, cases = (
+        list(dict.fromkeys(filter(None, names)))
+        for names in zip(*((s.sheet, s.case) for s in scans), strict=True)
+    )
+    choices = [f"{spell('sheet', 'NAME')}, one of {listed(sheets)}"] if len(sheets) > 1 else []
+    choices += [f"{spell('case', 'NAME')}, one of {listed(cases)}"] if cases else []
     raise InputError(
-        f"The workbook has a scan on each of the sheets {listed([scan.sheet or '' for scan in scans])}, and "
-        f"their titles do not single out this operating point; give {spell('sheet', 'NAME')} with its point",
+        "The file holds several scans, and what it states of their operating points does not single out "
+        f"this one; give {', and '.join(choices)}",
         Code.AMBIGUOUS_INPUT,
     )

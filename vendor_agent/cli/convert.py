@@ -14,7 +14,9 @@ commands = typer.Typer()
 
 @commands.command()
 def convert(
-    file: Annotated[Path, typer.Argument(help="Z-tool, IMTB, CSV, TSV, Excel, MATLAB, NumPy or Touchstone.")],
+    file: Annotated[
+        Path, typer.Argument(help="Z-tool, IMTB, motulator, CSV, Excel, MATLAB, NumPy or Touchstone.")
+    ],
     apparatus: options.Apparatus,
     base_mva: options.BaseMva,
     nominal_hz: options.NominalHz,
@@ -42,18 +44,33 @@ def convert(
         float | None, typer.Option(help="The base of per-unit data, if it is not --base-mva.")
     ] = None,
     sheet: Annotated[str | None, choice("NAME", "One sheet of a workbook.")] = None,
+    case: Annotated[str | None, choice("NAME", "One of several scans in a table or a MATLAB file.")] = None,
+    transpose: Annotated[
+        bool | None,
+        typer.Option(
+            "--transpose/--no-transpose", help="Whether the file's dq is row q, column d.", show_default=False
+        ),
+    ] = None,
+    balanced: Annotated[
+        bool,
+        typer.Option("--balanced", help="The file is the positive sequence of a balanced passive circuit."),
+    ] = False,
     columns: options.Columns = None,
     variable: Annotated[str | None, choice("NAME", "Which of several responses in the file.")] = None,
     frequency_variable: Annotated[str | None, choice("NAME", "The column or array of frequencies.")] = None,
     frequency_file: Annotated[
-        Path | None, typer.Option(help="Frequencies for an array that has none.")
+        Path | None, typer.Option(help="Frequencies for a table or an array that has none.")
     ] = None,
+    accuracy_gain: options.AccuracyGain = None,
+    accuracy_phase_deg: options.AccuracyPhase = None,
+    accuracy_timing_s: options.AccuracyTiming = None,
+    stable_alone: options.StableAlone = None,
     as_json: JsonOption = False,
 ) -> None:
     """Turn a scan file into a submission, and show what was understood.
 
-    Z-tool's and IMTB's files need no option after --v-pu. For others, the command asks for whatever the
-    file's headings leave unsaid. A workbook whose sheets state their operating points gives OUT-SHEET.json
-    for each.
+    The files of Z-tool, IMTB and motulator need no option after --v-pu. For others, the command asks for
+    whatever the file's headings leave unsaid. A file with several scans that state their operating points
+    gives OUT-NAME.json for each.
     """
     options.convert_and_write(locals(), [file], file=str(file))

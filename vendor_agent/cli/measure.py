@@ -68,15 +68,22 @@ def identify(
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,
-    voltage_unit: Annotated[str | None, choice("v|kv|pu", "If the channels do not state it.")] = None,
-    current_unit: Annotated[str | None, choice("a|ka|pu", "If the channels do not state it.")] = None,
+    voltage_unit: Annotated[str | None, choice("mv|v|kv|pu", "If the channels do not state it.")] = None,
+    current_unit: Annotated[str | None, choice("ma|a|ka|pu", "If the channels do not state it.")] = None,
     time_unit: Annotated[str | None, choice("s|ms|us", "If it is not seconds.")] = None,
     channels: Annotated[str | None, choice("VA,VB,...", "The voltages' names, then the currents'.")] = None,
+    voltages: Annotated[
+        str | None, choice("phase|line", "Phase-to-neutral or line-to-line, if the names do not say.")
+    ] = None,
     columns: options.Columns = None,
     period_s: Annotated[float | None, typer.Option(help="The signal's period; found if not given.")] = None,
     skip_s: Annotated[float | None, typer.Option(help="Time to leave out at each recording's start.")] = None,
     low_hz: Annotated[float | None, typer.Option(help="Keep no frequency below this.")] = None,
     high_hz: Annotated[float | None, typer.Option(help="Keep no frequency above this.")] = None,
+    accuracy_gain: options.AccuracyGain = None,
+    accuracy_phase_deg: options.AccuracyPhase = None,
+    accuracy_timing_s: options.AccuracyTiming = None,
+    stable_alone: options.StableAlone = None,
     as_json: JsonOption = False,
 ) -> None:
     """Turn recorded voltages and currents of two injections into a submission with its noise.
@@ -97,10 +104,14 @@ def scan(
     low_hz: options.LowHz = 0.05,
     high_hz: options.HighHz = 2000.0,
     amplitude: Annotated[float | None, typer.Option(help="Per unit.", show_default="0.0001")] = None,
+    accuracy_gain: options.AccuracyGain = None,
+    accuracy_phase_deg: options.AccuracyPhase = None,
+    accuracy_timing_s: options.AccuracyTiming = None,
+    stable_alone: options.StableAlone = None,
     config: ConfigOption = None,
 ) -> None:
     """Scan a Python model in the time domain, and write a submission with the disclosed parameters."""
-    given = options.given_point(locals())
+    given, accuracy = options.given_point(locals()), options.given_accuracy(locals())
 
     from shared_io.documents import write_document
     from shared_schema.base import Band
@@ -122,6 +133,7 @@ def scan(
     options.keep_inputs(out, [settings.path])
     with progress(f"Scanning {apparatus}"):
         submission = simulate(apparatus, model, point, band, table.disclosure, how)
+    submission = submission.model_copy(update={"accuracy": accuracy, "stable_alone": stable_alone})
     write_document(out, submission)
     say(
         f"Wrote {out}: {len(submission.frequency_hz)} frequencies from {low_hz:g} to {high_hz:g} Hz, "

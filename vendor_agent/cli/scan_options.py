@@ -12,6 +12,7 @@ from shared_schema.errors import InputError, Problem
 from vendor_agent.cli.text import say
 
 if TYPE_CHECKING:
+    from shared_schema.accuracy import Accuracy
     from shared_schema.base import Notice
     from vendor_agent.scans.conversion import Conversion
     from vendor_agent.scans.source import ScanSource
@@ -32,11 +33,25 @@ VPu = Annotated[float | None, typer.Option(help="Terminal voltage at the operati
 QAxis = Annotated[str | None, choice("leading|lagging", "Whether q leads or lags d in the file.")]
 Current = Annotated[str | None, choice("inward|outward", "Whether current is positive into the apparatus.")]
 Columns = Annotated[str | None, choice("A,B,...", "Headings for a table that has none of use, in order.")]
+AccuracyGain = Annotated[float | None, typer.Option(help="A bound on the scan's gain error: 0.02 is 2%.")]
+AccuracyPhase = Annotated[float | None, typer.Option(help="A bound on the scan's phase error.")]
+AccuracyTiming = Annotated[
+    float | None, typer.Option(help="A bound on the time offset between its voltages and currents.")
+]
+StableAlone = Annotated[
+    bool | None,
+    typer.Option(
+        "--stable-alone/--no-stable-alone",
+        help="Whether the apparatus runs stably on a stiff source.",
+        show_default=False,
+    ),
+]
 LowHz = Annotated[float, typer.Option(help="The lowest frequency, in the dq frame.")]
 HighHz = Annotated[float, typer.Option(help="The highest frequency, in the dq frame.")]
 
 _POINT = ("p_mw", "q_mvar", "v_pu")
-_NOT_OF_THE_SOURCE = ("apparatus", "out", "as_json", "first", "second", *_POINT)
+_ACCURACY = ("accuracy_gain", "accuracy_phase_deg", "accuracy_timing_s")
+_NOT_OF_THE_SOURCE = ("apparatus", "out", "as_json", "first", "second", *_POINT, *_ACCURACY)
 
 
 def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin: object) -> None:
@@ -44,7 +59,7 @@ def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin
     from shared_io.documents import write_document
     from vendor_agent.scan_loading import conversions_of
 
-    source = _source({**flags, **origin})
+    source = _source({**flags, **origin, "accuracy": given_accuracy(flags)})
     conversions = conversions_of(source, source, flags["apparatus"], given_point(flags))
     paths = _paths(flags["out"], conversions)
     for path in paths:
@@ -75,6 +90,18 @@ def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin
 
 def given_point(flags: Mapping[str, Any]) -> dict[str, float]:
     return {key: flags[key] for key in _POINT if flags[key] is not None}
+
+
+def given_accuracy(flags: Mapping[str, Any]) -> "Accuracy | None":
+    from shared_schema.accuracy import Accuracy
+    from shared_schema.validation import validate
+
+    bounds = {key.removeprefix("accuracy_"): flags[key] for key in _ACCURACY if flags[key] is not None}
+    try:
+        return validate(Accuracy, bounds) if bounds else None
+    except InputError as error:
+        problems = [Problem(f"--accuracy-{p.place.replace('_', '-')}", p.cause) for p in error.problems]
+        raise InputError("The options are not valid", problems=problems) from None
 
 
 def show_warnings(notices: Sequence["Notice"]) -> None:
@@ -112,10 +139,11 @@ def _source(flags: Mapping[str, Any]) -> "ScanSource":
 
 
 def _paths(out: Path, conversions: Sequence["Conversion"]) -> list[Path]:
-    """With several sheets, OUT-SHEET.json for each. A sheet's name is the user's text, not a path."""
+    """With several scans, OUT-NAME.json for each. A scan's name is the user's text, not a path."""
     if len(conversions) == 1:
         return [out]
-    labels = [re.sub(r"[^\w=+-]+", "_", conversion.sheet or "")[:60] for conversion in conversions]
+    names = [" ".join(filter(None, (each.sheet, each.case))) for each in conversions]
+    labels = [re.sub(r"[^\w=+-]+", "_", name)[:60] for name in names]
     if len({label.lower() for label in labels}) < len(labels):
         labels = [f"{number}-{label}" for number, label in enumerate(labels, 1)]
     return [out.parent / f"{out.stem}-{label}{out.suffix}" for label in labels]

@@ -12,7 +12,7 @@ from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError
-from vendor_agent.measure.channels import Channel, ChannelSet, find_channels, parse_channel
+from vendor_agent.measure.channels import Channel, ChannelSet, find_channels, parse_channel, unit_symbol
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
 from vendor_agent.scans.tables.cells import read_columns
@@ -22,7 +22,7 @@ _SECTION = re.compile(
     rb"^(?:\xef\xbb\xbf)?--- *file type: *([a-z]+)[^\r\n]{0,80}---[ \t]*\r?\n", re.IGNORECASE | re.MULTILINE
 )
 _COUNTS = re.compile(r".*\n\s*\d+ *, *0*(\d+) *A *, *0*(\d+) *D[ \t]*(?:,.*)?\n", re.IGNORECASE)
-_KIND_OF_UNIT = {"v": "v", "kv": "v", "a": "i", "ka": "i"}
+_KIND_OF_UNIT = {"mv": "v", "v": "v", "kv": "v", "ma": "i", "a": "i", "ka": "i"}
 
 
 def configuration_of(path: Path) -> Path | None:
@@ -70,7 +70,7 @@ def _parts(path: Path) -> tuple[bytes, bytes]:
 def _record(configuration: bytes, data: bytes, place: str) -> Any:
     import comtrade
 
-    text = _without_blank_lines(decode(configuration, place))
+    text = _with_blank_fields_filled(_without_blank_lines(decode(configuration, place)))
     stated = _configuration(text, place)
     samples = stated.sample_rates[-1][1] if stated.sample_rates else 0
     limit(samples, MAX_RECORDING_SAMPLES, "samples", place)
@@ -114,12 +114,28 @@ def _without_blank_lines(text: str) -> str:
     return "\n".join(line for line in text.split("\n") if line.strip())
 
 
+def _with_blank_fields_filled(text: str) -> str:
+    """Writers leave an analogue channel's range and transformer ratio blank. Zero stands for "not stated"."""
+    counts, lines = _COUNTS.match(text), text.split("\n")
+    for at, line in enumerate(lines[2 : 2 + int(counts[1][:12]) if counts else 0], 2):
+        fields = line.split(",")
+        fields[8:12] = [field.strip() or "0" for field in fields[8:12]]
+        lines[at] = ",".join(fields)
+    return "\n".join(lines)
+
+
 def _channel(described: Any) -> Channel:
     """The name says most, and the fields for the phase and the unit say the rest."""
-    unit = described.uu.lower().replace(".", "")
+    unit = unit_symbol(described.uu).replace(".", "").strip()
     channel = parse_channel(described.name)
     kind = _KIND_OF_UNIT.get(unit, channel.kind)
-    axis = channel.axis or parse_channel(f"v {described.ph}").axis
+    phase = parse_channel(f"v {described.ph}").axis
+    # A channel named U1 is a line voltage if its phase is given as AB.
+    axis = (
+        phase
+        if kind == "v" and len(phase or "") == 2 and len(channel.axis or "") < 2
+        else channel.axis or phase
+    )
     return replace(channel, kind=kind, axis=axis, unit=unit or channel.unit)
 
 

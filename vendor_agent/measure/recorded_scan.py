@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from shared_schema.arrays import Floats
+from shared_schema.errors import Code
 from vendor_agent.measure.channels import ChannelSet
 from vendor_agent.measure.comtrade_recording import configuration_of, read_comtrade
 from vendor_agent.measure.csv_recording import read_csv_recording
@@ -41,6 +42,8 @@ def read_recorded_scan(paths: Sequence[Path], source: ScanSource, spell: Spellin
         low_hz=source.low_hz,
         high_hz=source.high_hz,
     )
+    if not is_dq:
+        _check_voltages([chosen for _, _, chosen in read], found, units[0], facts)
     facts.understood["method"] = found.method
     relative = found.relative_noise()
     facts.understood["noise"] = (
@@ -74,13 +77,31 @@ def _recording(
     voltage, current = np.hsplit(values[kept], 2)
     peak_kv = (source.kv or 1.0) * np.sqrt(2 / 3)
     peak_ka = source.base_mva / (1.5 * peak_kv)
-    bases = {"kv": peak_kv, "v": 1e3 * peak_kv, "ka": peak_ka, "a": 1e3 * peak_ka}
+    bases = {"kv": peak_kv, "v": 1e3 * peak_kv, "mv": 1e6 * peak_kv}
+    bases |= {"ka": peak_ka, "a": 1e3 * peak_ka, "ma": 1e6 * peak_ka}
     with np.errstate(all="ignore"):
-        if chosen.line_to_line:
+        if chosen.voltages == "line":
+            voltage = voltage * chosen.signs
             # Per-unit line voltages are on their own peak, which is √3 times a phase's.
             voltage = (voltage - np.roll(voltage, 1, axis=1)) / (np.sqrt(3) if units[0] == "pu" else 3)
         voltage, current = voltage / bases.get(units[0] or "", 1.0), current / bases.get(units[1] or "", 1.0)
     return Recording(time_s[kept], voltage, current, str(path))
+
+
+def _check_voltages(sets: Sequence[ChannelSet], found: Identified, unit: str | None, facts: Facts) -> None:
+    """Line voltages that are taken for phase voltages give an admittance √3 too small, and turned by 30°."""
+    if all(chosen.voltages for chosen in sets):
+        facts.understood["voltages"] = "line-to-line" if sets[0].voltages == "line" else "phase-to-neutral"
+        return
+    facts.understood["voltages"] = "taken as phase-to-neutral"
+    how = facts.spell("voltages", "phase|line")
+    if found.steady is None or unit == "pu":
+        facts.warn(
+            "voltages-assumed", f"The voltages are taken as phase-to-neutral; to say so or not, give {how}."
+        )
+    elif _USUAL_VOLTAGE[0] < found.steady[0] / np.sqrt(3) < _USUAL_VOLTAGE[1]:
+        cause = f"its voltages come to {found.steady[0]:.3g} pu, as line-to-line voltages would; give {how}"
+        raise facts.refusal(cause, Code.AMBIGUOUS_INPUT)
 
 
 def _operating_point(found: Identified, facts: Facts, source: ScanSource) -> dict[str, float]:
@@ -88,11 +109,12 @@ def _operating_point(found: Identified, facts: Facts, source: ScanSource) -> dic
         return {}
     voltage, current = found.steady
     if not _USUAL_VOLTAGE[0] < voltage < _USUAL_VOLTAGE[1]:
-        facts.warn(
-            "suspect-unit",
-            f"The steady voltage comes to {voltage:.3g} pu. Check its unit and the nominal voltage; "
-            "a per-unit waveform peaks at 1.",
+        doubt = (
+            f"steady voltage comes to {voltage:.3g} pu. Check its unit, the nominal voltage, and "
+            "whether phase or line voltages were recorded; a per-unit waveform peaks at 1"
         )
+        facts.warn("suspect-unit", f"The {doubt}.")
+        facts.doubts["v_pu"] = f"the {doubt}"
         return {}
     if facts.peek("q_axis") == "lagging":
         current = current.conjugate()

@@ -15,14 +15,14 @@ from shared_schema.validation import validate
 from vendor_agent.scans import frames
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.limits import limit
-from vendor_agent.scans.scan import Scan
+from vendor_agent.scans.scan import SAME_POINT_PU, Scan
 from vendor_agent.scans.source import Rating
 
 _POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}
 # A sound scan's pairs differ by a few percent. A wrong frame or nominal frequency gives tens of percent.
 _WIDE_SCATTER = 0.1
-# A title's figure and the user's are the same point when they differ by less than this, per unit.
-_SAME_POINT = 0.02
+# An interpolation that may be this far off is no longer small beside the error of a scan.
+_COARSE = 0.02
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,16 @@ class Conversion:
     understood: Mapping[str, str]
     warnings: list[Notice]
     sheet: str | None = None
+    case: str | None = None
 
 
 def convert(scan: Scan, apparatus: str, rating: Rating, point: Mapping[str, float]) -> Conversion:
     """`point` holds those of p_mw, q_mvar and v_pu that the user gave; the file must state the others."""
     facts = scan.facts
     quantity, to_per_unit = _unit(scan, rating)
-    frame, frequency_unit = facts.need("frame"), facts.need("frequency_unit")
-    q_axis = None if frame in ("sequence", "stationary") else facts.need("q_axis")
+    one_channel = scan.blocks.shape[1] == 1
+    frame, frequency_unit = "phase" if one_channel else facts.need("frame"), facts.need("frequency_unit")
+    q_axis = facts.need("q_axis") if frame in ("dq", None) else None
     current = facts.need("current")
     operating_point = _operating_point(scan, rating, point)
     facts.settle()
@@ -52,7 +54,10 @@ def convert(scan: Scan, apparatus: str, rating: Rating, point: Mapping[str, floa
         frequency_hz = frequency_hz - (rating.nominal_hz if frame == "stationary" else 0)
         blocks = scan.blocks * (to_per_unit if current == "inward" else -to_per_unit)
     _check_range(scan, frequency_hz, blocks)
-    if frame != "dq":
+    blocks = _by_rows(scan, blocks)
+    if one_channel:
+        frequency_hz, blocks = _balanced(scan, frequency_hz, blocks, rating.nominal_hz)
+    elif frame != "dq":
         blocks = frames.from_sequence(blocks)
     elif q_axis == "lagging":
         blocks = frames.with_q_reversed(blocks)
@@ -66,10 +71,54 @@ def convert(scan: Scan, apparatus: str, rating: Rating, point: Mapping[str, floa
         "frequency_hz": folded.frequency_hz.tolist(),
         "spectrum": Spectrum.of(folded.blocks),
         "noise": None if scan.noise is None else (scan.noise * to_per_unit).reshape(-1, 4).tolist(),
+        "accuracy": facts.given.accuracy,
+        "stable_alone": _stable_alone(scan),
     }
     submission = validate(Submission, fields, f"The submission from {facts.place}")
     warnings = [*facts.warnings, *convention_warnings(submission)]
-    return Conversion(facts.place, submission, facts.understood, warnings, scan.sheet)
+    return Conversion(facts.place, submission, facts.understood, warnings, scan.sheet, scan.case)
+
+
+def _by_rows(scan: Scan, blocks: Complexes) -> Complexes:
+    """With each element in the row of its output and the column of its input."""
+    facts, given = scan.facts, scan.facts.given.transpose
+    if given is False and scan.transposed_by:
+        facts.warn("overridden", f"The matrix is not transposed, though it is by {scan.transposed_by}.")
+    if not (scan.transposed_by if given is None else given):
+        return blocks
+    by = "as given" if given else f"by {scan.transposed_by}"
+    facts.understood["elements"] = f"transposed, since the file names the input first ({by})"
+    return blocks.transpose(0, 2, 1)
+
+
+def _stable_alone(scan: Scan) -> bool | None:
+    facts, given = scan.facts, scan.facts.given.stable_alone
+    if given is not None:
+        facts.understood["stable alone"] = f"{'yes' if given else 'not claimed'} (as given)"
+    elif scan.stiff_source_by:
+        facts.understood["stable alone"] = f"yes, scanned on an ideal source (by {scan.stiff_source_by})"
+        return True
+    return given
+
+
+def _balanced(scan: Scan, phase_hz: Floats, values: Complexes, nominal_hz: float) -> tuple[Floats, Complexes]:
+    facts, folded = scan.facts, _folded(scan, phase_hz, values)
+    frequency_hz, blocks, error = frames.from_balanced(
+        folded.frequency_hz, folded.blocks[:, 0, 0], nominal_hz
+    )
+    if len(frequency_hz) < MIN_FREQUENCIES:
+        raise facts.refusal(
+            f"gives only {len(frequency_hz)} dq frequencies. Each dq frequency f needs the scan to reach "
+            f"from |f − {nominal_hz:g}| to f + {nominal_hz:g} Hz"
+        )
+    facts.understood["frame"] = "the positive sequence of a balanced passive circuit (as given)"
+    if error > _COARSE:
+        facts.warn(
+            "coarse-scan",
+            f"Values between the samples were interpolated, and may be up to {error:.0%} off. A scan in even "
+            f"steps that divide {nominal_hz:g} Hz needs no interpolation.",
+        )
+    return frequency_hz, blocks
 
 
 def _unit(scan: Scan, rating: Rating) -> tuple[str | None, float]:
@@ -87,6 +136,7 @@ def _unit(scan: Scan, rating: Rating) -> tuple[str | None, float]:
             f", rebased to {rating.base_mva:g} MVA" if ratio != 1 else ""
         )
     elif unit and rating.kv:
+        facts.unused("its values are not per unit", "scan_base_mva")
         ratio = rating.base_mva / rating.kv / rating.kv
         facts.understood["base"] = f"{rating.kv:g} kV and {rating.base_mva:g} MVA: 1 pu is {1 / ratio:.6g} Ω"
     elif unit:
@@ -110,7 +160,7 @@ def differences(stated: Mapping[str, float], given: Mapping[str, float], rating:
         key
         for key in _POINT
         if key in stated and key in given
-        if abs(stated[key] - given[key]) > _SAME_POINT * (1 if key == "v_pu" else rating.base_mva)
+        if abs(stated[key] - given[key]) > SAME_POINT_PU * (1 if key == "v_pu" else rating.base_mva)
     ]
 
 
@@ -166,6 +216,14 @@ def _aligned(scan: Scan, blocks: Complexes) -> Complexes:
 
 def _folded(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> frames.Folded:
     facts, folded = scan.facts, frames.fold(frequency_hz, blocks)
+    if len(folded.clashes) >= max(MIN_FREQUENCIES, len(folded.frequency_hz) / 2):
+        first, later = folded.clashes[0]
+        raise facts.refusal(
+            f"holds several scans: most frequencies repeat with other values, as {scan.row_name(later)} "
+            f"repeats {scan.row_name(first)}. Keep each scan in a file of its own, or tell them apart in a "
+            "table by a column such as 'P (MW)' or 'Case'",
+            Code.AMBIGUOUS_INPUT,
+        )
     if folded.clashes:
         problems = [
             Problem(

@@ -1,10 +1,11 @@
 """What is known of one file's conventions, who said so, and what must still be asked."""
 
 from collections.abc import Callable
+from copy import copy
 
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
-from vendor_agent.scans.source import Layout
+from vendor_agent.scans.source import ScanSource
 
 _QUESTIONS = {
     "quantity": ("whether it holds an impedance or an admittance", "impedance|admittance"),
@@ -18,8 +19,8 @@ _QUESTIONS = {
     "frequency_unit": ("the unit of its frequencies", "hz|rad/s"),
     "magnitude": ("the scale of its magnitudes", "linear|db"),
     "phase": ("the unit of its phases", "deg|rad"),
-    "voltage_unit": ("the unit of its voltages", "v|kv|pu"),
-    "current_unit": ("the unit of its currents", "a|ka|pu"),
+    "voltage_unit": ("the unit of its voltages", "mv|v|kv|pu"),
+    "current_unit": ("the unit of its currents", "ma|a|ka|pu"),
     "time_unit": ("the unit of its times", "s|ms|us"),
 }
 
@@ -34,18 +35,31 @@ def as_flag(key: str, value: str) -> str:
 def as_key(key: str, value: str) -> str:
     if key in ("p_mw", "q_mvar", "v_pu"):
         key = f"operating_point.{key}"
-    return f"{key} = {value}" if value else key
+    if key in ("columns", "channels"):
+        value = str(value.split(","))
+    return f"{key} = {value or 'true'}"
 
 
 class Facts:
     """Collects every open question and contradiction, so that `settle` can raise them all at once."""
 
-    def __init__(self, place: str, given: Layout, spell: Spelling = as_flag) -> None:
+    def __init__(self, place: str, given: ScanSource, spell: Spelling = as_flag) -> None:
         self.place, self.given, self.spell = place, given, spell
         self.understood: dict[str, str] = {}
         self.warnings: list[Notice] = []
+        # For a figure that the file states unclearly, why it could not be used.
+        self.doubts: dict[str, str] = {}
         self._known = {key: (str(getattr(given, key)), "you") for key in _QUESTIONS if getattr(given, key)}
         self._open: dict[str, str] = {}
+
+    def for_case(self, name: str) -> "Facts":
+        """A copy, to which one of a file's several scans can add its own."""
+        own = copy(self)
+        vars(own).update(
+            {key: copy(held) for key, held in vars(self).items() if isinstance(held, dict | list)}
+        )
+        own.place = f"{self.place}, case {name[:60]!r}" if name else self.place
+        return own
 
     def state(self, key: str, value: str | None, by: str = "its headings") -> None:
         """The file says so outright. Whoever says otherwise is refused: one of the two is wrong."""
@@ -74,7 +88,14 @@ class Facts:
         return value
 
     def ask(self, key: str, unknown: str, choices: str) -> None:
-        self._open.setdefault(key, f"does not state {unknown}; give {self.spell(key, choices)}")
+        why = f" ({self.doubts[key]})" if key in self.doubts else ""
+        self._open.setdefault(key, f"does not state {unknown}{why}; give {self.spell(key, choices)}")
+
+    def unused(self, reason: str, *keys: str) -> None:
+        """An option that has no effect on this file is never dropped in silence."""
+        for key in keys:
+            if getattr(self.given, key):
+                self.warn("unused-option", f"{self.spell(key, '…').split()[0]} is not used: {reason}.")
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code=code, message=message))

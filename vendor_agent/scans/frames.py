@@ -17,6 +17,27 @@ def from_sequence(blocks: Complexes) -> Complexes:
     return np.asarray(_TO_SEQUENCE.conj().T @ blocks @ _TO_SEQUENCE)
 
 
+def from_balanced(phase_hz: Floats, values: Complexes, nominal_hz: float) -> tuple[Floats, Complexes, float]:
+    """The dq frequencies and blocks of a balanced circuit, from its positive sequence Z₊ at `phase_hz`.
+
+    Z_pp(f) = Z₊(f + f0) and Z_nn(f) = Z₊(f − f0), with Z₊(−f) = conj Z₊(f). One of the two is a sample, and
+    the other comes from a cubic spline. The last result is the largest relative change of an interpolated
+    value when every second sample is left out, which overstates the spline's error.
+    """
+    from scipy.interpolate import CubicSpline
+
+    dq_hz = np.unique(abs(phase_hz - nominal_hz).round(9))
+    needed = np.stack([dq_hz + nominal_hz, dq_hz - nominal_hz], axis=1).round(9)
+    kept = (dq_hz > 0) & ((abs(needed) >= phase_hz[0]) & (abs(needed) <= phase_hz[-1])).all(axis=1)
+    dq_hz, needed = dq_hz[kept], needed[kept]
+    fine = CubicSpline(phase_hz, values)(abs(needed))
+    coarse = CubicSpline(phase_hz[::2], values[::2])(abs(needed))
+    between = ~np.isin(abs(needed), phase_hz.round(9))
+    error = abs(fine - coarse)[between] / np.maximum(abs(fine[between]), np.finfo(float).tiny)
+    diagonal = np.where(needed < 0, fine.conj(), fine)
+    return dq_hz, from_sequence(diagonal[:, :, None] * np.eye(2)), float(error.max(initial=0))
+
+
 def with_q_reversed(blocks: Complexes) -> Complexes:
     return np.asarray(blocks * np.array([[1, -1], [-1, 1]]))
 

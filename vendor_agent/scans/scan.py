@@ -10,11 +10,17 @@ ONE_CHANNEL = (
     "holds one channel only. An apparatus couples the d and q axes (a frequency and its mirror), so the "
     "analysis needs all four elements of the 2×2 matrix. Scan it again with two independent injections"
 )
+DC_TERMINAL = (
+    "is a scan of a DC terminal, and the analysis takes AC terminals only. "
+    "Scan the d and q axes of the converter's AC terminal, with its DC side connected"
+)
+# Two operating points are the same when P, Q and V each differ by less than this, per unit.
+SAME_POINT_PU = 0.02
 
 
 @dataclass(frozen=True)
 class Scan:
-    """`frequency` is (F,) and `blocks` is (F, 2, 2). They mean nothing until `facts` is settled."""
+    """`frequency` is (F,) and `blocks` is (F, N, N), for N channels. `facts` says what they mean."""
 
     facts: Facts
     frequency: Floats
@@ -24,3 +30,9 @@ class Scan:
     figures: Mapping[str, float] = field(default_factory=dict)
     sheet: str | None = None
     noise: Floats | None = None
+    # Its name among several scans of one table or one MATLAB file.
+    case: str | None = None
+    # The convention by which the file names an element's column before its row, if it does.
+    transposed_by: str | None = None
+    # The convention by which the apparatus was scanned on an ideal voltage source, if it was.
+    stiff_source_by: str | None = None

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from shared_schema.base import Name, NonNegative, Number, Part, Positive, Text, refuse
+from shared_schema.accuracy import Accuracy
+from shared_schema.base import Flag, Name, NonNegative, Number, Part, Positive, Text, refuse
 from shared_schema.limits import MAX_PARAMETERS
 from shared_schema.submission import OperatingPoint, Quantity
 
@@ -22,6 +23,8 @@ class Layout(Part):
     frequency_unit: Annotated[Literal["hz", "rad/s"], AnyCase] | None = None
     magnitude: Annotated[Literal["linear", "db"], AnyCase] | None = None
     phase: Annotated[Literal["deg", "rad"], AnyCase] | None = None
+    transpose: Flag | None = Field(None, description="True if the file's dq is row q, column d")
+    balanced: Flag = Field(False, description="True for the positive sequence of a balanced passive circuit")
     angle_deg: Number | None = Field(
         None, description="By which the terminal voltage leads the scan's d axis"
     )
@@ -29,12 +32,15 @@ class Layout(Part):
     columns: list[Text] | None = Field(None, description="Headings for a table that has none of use")
     variable: Text | None = Field(None, description="Which of several responses in the file")
     frequency_variable: Text | None = None
-    frequency_file: Text | None = Field(None, description="For a NumPy array that holds no frequencies")
+    frequency_file: Text | None = Field(None, description="For a table or an array that holds no frequencies")
 
-    voltage_unit: Annotated[Literal["v", "kv", "pu"], AnyCase] | None = None
-    current_unit: Annotated[Literal["a", "ka", "pu"], AnyCase] | None = None
+    voltage_unit: Annotated[Literal["mv", "v", "kv", "pu"], AnyCase] | None = None
+    current_unit: Annotated[Literal["ma", "a", "ka", "pu"], AnyCase] | None = None
     time_unit: Annotated[Literal["s", "ms", "us"], AnyCase] | None = None
     channels: list[Text] | None = Field(None, description="A recording's voltages, then its currents")
+    voltages: Annotated[Literal["phase", "line"], AnyCase] | None = Field(
+        None, description="Whether three recorded voltages are phase-to-neutral or line-to-line"
+    )
     period_s: Positive | None = Field(None, description="Of the injected signal")
     skip_s: NonNegative | None = Field(None, description="Time to leave out at a recording's start")
     low_hz: Positive | None = None
@@ -49,11 +55,19 @@ class Rating(Part):
     )
 
 
+class Assurances(Part):
+    """What the vendor knows of how the scans were made. Both go into each submission."""
+
+    accuracy: Accuracy | None = None
+    stable_alone: Flag | None = Field(None, description="By default, true where the file's layout implies it")
+
+
 class Origin(Part):
-    """A scan file, one sheet of it, or the recordings of two injections."""
+    """A scan file, one sheet or case of it, or the recordings of two injections."""
 
     file: Text | None = None
     sheet: Text | None = None
+    case: Text | None = Field(None, description="Which of several scans in a table or a MATLAB file")
     recordings: list[Text] | None = Field(None, min_length=2, max_length=2)
 
     @model_validator(mode="after")
@@ -79,7 +93,7 @@ class ScanPoint(Origin):
     parameters: dict[Name, Variation] = Field({}, max_length=MAX_PARAMETERS)
 
 
-class ScanSource(ScanPoint, Layout, Rating):
+class ScanSource(ScanPoint, Layout, Rating, Assurances):
     """One apparatus's scans. Each of `points` takes the source's `file` unless it names its own."""
 
     points: list[ScanPoint] = []
@@ -95,7 +109,7 @@ class ScanSource(ScanPoint, Layout, Rating):
         )
         refuse(
             ((key,), "belongs in each of `points` when those are given")
-            for key in ("sheet", "recordings", "operating_point", "parameters")
+            for key in ("sheet", "case", "recordings", "operating_point", "parameters")
             if self.points and getattr(self, key)
         )
         return self

@@ -116,6 +116,84 @@ def test_the_command_measures_the_operating_point_and_asks_for_the_currents_dire
     check(read_submission(tmp_path / "out.json"), 1e-8)
 
 
+def line_recordings(folder, names, signs=1):
+    paths = []
+    for axis in (0, 1):
+        voltage, current = np.hsplit(primary(axis), 2)
+        values = np.column_stack([TIME, (voltage - np.roll(voltage, -1, axis=1)) * signs, current])
+        paths.append(write_csv(folder / f"{axis}.csv", [["t", *names, *HEADER[4:]], *values.tolist()]))
+    return paths
+
+
+@pytest.mark.parametrize(
+    ("names", "signs"),
+    [
+        ("U12 U23 U31", 1),
+        ("U12 U23 U13", [1, 1, -1]),
+        ("V_L1-L2 V_L2-L3 V_L3-L1", 1),
+        ("UL1L2 UL2L3 UL3L1", 1),
+        ("V(a-b) V(b-c) V(c-a)", 1),
+        ("Va-Vb Vb-Vc Vc-Va", 1),
+        ("Urs Ust Utr", 1),
+        ("Uuv_kV Uvw_kV Uwu_kV", 1),
+    ],
+)
+def test_line_voltages_are_known_by_any_usual_name(tmp_path, names, signs):
+    paths = line_recordings(tmp_path, names.split(), signs)
+    check(identified(paths, voltage_unit="kv").submission, 1e-8)
+    channels = [*np.roll(names.split(), 1), "Ia", "Ib", "Ic"]
+    check(identified(paths, voltage_unit="kv", channels=channels).submission, 1e-8)
+
+
+@pytest.mark.parametrize("name", ["Va_V", "V12_a", "Ua (Volts)", "U1", "V_L1_N", "Va_2"])
+def test_a_phase_voltage_is_not_taken_for_a_line_voltage(name):
+    assert parse_channel(name).axis in ("a", None)
+
+
+def test_line_voltages_with_names_that_say_nothing_are_asked_about(tmp_path):
+    paths = line_recordings(tmp_path, ["ch1", "ch2", "ch3"])
+    keys = {"voltage_unit": "kv", "channels": ["ch1", "ch2", "ch3", "Ia", "Ib", "Ic"]}
+    with pytest.raises(InputError, match=r"1\.77 pu.*--voltages"):
+        identified(paths, POINT, **keys)
+    check(identified(paths, voltages="line", **keys).submission, 1e-8)
+
+
+def test_a_question_about_the_operating_point_says_why_it_was_not_measured(tmp_path):
+    paths = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)) for axis in (0, 1)]
+    with pytest.raises(InputError, match=r"steady voltage comes to 3\.06 pu"):
+        identified(paths, kv=11.0)
+
+
+@pytest.mark.parametrize(
+    ("units", "factors", "ending"),
+    [
+        (("V", "mA"), (1e3, 1e6), "-32767,32767,1,1,P"),
+        (("Volts", "Amps"), (1e3, 1e3), "-32767,32767,1,1,P"),
+        (("kV", "kA"), (1, 1), "-32767,32767,,,"),
+        (("kilovolts", "kA"), (1, 1), ",,,,"),
+    ],
+)
+def test_comtrade_with_other_units_and_blank_fields(tmp_path, units, factors, ending):
+    paths = []
+    for axis in (0, 1):
+        values = primary(axis) * np.repeat(factors, 3)
+        steps = abs(values).max(axis=0) / 2e9
+        channels = [
+            f"{k + 1},ch,{'ABC'[k % 3]},,{units[k // 3]},{steps[k]:.17g},0,0,{ending}" for k in range(6)
+        ]
+        files = comtrade_files(channels, (values / steps).round(), "BINARY32")
+        paths.append(write_comtrade(tmp_path / f"{axis}.cfg", *files))
+    check(identified(paths).submission, 1e-4)
+
+
+def test_recordings_state_their_accuracy_and_stability(tmp_path):
+    paths = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)) for axis in (0, 1)]
+    flags = ["--current", "inward", "--stable-alone", "--accuracy-timing-s", 1e-5]
+    run("identify", *paths, *FLAGS, *flags, "--out", tmp_path / "out.json")
+    submission = read_submission(tmp_path / "out.json")
+    assert (submission.stable_alone, submission.accuracy.timing_s) == (True, 1e-5)
+
+
 def test_recordings_as_a_source(tmp_path):
     names = [write_csv(tmp_path / f"{axis}.csv", csv_rows(axis)).name for axis in (0, 1)]
     (submission,) = load_scan_source(

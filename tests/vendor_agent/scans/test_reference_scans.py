@@ -28,7 +28,8 @@ def converted(tmp_path):
 def test_the_converter_scan_is_the_reference_submission(converted):
     ours = converted(shared("scans/ztool/PSCAD_case#Y_AC#PCC-1#.txt"))
     known = read_submission(shared("cases/emt-vsc/apparatus/VSC.json"))
-    assert ours.model_dump(exclude={"spectrum"}) == known.model_dump(exclude={"spectrum"})
+    apart = {"spectrum", "stable_alone"}
+    assert ours.model_dump(exclude=apart) == known.model_dump(exclude=apart)
     np.testing.assert_allclose(ours.spectrum.blocks(), known.spectrum.blocks(), rtol=1e-6)
 
 

@@ -35,6 +35,27 @@ def test_round_trip(tmp_path_factory, seed, form, parameter, version_2):
     assert_holds(convert(path, **DQ), frequency_hz, blocks, "impedance" if parameter == "Z" else "admittance")
 
 
+def test_noise_parameters_after_version_1_data_are_left_out(tmp_path):
+    frequency_hz, blocks = random_spectrum(2)
+    path = tmp_path / "scan.s2p"
+    data = "# Hz Y RI R 1\n" + lines(frequency_hz, blocks.transpose(0, 2, 1) / OHMS)
+    path.write_text(data + "10 0.5 0.3 20 0.2\n900 0.6 0.3 20 0.2\n")
+    assert_holds(convert(path, **DQ), frequency_hz, blocks)
+    path.write_text(data + "900 0.6 0.3 20 0.2\n")
+    with pytest.raises(InputError, match="cut short"):
+        convert(path, **DQ)
+
+
+@pytest.mark.parametrize(("options", "hertz"), [("# Hz", 1), ("#", 1e9)])
+def test_every_option_may_be_left_out(tmp_path, options, hertz):
+    frequency_hz, blocks = random_spectrum(3)
+    scattering = (blocks * OHMS - 50 * np.eye(2)) @ np.linalg.inv(blocks * OHMS + 50 * np.eye(2))
+    path = tmp_path / "scan.ts"
+    keywords = "[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Network Data]\n"
+    path.write_text(f"[Version] 2.0\n{options}\n{keywords}{lines(frequency_hz / hertz, scattering, 'MA')}")
+    assert_holds(convert(path, **DQ), frequency_hz, blocks, "impedance")
+
+
 @pytest.mark.parametrize(("parameter", "version"), [("S", "1.0"), ("Z", "1.0"), ("S", "2.0"), ("Z", "2.0")])
 def test_what_scikit_rf_writes(tmp_path, parameter, version):
     import skrf

@@ -1,7 +1,9 @@
-"""From headed columns, wherever they are kept, to 2×2 blocks."""
+"""From headed columns, wherever they are kept, to square blocks."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from math import isqrt
 from typing import TypeVar
 
 import numpy as np
@@ -10,14 +12,16 @@ from shared_schema.arrays import Complexes
 from shared_schema.errors import Code
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.labels.headings import ELEMENTS, Heading, frequency_heading, plain
-from vendor_agent.scans.scan import ONE_CHANNEL
+from vendor_agent.scans.scan import DC_TERMINAL, ONE_CHANNEL
 
 Key = TypeVar("Key")
-# For each of dd, dq, qd and qq: its one column of complex cells, or its two parts.
+# For each element, row by row: its one column of complex cells, or its two parts.
 Plan = list[list[tuple[Key, Heading]]]
 
 # In order of preference, where a file has several: the first loses nothing to rounding or to a unit.
 _FORMS = (("re", "im"), (None,), ("magnitude", "phase"))
+# What a heading such as "Zdut_dc_11_re" or a variable such as "Ydc" leaves, once its known words are gone.
+_DC_LABEL = re.compile(r"(?:.*\.)?(?:[zy](?:dut|net)?[ _]?)?dc(?:[ _]?(?:port|terminal|side))?")
 _PART_NAMES = {"re": "real part", "im": "imaginary part", None: "complex value"}
 
 
@@ -46,23 +50,29 @@ def choose_frequency(names: Mapping[Key, str], facts: Facts) -> tuple[Key, float
 
 def choose_response(headings: Mapping[Key, Heading], facts: Facts, wanted: str | None) -> Plan[Key]:
     """The columns of the one response that is meant. What their headings state goes into `facts`."""
-    groups = _groups(headings)
+    groups = responses_of(headings)
     whole = {name: group for name, group in groups.items() if len({h.element for _, h in group}) == 4}
     if not whole:
+        refuse_dc([column for group in groups.values() for column in group], facts)
         raise facts.refusal(_lack(headings))
     columns = whole[_meant(whole, facts, wanted)]
-    plan = [_form(index, [c for c in columns if c[1].element == index], facts) for index in range(4)]
-    for _, heading in (column for element in plan for column in element):
-        facts.state("quantity", heading.quantity)
-        facts.state("unit", heading.unit)
-        if heading.family == "dq":
-            facts.state("frame", "dq")
-        elif heading.family == "sequence" and facts.peek("frame") == "dq":
-            facts.state("frame", "sequence")
-    return plan
+    refuse_dc(columns, facts)
+    names = ELEMENTS[columns[0][1].family or "dq"]
+    return [
+        element_columns(name, [c for c in columns if c[1].element == index], facts)
+        for index, name in enumerate(names)
+    ]
 
 
-def _groups(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Heading]]]:
+def refuse_dc(columns: Sequence[tuple[Key, Heading]], facts: Facts) -> None:
+    """The two poles of a DC terminal give a 2×2 matrix too, which must not pass for d and q."""
+    if columns and all(
+        h.family in (None, "numbered") and _DC_LABEL.fullmatch(plain(h.label)) for _, h in columns
+    ):
+        raise facts.refusal(DC_TERMINAL)
+
+
+def responses_of(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Heading]]]:
     """By response: a file may hold Z beside Y, or an inverter's beside the grid's."""
     columns = [(key, heading) for key, heading in headings.items() if heading.element is not None]
     groups = defaultdict(list)
@@ -73,14 +83,20 @@ def _groups(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Headin
         )
     parts = [(heading.element, heading.part) for _, heading in columns]
     # Words that differ from column to column, but tell no two columns apart, name no response.
-    return {"": columns} if len(groups) > 1 and len(set(parts)) == len(parts) and not both else dict(groups)
+    if len(groups) > 1 and len(set(parts)) == len(parts) and not both:
+        return {"unnamed": columns}
+    return {name or "unnamed": group for name, group in groups.items()}
 
 
 def _meant(groups: Mapping[str, Sequence[tuple[Key, Heading]]], facts: Facts, wanted: str | None) -> str:
     names = list(groups)
     if wanted is not None:
         words = set(plain(wanted).split())
-        names = [n for n in names if words == set(n.split())] or [n for n in names if words < set(n.split())]
+        names = (
+            [name for name in names if name == wanted]
+            or [name for name in names if words == set(plain(name).split())]
+            or [name for name in names if words < set(plain(name).split())]
+        )
     if len(names) > 1 and (quantity := facts.peek("quantity")):
         names = [name for name in names if groups[name][0][1].quantity in (None, quantity)]
     if len(names) != 1:
@@ -92,8 +108,10 @@ def _meant(groups: Mapping[str, Sequence[tuple[Key, Heading]]], facts: Facts, wa
     return names[0]
 
 
-def _form(index: int, columns: Sequence[tuple[Key, Heading]], facts: Facts) -> list[tuple[Key, Heading]]:
-    name = ELEMENTS[columns[0][1].family or "dq"][index]
+def element_columns(
+    name: str, columns: Sequence[tuple[Key, Heading]], facts: Facts
+) -> list[tuple[Key, Heading]]:
+    """The one or two of an element's columns that give its value. What they state goes into `facts`."""
     kinds = [(heading.part, heading.scale, heading.unit, heading.factor) for _, heading in columns]
     if len(set(kinds)) < len(kinds):
         raise facts.refusal(f"has two columns with the same heading for element {name}", Code.AMBIGUOUS_INPUT)
@@ -102,11 +120,23 @@ def _form(index: int, columns: Sequence[tuple[Key, Heading]], facts: Facts) -> l
     by_part = {heading.part: (key, heading) for key, heading in ranked}
     for form in _FORMS:
         if all(part in by_part for part in form):
-            return [by_part[part] for part in form]
+            chosen = [by_part[part] for part in form]
+            for _, heading in chosen:
+                _state(heading, facts)
+            return chosen
     present = " and ".join(_PART_NAMES.get(part, str(part)) for part in by_part)
     raise facts.refusal(
         f"has only the {present} of element {name}; it needs real and imaginary parts, or magnitude and phase"
     )
+
+
+def _state(heading: Heading, facts: Facts) -> None:
+    facts.state("quantity", heading.quantity)
+    facts.state("unit", heading.unit)
+    if heading.family == "dq":
+        facts.state("frame", "dq")
+    elif heading.family == "sequence" and facts.peek("frame") == "dq":
+        facts.state("frame", "sequence")
 
 
 def _lack(headings: Mapping[Key, Heading]) -> str:
@@ -122,7 +152,7 @@ def _lack(headings: Mapping[Key, Heading]) -> str:
 
 
 def blocks_of(plan: Plan[Key], values: Mapping[Key, Complexes], facts: Facts) -> Complexes:
-    """Shaped (F, 2, 2), in the file's unit without its prefix."""
+    """Shaped (F, N, N), in the file's unit without its prefix."""
     if all(len(element) == 1 and not values[element[0][0]].imag.any() for element in plan):
         raise facts.refusal("has only real numbers, so the phase of its elements is missing")
     forms = set()
@@ -142,7 +172,7 @@ def blocks_of(plan: Plan[Key], values: Mapping[Key, Complexes], facts: Facts) ->
             forms.add(form)
             elements.append(first * heading.factor)
     facts.understood["values"] = "; ".join(sorted(forms))
-    return np.stack(elements, axis=1).reshape(-1, 2, 2)
+    return np.stack(elements, axis=1).reshape(-1, isqrt(len(plan)), isqrt(len(plan)))
 
 
 def _polar(

@@ -13,18 +13,81 @@ from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS, MIN_FREQUENCIES
 from vendor_agent.scans.array_files import Arrays
 from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.columns import blocks_of, choose_frequency, choose_response, listed
+from vendor_agent.scans.labels.columns import (
+    blocks_of,
+    choose_frequency,
+    choose_response,
+    listed,
+    responses_of,
+)
 from vendor_agent.scans.labels.headings import Heading, frequency_heading, parse_heading, plain
-from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
+from vendor_agent.scans.labels.one_channel import columns_advice
+from vendor_agent.scans.layouts import motulator
+from vendor_agent.scans.limits import MAX_CASES, MAX_SCAN_ROWS, limit
 from vendor_agent.scans.scan import ONE_CHANNEL, Scan
-from vendor_agent.scans.tables.general import COLUMNS_EXAMPLE
 
 _FIGURES = ("p_mw", "q_mvar", "v_pu", "base_mva", "nominal_hz")
+# The place of an element in a cell array or a struct array, as in "Y{2}" and "scans(2).Y".
+_ELEMENT = re.compile(r"[({](\d+)[)}]")
 
 
-def read_arrays(arrays: Arrays, facts: Facts) -> Scan:
+def read_arrays(arrays: Arrays, facts: Facts) -> list[Scan]:
+    """One scan, or one for each element of a cell array or a struct array that holds whole scans."""
     arrays = {name: np.squeeze(array) for name, array in arrays.items()}
-    figures = {_leaf(n): float(a.real) for n, a in arrays.items() if a.ndim == 0 and _leaf(n) in _FIGURES}
+    facts.unused("only a table can hold a scan of one channel", "balanced")
+    if motulator.is_motulator(arrays):
+        motulator.state_conventions(facts)
+        steady = {n: complex(a) for n, a in arrays.items() if n in motulator.STEADY_STATE and a.ndim == 0}
+        return [motulator.completed(_scan(arrays, facts), steady)]
+    named = arrays if facts.given.columns else _responses(arrays, facts)
+    holding = (
+        [name for name, array in named.items() if array.ndim == 2]
+        if facts.given.columns
+        else [name for (name, _), _ in _columns(named)]
+    )
+    numbers = list(dict.fromkeys(map(_number, holding)))
+    if not numbers or None in numbers:
+        return [_scan(arrays, facts)]
+    limit(len(numbers), MAX_CASES, "scans", facts.place)
+    return [
+        replace(_scan(_of_element(arrays, number), facts.for_case(case)), case=case)
+        for number in numbers
+        if (case := str(number))
+    ]
+
+
+def _number(name: str) -> int | None:
+    return int(found[1]) if (found := _ELEMENT.search(name)) else None
+
+
+def _of_element(arrays: Arrays, number: int | None) -> Arrays:
+    """The arrays of one element and those common to all. A vector such as p_mw has a value for each."""
+    count = max(_number(name) or 0 for name in arrays)
+    return {
+        name: array[number - 1] if number and _leaf(name) in _FIGURES and array.shape == (count,) else array
+        for name, array in arrays.items()
+        if _number(name) in (None, number)
+    }
+
+
+def _figures(arrays: Arrays, response: str) -> dict[str, float]:
+    """Each from the struct nearest to the response, and never from that of another response."""
+    others = {name.rpartition(".")[0] for (name, _), _ in _columns(arrays)} - {
+        response.rpartition(".")[0],
+        "",
+    }
+    found = [
+        name
+        for name, array in arrays.items()
+        if _leaf(name) in _FIGURES and array.size and array.ndim < 2 and (array == array.flat[0]).all()
+        if not any(name.startswith(f"{other}.") for other in others)
+    ]
+    found.sort(key=lambda name: (response.startswith(name.rpartition(".")[0]), name.count(".")))
+    return {_leaf(name): float(arrays[name].flat[0].real) for name in found}
+
+
+def _scan(arrays: Arrays, facts: Facts) -> Scan:
+    whole = arrays
     if facts.given.columns:
         arrays = responses = _named_columns(arrays, facts.given.columns, facts)
     else:
@@ -45,13 +108,18 @@ def read_arrays(arrays: Arrays, facts: Facts) -> Scan:
     values: dict[tuple[str, int], Complexes] = {
         key: array.astype(np.complex128) for key, array in used.items()
     }
+    figures = _figures(whole, min(used)[0])
     return Scan(
         facts, arrays[name].real.astype(float) * factor, blocks_of(plan, values, facts), figures=figures
     )
 
 
 def _leaf(name: str) -> str:
-    return name.rpartition(".")[2].lower()
+    return _own_name(name).lower()
+
+
+def _own_name(name: str) -> str:
+    return _ELEMENT.sub("", name.rpartition(".")[2])
 
 
 def _named_columns(arrays: Arrays, names: list[str], facts: Facts) -> Arrays:
@@ -76,6 +144,10 @@ def _responses(arrays: Arrays, facts: Facts) -> Arrays:
     """The arrays that `variable` names, itself or as their struct or their prefix."""
     if not facts.given.variable or not facts.given.variable.split():
         return arrays
+    headings = {key: heading for key, (heading, _) in _columns(arrays)}
+    if facts.given.variable in responses_of(headings):
+        offered = responses_of(headings)[facts.given.variable]
+        return {name: arrays[name] for (name, _), _ in offered}
     # A list of choices shows a quantity after the name.
     wanted = facts.given.variable.split()[0]
     exact = {name: array for name, array in arrays.items() if name.lower() == wanted.lower()}
@@ -89,7 +161,7 @@ def _responses(arrays: Arrays, facts: Facts) -> Arrays:
 
 def _columns(arrays: Arrays) -> Iterator[tuple[tuple[str, int], tuple[Heading, NDArray[Any]]]]:
     for name, array in arrays.items():
-        parent, _, leaf = name.rpartition(".")
+        parent, leaf = name.rpartition(".")[0], _own_name(name)
         heading = parse_heading(leaf)
         if array.ndim == 1 and heading.element is not None and not frequency_heading(leaf):
             yield (name, 0), (replace(heading, label=plain(f"{parent} {heading.label}").strip()), array)
@@ -107,10 +179,7 @@ def _frequency(arrays: Arrays, used: set[str], count: int, facts: Facts) -> tupl
     parent = min(used).rpartition(".")[0]
     siblings = [name for name in vectors if name.rpartition(".")[0] == parent] or vectors
     full_names = facts.given.frequency_variable in vectors
-    names = {
-        name: name if full_names else name.rpartition(".")[2]
-        for name in (vectors if full_names else siblings)
-    }
+    names = {name: name if full_names else _own_name(name) for name in (vectors if full_names else siblings)}
     if chosen := choose_frequency(names, facts):
         return chosen
     if len(siblings) == 1:
@@ -133,11 +202,16 @@ def _check_finite(arrays: Mapping[str, NDArray[Any]], facts: Facts) -> None:
 
 def _nothing_found(arrays: Arrays, facts: Facts) -> InputError:
     long = [array for array in arrays.values() if array.size >= MIN_FREQUENCIES]
-    if any(array.ndim == 2 and min(array.shape) >= 4 for array in long):
-        how = facts.spell("columns", COLUMNS_EXAMPLE)
-        cause = f"does not state what the columns of {_shapes(arrays)} hold; name them in order, as in {how}"
-        return facts.refusal(cause, Code.AMBIGUOUS_INPUT)
-    if len(long) in (1, 2, 3) and all(array.ndim < 3 for array in long):
+    if tables := [array for array in long if array.ndim == 2 and min(array.shape) >= 4]:
+        advice = columns_advice(min(tables[0].shape), np.iscomplexobj(tables[0]), facts)
+        return facts.refusal(
+            f"does not state what the columns of {_shapes(arrays)} hold; {advice}", Code.AMBIGUOUS_INPUT
+        )
+    if any(array.ndim > 2 for array in long):
+        cause = "needs one response shaped 2×2×F or F×2×2, for the d and q axes of one AC terminal"
+        return facts.refusal(f"{cause}; its arrays are {_shapes(arrays)}")
+    # A lone real vector is the frequencies, beside a response of a kind that is never loaded.
+    if len(long) in (2, 3) or (len(long) == 1 and (np.iscomplexobj(long[0]) or long[0].ndim == 2)):
         return facts.refusal(ONE_CHANNEL)
     return facts.refusal(
         f"has no response shaped 2×2×F or F×2×2, nor vectors such as Zdd; its arrays are {_shapes(arrays)}. "
@@ -151,4 +225,4 @@ def _shapes(arrays: Arrays) -> str:
 
 
 def _shown(name: str) -> str:
-    return re.sub(r"[^\w.() /]", "?", name[:60]) or "array"
+    return re.sub(r"[^\w.(){} /]", "?", name[:60]) or "array"

@@ -9,17 +9,17 @@ from shared_io.tables import read_tables
 from shared_schema.errors import InputError
 from vendor_agent.scans.facts import Facts
 from vendor_agent.scans.labels.headings import parse_heading
-from vendor_agent.scans.scan import ONE_CHANNEL, Scan
+from vendor_agent.scans.scan import DC_TERMINAL, Scan
 from vendor_agent.scans.tables.general import read_table
 from vendor_agent.scans.tables.header import Header
 
-_COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
+_COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab|dc)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
 _BY = "IMTB's convention"
 _SETTINGS = {"fundamental freq": "nominal_hz", "plot timestep": "step_us"}
 _MAX_SETTINGS_BYTES = 2**20
 
 
-def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan | None:
+def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> list[Scan] | None:
     """None if the table is not in this layout."""
     columns = {
         i: found
@@ -32,13 +32,17 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan 
     side = "net" if (facts.given.variable or "").lower() in ("net", "znet") else "dut"
     columns = {index: found for index, found in columns.items() if found[2] == side}
     frames = {found[3] for found in columns.values()}
-    if frames == {None}:
-        raise facts.refusal(ONE_CHANNEL)
+    if frames == {"dc"}:
+        raise facts.refusal(DC_TERMINAL)
     if len(frames) != 1:
         raise facts.refusal(f"must hold the columns of Z{side}_dq or those of Z{side}_ab")
-    stationary = frames == {"ab"}
-    facts.understood["layout"] = f"IMTB, Z{side}_{'ab' if stationary else 'dq'}"
-    facts.state("frame", "stationary" if stationary else "dq")
+    (frame,) = frames
+    stationary = frame == "ab"
+    settings, terminal = _settings(folder, facts)
+    if frame is None and terminal == "dc":
+        raise facts.refusal(DC_TERMINAL)
+    facts.understood["layout"] = f"IMTB, Z{side}" + (f"_{frame}" if frame else "")
+    facts.state("frame", frame and ("stationary" if stationary else "dq"))
     unit = "ohm" if next(iter(columns.values()))[1] == "z" else "siemens"
     for key, value in {
         "unit": unit,
@@ -48,10 +52,9 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan 
     }.items():
         facts.suggest(key, value, _BY)
     headings = {
-        index: replace(parse_heading(f"{found[1]} {found[4]} {found[5]}"), label=f"{side} z{side}")
+        index: replace(parse_heading(f"{found[1]} {found[4] or ''} {found[5]}"), label=f"{side} z{side}")
         for index, found in columns.items()
     }
-    settings = _settings(folder, facts)
     figures = {key: value for key, value in settings.items() if key == "nominal_hz"}
     if stationary and len(settings) == len(_SETTINGS):
         # IMTB takes the fundamental's phase one recorded sample late, which turns this file's frame.
@@ -61,22 +64,26 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> Scan 
         facts.ask(
             "angle_deg", unknown, "ANGLE, or put IMTB's settings.csv beside it, or convert the Zdq file"
         )
-    return replace(read_table(table, header, facts, headings), figures=figures)
+    # IMTB injects with the network in place, so its scan does not show that the apparatus is stable alone.
+    scans = read_table(table, header, facts, headings)
+    return [replace(scan, figures={**scan.figures, **figures}) for scan in scans]
 
 
-def _settings(folder: Path, facts: Facts) -> dict[str, float]:
-    """From the settings.csv that IMTB writes beside its results, if there is one."""
+def _settings(folder: Path, facts: Facts) -> tuple[dict[str, float], str | None]:
+    """The figures and the kind of terminal, from the settings.csv that IMTB writes beside its results."""
     path = next(folder.glob("[sS][eE][tT][tT][iI][nN][gG][sS].[cC][sS][vV]"), None)
     if path is None:
-        return {}
+        return {}, None
     try:
         table = read_tables(path, _MAX_SETTINGS_BYTES)[0]
-        return {
-            key: table.number(below, column, row.text(column))
+        cells = {
+            row.text(column).lower(): (below, column)
             for row, below in zip(table.rows, table.rows[1:], strict=False)
             for column in range(len(row.cells))
-            if (key := _SETTINGS.get(row.text(column).lower()))
         }
+        figures = {key: table.number(*cells[name], name) for name, key in _SETTINGS.items() if name in cells}
     except InputError as error:
         facts.warn("settings-unread", f"IMTB's settings were not used. {error.as_problems()[0]}")
-        return {}
+        return {}, None
+    kind = cells.get("terminal type")
+    return figures, kind and kind[0].text(kind[1]).lower()

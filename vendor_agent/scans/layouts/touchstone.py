@@ -19,8 +19,11 @@ _OPTION = rf"(?:{'|'.join(_HERTZ)}|[syzgh]|ri|ma|db|r[ \t]+[\d.,e+-]+)"
 _OPTION_LINE = re.compile(
     rf"^[ \t]*#(?:[ \t]*{_OPTION}\b){{2,4}}[ \t]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE
 )
+_VERSION_LINE = re.compile(r"^[ \t]*\[version\][ \t]*2", re.IGNORECASE | re.MULTILINE)
 _SUFFIX = re.compile(r"\.[syz](\d{1,3})p$", re.IGNORECASE)
 _NUMBERS_A_POINT = 9
+_NUMBERS_OF_NOISE = 5
+_TABLE_OPTIONS = ("columns", "variable", "frequency_variable", "frequency_file", "balanced")
 _MAX_COMMENTS = 200
 
 
@@ -33,12 +36,17 @@ class _Content:
 
 
 def is_touchstone(name: str, text: str) -> bool:
-    return bool(_SUFFIX.search(name) or _OPTION_LINE.search(text[:20_000]))
+    """Every option may be left out, so a line with fewer than two could be any file's comment."""
+    head = text[:20_000]
+    return bool(_SUFFIX.search(name) or _VERSION_LINE.search(head) or _OPTION_LINE.search(head))
 
 
 def read_touchstone(text: str, facts: Facts) -> Scan:
     content = _content(text)
     _check_ports(content, facts)
+    if "version" not in content.keywords:
+        content.lines = _without_noise(content.lines)
+    facts.unused("a Touchstone file says what its numbers are", *_TABLE_OPTIONS)
     hertz, parameter, form, resistance = _options(content, facts)
     numbers, line_numbers = _points(content, facts)
     first, second = numbers[:, 1::2], numbers[:, 2::2]
@@ -80,6 +88,21 @@ def _content(text: str) -> _Content:
         elif line and section not in ("noise data", "end", "begin information"):
             content.lines.append((number, line.split()))
     return content
+
+
+def _without_noise(lines: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Version 1 may end with rows of noise parameters. They start where the frequency stops rising."""
+    end = len(lines)
+    while end and len(lines[end - 1][1]) == _NUMBERS_OF_NOISE:
+        end -= 1
+    numbers = [word for _, words in lines[:end] for word in words]
+    if end == len(lines) or not numbers or len(numbers) % _NUMBERS_A_POINT:
+        return lines
+    try:
+        first, last, noise = map(parse_real, (numbers[0], numbers[-_NUMBERS_A_POINT], lines[end][1][0]))
+    except ValueError:
+        return lines
+    return lines[:end] if max(first, noise) <= last else lines
 
 
 def _check_ports(content: _Content, facts: Facts) -> None:

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 from shared_io.table import Row, Table
 from vendor_agent.scans.labels.headings import Heading, frequency_heading, parse_heading
 from vendor_agent.scans.limits import limit
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data
+from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, header_texts, is_data
 
 _MOST_HEADING_ROWS = 3
 _MOST_CHARACTERS = 200_000
@@ -17,7 +17,8 @@ _MOST_CHARACTERS = 200_000
 class Header:
     names: list[str]
     titles: list[str]
-    rows: list[Row]
+    # Every row below the headings, with any comments and further titles.
+    body: Sequence[Row]
 
 
 def find_header(table: Table, stated: Sequence[str] | None = None) -> Header | None:
@@ -41,7 +42,7 @@ def find_header(table: Table, stated: Sequence[str] | None = None) -> Header | N
 
 def _header(table: Table, names: list[str], first: int, end: int) -> Header:
     titles = [" ".join(map(row.text, range(len(row.cells)))) for row in table.rows[:first]]
-    return Header(names, [table.sheet or "", *titles], data_rows(table.rows[end:]))
+    return Header(names, [table.sheet or "", *titles], table.rows[end:])
 
 
 def _marks(names: Sequence[str]) -> int:
