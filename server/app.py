@@ -29,7 +29,9 @@ def running(settings: Settings) -> Iterator[Services]:
     with ExitStack() as stack:
         services = stack.enter_context(open_services(settings))
         if settings.worker:
-            stack.enter_context(working(services.database, settings))
+            # The first worker on a store registers itself, which a full disk must not prevent.
+            with services.database.reserve():
+                stack.enter_context(working(services.database, settings))
         yield services
 
 

@@ -6,7 +6,7 @@ an insert has no race and the audit chain has one order. A commit is on the disk
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -88,9 +88,7 @@ class Database:
             if nested:
                 raise RuntimeError("write() inside write() would wait for itself")
             with (
-                reserve_lent(self.runtime_folder, self.found_full)
-                if urgent and self.is_sqlite
-                else nullcontext(),
+                self.reserve() if urgent else nullcontext(),
                 Session(self.writer, expire_on_commit=False) as session,
                 session.begin(),
             ):
@@ -102,6 +100,10 @@ class Database:
         finally:
             self._writing = nested
             self._turn.release()
+
+    def reserve(self) -> AbstractContextManager[None]:
+        """Lets the block use the space that a SQLite store keeps for a full disk."""
+        return reserve_lent(self.runtime_folder, self.found_full) if self.is_sqlite else nullcontext()
 
     def queue_engine(self) -> Engine:
         """A new engine for the job queue, whose own would inherit the database's defaults."""
