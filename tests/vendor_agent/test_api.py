@@ -51,7 +51,7 @@ def test_a_submission_is_made_from_a_model_or_from_its_state_space(tmp_path):
     fixed = vendor_agent.make_submission(
         tmp_path / "m.npz", "B1", POINT, band_hz=(1, 100), base_mva=50, nominal_hz=50
     )
-    assert fixed == made.model_copy(update={"sensitivities": []})
+    assert fixed == made.model_copy(update={"sensitivities": [], "point_sensitivities": None})
 
 
 @pytest.mark.parametrize("options", [{"share": ["absent"]}, {"band_hz": (5, 1)}, {"nominal_hz": 60}])
