@@ -34,6 +34,8 @@ _POLL_SECONDS = 0.2
 _WAKE_AFTER_SECONDS = (0.004, 0.008, 0.016, 0.032, 0.064)
 # A backstop behind the runner's own count, which gives a reason.
 MAX_STARTS = 100
+_ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
+_PRUNED_AT_ONCE = 500
 
 # With a handler in place DBOS adds none of its own, and its lines join the structured log.
 logging.getLogger("dbos").addHandler(logging.NullHandler())
@@ -128,6 +130,17 @@ def take_back(worker_ids: Iterable[str]) -> None:
     """Return these workers' jobs to the queue."""
     DBOS.recover_workflows(list(worker_ids))
     _wake()
+
+
+def prune(database: Database) -> int:
+    """Forget the jobs that have ended, and count them. Their outcomes are in their own rows."""
+    client, pruned = _client(database.writer), 0
+    while ended := client.list_workflows(
+        status=_ENDED, limit=_PRUNED_AT_ONCE, load_input=False, load_output=False
+    ):
+        client.delete_workflows([entry.workflow_id for entry in ended])
+        pruned += len(ended)
+    return pruned
 
 
 def _entries(*statuses: str) -> list[WorkflowStatus]:

@@ -23,8 +23,9 @@ from shared_schema.messages import (
     VendorToken,
     Withdrawal,
 )
-from shared_schema.submission import SpectrumRequest, Submission
-from shared_schema.view import VendorView
+from shared_schema.request import SpectrumRequest
+from shared_schema.submission import Submission
+from shared_schema.view import VendorView, ViewFinding, ViewMode
 
 router = new_router("Vendor", "/vendor")
 
@@ -108,7 +109,7 @@ def get_own_spectra(services: Exchange, caller: Vendor, submission: str) -> Resp
 
 @router.get("/submissions/{submission}/analyses")
 def list_analyses_holding_own(services: Exchange, caller: Vendor, submission: str) -> AnalysisIds:
-    """The analyses that still hold figures made from a submission. The operator can erase them."""
+    """The analyses that hold figures made from a submission. Until you withdraw it, only released ones."""
     return withdrawal.analyses_holding(services, caller, submission)
 
 
@@ -130,6 +131,18 @@ def list_releases(
 def get_view(services: Exchange, caller: Vendor, analysis: str) -> Response:
     """The modes of concern in which you take part, and the findings on your apparatus."""
     return json_answer(views.view(services, caller, analysis))
+
+
+@router.get("/analyses/{analysis}/modes")
+def list_view_modes(services: Exchange, caller: Vendor, analysis: str, paging: Paged) -> Page[ViewMode]:
+    """The modes of your view, one page at a time. Use this for a large sweep."""
+    return views.modes(services, caller, analysis, paging)
+
+
+@router.get("/analyses/{analysis}/findings")
+def list_view_findings(services: Exchange, caller: Vendor, analysis: str, paging: Paged) -> Page[ViewFinding]:
+    """The findings of your view, one page at a time."""
+    return views.findings(services, caller, analysis, paging)
 
 
 @router.get("/reads")

@@ -16,6 +16,7 @@ _MODULES = {
     "probe": ("what-if", "admittance", "step-response"),
     "serve": ("serve", "worker"),
     "admin": ("backup", "restore"),
+    "purge": ("purge",),
     "network": ("network",),
     "rules": ("rules",),
     "remote.studies": ("study",),

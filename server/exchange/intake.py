@@ -6,7 +6,7 @@ from typing import Literal
 from sqlalchemy import select
 
 from server import jobs
-from server.analysis.model.inputs import same_frequency
+from server.analysis.model.inputs import mismatches
 from server.exchange import automation
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
@@ -22,7 +22,7 @@ from server.store.columns import new_id, now, pack
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
-from shared_schema.errors import Code, InputError, Problem
+from shared_schema.errors import InputError
 from shared_schema.messages import Receipt, Reuse
 from shared_schema.options import Tolerance
 from shared_schema.study import StudySettings
@@ -110,16 +110,16 @@ def _check(
     submission: Submission, terminal: TerminalRow, current: Sequence[SubmissionRow], tolerance: Tolerance
 ) -> list[Notice]:
     """Raises unless the submission answers a request, and warns if it does so only loosely."""
-    given, limit = submission.operating_point, Reach(tolerance.power_pu, tolerance.voltage_pu)
+    given = submission.operating_point
 
     def distance(point: OperatingPoint) -> float:
         power, voltage = given.gap(point, submission.base_mva)
-        return max(power / limit.power_pu, voltage / limit.voltage_pu)
+        return max(power / tolerance.power_pu, voltage / tolerance.voltage_pu)
 
     # The lattice may have changed with the apparatus's first submission; requests from before still count.
     points = [w.point for known in ((), current) for w in wanted_points(terminal, known, tolerance)]
     asked = min(points, key=distance)
-    if faults := list(_faults(submission, terminal, asked, limit)):
+    if faults := list(mismatches(submission, terminal.nominal_hz, asked, tolerance)):
         message = f"The submission for {submission.apparatus} answers none of its requests"
         raise InputError(message, faults[0][0], [problem for _, problem in faults])
     if any(Reach.of(tolerance).spans(given, point, submission.base_mva) for point in points):
@@ -127,20 +127,3 @@ def _check(
     gap = max(given.gap(asked, submission.base_mva))
     message = f"The operating point is {gap:.3g} pu from the nearest request, which stays open"
     return [Notice(code="operating-point-gap", message=message, apparatus=submission.apparatus)]
-
-
-def _faults(
-    submission: Submission, terminal: TerminalRow, asked: OperatingPoint, limit: Reach
-) -> Iterator[tuple[Code, Problem]]:
-    if not same_frequency(submission.nominal_hz, terminal.nominal_hz):
-        cause = f"is {submission.nominal_hz:g} Hz, but the study runs at {terminal.nominal_hz:g} Hz"
-        yield Code.WRONG_NOMINAL_FREQUENCY, Problem("nominal_hz", cause)
-    fields = [("p_mw", submission.base_mva, limit.power_pu), ("q_mvar", submission.base_mva, limit.power_pu)]
-    for field, base, most in [*fields, ("v_pu", 1.0, limit.voltage_pu)]:
-        gap = abs(getattr(submission.operating_point, field) - getattr(asked, field)) / base
-        if gap > most:
-            cause = (
-                f"is {gap:.3g} pu from the {getattr(asked, field):.6g} of the nearest request, and the limit"
-                f" is {most:g} pu; take the spectrum nearer that point"
-            )
-            yield Code.OPERATING_POINT_MISMATCH, Problem(f"operating_point.{field}", cause)

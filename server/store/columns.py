@@ -1,5 +1,6 @@
 """Column types that behave alike on SQLite and PostgreSQL."""
 
+import bz2
 import secrets
 import zlib
 from datetime import UTC, datetime
@@ -39,8 +40,14 @@ def pack(document: BaseModel) -> bytes:
     return zlib.compress(document.model_dump_json().encode(), 1)
 
 
+def pack_tightly(document: bytes) -> bytes:
+    """JSON as stored where size counts for more than time. On figures, bzip2 comes near the best possible."""
+    return bz2.compress(document)
+
+
 def unpack_json(data: bytes) -> bytes:
-    return zlib.decompress(data)
+    """From either packing. No deflated stream starts as bzip2's does."""
+    return bz2.decompress(data) if data.startswith(b"BZh") else zlib.decompress(data)
 
 
 def unpack(model: type[Model], data: bytes) -> Model:

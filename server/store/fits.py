@@ -1,16 +1,17 @@
 """Fits, kept by the submission's digest and the fitter's version, so that nothing is fitted twice."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
-from sqlalchemy import delete, exists, select
+from sqlalchemy import ColumnElement, delete, exists, select, update
 from sqlalchemy.orm import Session
 
+from server.store.columns import failure, failure_column
 from server.store.engine import Database
-from server.store.engine_locks import holding, locks_of
+from server.store.engine_locks import Locks, holding, locks_of
 from server.store.tables import FitFailureRow, StoredFit, SubmissionRow
-from shared_schema.errors import AnalysisError
+from shared_schema.errors import GreyboxError
 from shared_schema.submission import Submission
 
 if TYPE_CHECKING:
@@ -20,8 +21,11 @@ if TYPE_CHECKING:
 class StoredFits:
     """A FitCache in the store. The fitter is imported on use, so that a server's own process does without."""
 
+    shared = True
+
     def __init__(self, database: Database):
         self._database = database
+        self._claimed: dict[str, Locks] = {}
 
     def get(self, digest: str) -> "Fit | None":
         from server.analysis.fit import Fit
@@ -31,51 +35,48 @@ class StoredFits:
         return Fit.from_bytes(row.data) if row else None
 
     def put(self, digest: str, fit: "Fit") -> None:
-        row = StoredFit(digest=digest, version=_version(), data=fit.to_bytes())
-        held = exists().where(SubmissionRow.digest == digest, SubmissionRow.document.is_not(None))
-        with self._database.write() as session:
-            # A submission withdrawn during its fit leaves no fit behind.
-            if session.scalar(select(held)):
-                session.merge(row)
+        self._keep(StoredFit(digest=digest, version=_version(), data=fit.to_bytes()), None)
+
+    def failure(self, digest: str) -> GreyboxError | None:
+        """Why this version of the fitter could not fit it, if it has tried."""
+        with self._database.read() as session:
+            row = session.get(FitFailureRow, (digest, _version()))
+        known = failure(row.error) if row else None
+        return known.as_error() if known else None
+
+    def remember_failure(self, digest: str, error: GreyboxError) -> None:
+        column = failure_column(error)
+        self._keep(FitFailureRow(digest=digest, version=_version(), error=column), column)
+
+    def claim(self, digest: str) -> bool:
+        with ExitStack() as unless_taken:
+            locks = unless_taken.enter_context(closing(locks_of(self._database)))
+            if taken := locks.take(_lock_name(digest)):
+                self._claimed[digest] = locks
+                unless_taken.pop_all()
+        return taken
+
+    @contextmanager
+    def hold(self, digest: str) -> Iterator[None]:
+        locks = self._claimed.pop(digest, None) or locks_of(self._database)
+        with closing(locks), holding(locks, _lock_name(digest)):
+            yield
 
     def obtain(self, submission: Submission) -> "Fit":
-        """The stored fit, or else a new one. If another process is making it, wait for that."""
+        """The stored fit of one submission, or else a new one."""
+        from server.analysis.fit.scheduling import fit_all
+
         digest = submission.digest()
-        if fit := self.get(digest):
-            return fit
-        with closing(locks_of(self._database)) as locks, holding(locks, _lock_name(digest)):
-            return self._fit(digest, submission)
+        return fit_all({digest: submission}, self)[digest]
 
-    def prepare(self, submissions: Sequence[Submission], progress: Callable[[float], None]) -> int:
-        """Make the missing fits, sharing them out with other workers. Gives how many were missing."""
-        missing = self._missing({submission.digest(): submission for submission in submissions})
-        left = list(missing)
-        with closing(locks_of(self._database)) as locks:
-            while left:
-                progress(1 - len(left) / len(missing))
-                # One that no other worker has in hand, while there is one.
-                digest = next((d for d in left if locks.take(_lock_name(d))), left[0])
-                # The analysis meets a failed fit again, and reports it along with any others.
-                with holding(locks, _lock_name(digest)), suppress(AnalysisError):
-                    self._fit(digest, missing[digest])
-                left.remove(digest)
-        return len(missing)
-
-    def _missing(self, wanted: dict[str, Submission]) -> dict[str, Submission]:
-        query = select(StoredFit.digest).where(StoredFit.version == _version(), StoredFit.digest.in_(wanted))
-        with self._database.read() as session:
-            stored = set(session.scalars(query))
-        return {digest: submission for digest, submission in wanted.items() if digest not in stored}
-
-    def _fit(self, digest: str, submission: Submission) -> "Fit":
-        from server.analysis.fit import fit_apparatus
-
-        # The lock's last holder may have just made it.
-        fit = self.get(digest)
-        if fit is None:
-            fit = fit_apparatus(submission)
-            self.put(digest, fit)
-        return fit
+    def _keep(self, row: StoredFit | FitFailureRow, error: str | None) -> None:
+        """Replace what any version of the fitter found, and tell the submissions with this content."""
+        with self._database.write() as session:
+            # A submission withdrawn during its fit leaves nothing behind.
+            if _is_held(session, row.digest):
+                _forget(session, row.digest)
+                session.add(row)
+                session.execute(update(SubmissionRow).where(_holds(row.digest)).values(error=error))
 
 
 def forget_unused(session: Session, digests: Iterable[str]) -> None:
@@ -90,9 +91,12 @@ def _forget(session: Session, digest: str) -> None:
         session.execute(delete(table).filter_by(digest=digest))
 
 
+def _holds(digest: str) -> ColumnElement[bool]:
+    return (SubmissionRow.digest == digest) & (SubmissionRow.state != "withdrawn")
+
+
 def _is_held(session: Session, digest: str) -> bool:
-    held = exists().where(SubmissionRow.digest == digest, SubmissionRow.state != "withdrawn")
-    return bool(session.scalar(select(held)))
+    return bool(session.scalar(select(exists().where(_holds(digest)))))
 
 
 def _version() -> str:

@@ -1,5 +1,6 @@
 """Queries that several use cases share. Each demands an identifier that passed an access check."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
@@ -21,6 +22,7 @@ from server.store.tables import (
     TerminalRow,
 )
 from shared_schema.network import Network
+from shared_schema.policy import with_stored_policy
 from shared_schema.study import StudySettings
 
 OPEN = ("queued", "running")
@@ -39,7 +41,7 @@ def settings_of(row: StudyRow) -> StudySettings:
 # A listing needs its study's settings for every item.
 @lru_cache(maxsize=32)
 def _parsed_settings(document: str) -> StudySettings:
-    return StudySettings.model_validate_json(document)
+    return StudySettings.model_validate(with_stored_policy(json.loads(document)))
 
 
 def network(session: Session, study_id: StudyId, revision: int) -> Network:

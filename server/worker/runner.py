@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import NoResultFound, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from server.analysis import pipeline
@@ -157,5 +157,7 @@ def run_here(database: Database, run_id: str) -> None:
 def _clear(error: Exception) -> GreyboxError:
     if isinstance(error, GreyboxError):
         return error
+    if isinstance(error, NoResultFound):
+        return AnalysisError("Its analysis or submission was deleted", Code.CANCELLED)
     _log.error("job failed", exc_info=error)
     return AnalysisError("The job stopped on an internal error; the server's log says where", Code.INTERNAL)

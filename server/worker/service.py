@@ -3,13 +3,15 @@
 import logging
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 
 from server import jobs
 from server.settings import Settings
 from server.store.engine import Database
 from server.store.engine_locks import locks_of
+from server.worker import housekeeping
 from server.worker.recovery import Recovery
 from server.worker.runner import Runner
 
@@ -25,12 +27,17 @@ def working(database: Database, settings: Settings) -> Iterator[None]:
     stopping = threading.Event()
     with closing(locks_of(database)) as locks:
         recovery = Recovery(database, locks, worker_id, lambda: runner.busy)
-        sweeper = threading.Thread(target=_sweep, args=(recovery, stopping), daemon=True)
+        # Each has a thread of its own, so that erasing a large sweep never delays the recovery of a job.
+        chores = [
+            ("sweep", recovery.sweep, _SWEEP_SECONDS),
+            ("housekeeping", partial(housekeeping.keep_house, database), housekeeping.EVERY_SECONDS),
+        ]
         try:
             runner.child.warm()
             recovery.announce()
             jobs.start_consuming(database, worker_id, runner.perform)
-            sweeper.start()
+            for chore in chores:
+                threading.Thread(target=_repeat, args=(*chore, stopping), daemon=True).start()
             _log.info("worker started", extra={"fields": {"worker": worker_id}})
             yield
         finally:
@@ -40,12 +47,12 @@ def working(database: Database, settings: Settings) -> Iterator[None]:
             _log.info("worker stopped", extra={"fields": {"worker": worker_id}})
 
 
-def _sweep(recovery: Recovery, stopping: threading.Event) -> None:
+def _repeat(name: str, chore: Callable[[], None], seconds: float, stopping: threading.Event) -> None:
     while not stopping.is_set():
         try:
-            recovery.sweep()
+            chore()
         except Exception as error:
-            # Whatever went wrong, the next sweep must still come.
+            # Whatever went wrong, the next round must still come.
             if not stopping.is_set():
-                _log.warning("sweep failed", extra={"fields": {"error": type(error).__name__}})
-        stopping.wait(_SWEEP_SECONDS)
+                _log.warning("%s failed", name, extra={"fields": {"error": type(error).__name__}})
+        stopping.wait(seconds)

@@ -19,12 +19,18 @@ _PAGES = {
         GET /console/analyses/{analysis}/compliance, GET /console/analyses/{analysis}/evidence,
         GET /console/analyses/{analysis}/release, POST /console/analyses/{analysis}/release,
         GET /console/analyses/{analysis}/export, GET /console/analyses/{analysis}/report,
+        GET /console/studies/{study}/data, POST /console/studies/{study}/retention,
+        POST /console/studies/{study}/delete, POST /console/analyses/{analysis}/delete,
+        POST /console/submissions/{submission}/reject, POST /console/submissions/{submission}/allow,
+        POST /console/submissions/{submission}/analyses/delete,
+        POST /console/studies/{study}/figures,
         GET /api/v1/analyses/{analysis}/report
     """,
     ("vendor",): """
         GET /portal, GET /portal/reads, GET /portal/submissions, POST /portal/submissions,
         GET /portal/submissions/{submission}, POST /portal/submissions/{submission}/withdraw,
         GET /portal/analyses, GET /portal/analyses/{analysis}, GET /portal/analyses/{analysis}/report,
+        GET /portal/tokens, POST /portal/submissions/{submission}/reuse,
         GET /api/v1/vendor/analyses/{analysis}/report
     """,
 }

@@ -35,6 +35,7 @@ _API = {
         POST /vendor/studies/{study}/submissions, DELETE /vendor/studies/{study}/submissions,
         GET /vendor/submissions, GET /vendor/submissions/{submission},
         GET /vendor/submissions/{submission}/document, DELETE /vendor/submissions/{submission},
+        GET /vendor/analyses/{analysis}/modes, GET /vendor/analyses/{analysis}/findings,
         GET /vendor/tokens, GET /vendor/submissions/{submission}/analyses,
         POST /vendor/studies/{study}/submissions/reuse
     """,

@@ -1,4 +1,4 @@
-"""`greybox-vendor reads` and `rotate-token`."""
+"""`greybox-vendor reads`, `tokens` and `rotate-token`."""
 
 import typer
 
@@ -17,17 +17,44 @@ def reads(
     study: StudyOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List who has read your spectra, by role."""
+    """List who has read your spectra and your views, by role and token."""
     with site.connect() as client:
-        found = client.reads(study)
+        found = client.reads(study, views=True)
     if as_json:
         print_json(found)
     else:
         print_table(
-            ["Time", "Role", "Purpose", "Study", "Apparatus"],
-            ([r.at, r.role, r.purpose, r.study, ", ".join(r.apparatus)] for r in found),
+            ["Time", "Role", "Token", "Purpose", "Study", "Apparatus"],
+            ([r.at, r.role, r.token, r.purpose, r.study, ", ".join(r.apparatus)] for r in found),
             "Nobody has read your spectra.",
         )
+
+
+@commands.command()
+@at_site
+def tokens(site: Site, as_json: JsonOption = False) -> None:
+    """List every token issued in your name. One that you do not know means that another can act as you."""
+    with site.connect() as client:
+        found = client.tokens()
+    if as_json:
+        print_json(found)
+        return
+    print_table(
+        ["Token", "Study", "Issued", "By", "Rotated", "Last used", "Expires", "Revoked"],
+        (
+            [
+                f"{t.id} (in use)" if t.in_use else t.id,
+                t.study or "all",
+                t.created_at,
+                t.issued_by,
+                ", ".join(f"{event.at:%Y-%m-%d} by {event.by}" for event in t.rotations) or None,
+                t.last_used_at,
+                t.expires_at,
+                t.revoked_at,
+            ]
+            for t in found
+        ),
+    )
 
 
 @commands.command()

@@ -1,4 +1,4 @@
-"""`greybox-vendor receipts`, `quality`, `withdraw` and `log`: what has been sent."""
+"""`greybox-vendor receipts`, `quality`, `reuse`, `withdraw` and `log`: what has been sent."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +22,9 @@ _LISTED_BANDS = 6
 @at_site
 def receipts(
     site: Site,
-    every: Annotated[bool, typer.Option("--all", help="Superseded and withdrawn ones too.")] = False,
+    every: Annotated[
+        bool, typer.Option("--all", help="Superseded, rejected and withdrawn ones too.")
+    ] = False,
     study: StudyOption = None,
     apparatus: OneApparatusOption = None,
     as_json: JsonOption = False,
@@ -31,12 +33,13 @@ def receipts(
     from vendor_agent.sync.outgoing import point_text
 
     with site.connect() as client:
-        found = client.submissions(study, apparatus, None if every else "current")
+        found = client.submissions(study, apparatus)
+    found = found if every else _in_force(found)
     if as_json:
         print_json(found)
     else:
         print_table(
-            ["Submission", "Study", "Apparatus", "Operating point", "Received", "State", "Digest"],
+            ["Submission", "Study", "Apparatus", "Operating point", "Received", "State", "Token", "Digest"],
             (
                 [
                     s.id,
@@ -45,6 +48,7 @@ def receipts(
                     point_text(s.operating_point),
                     s.received_at,
                     s.state,
+                    s.token,
                     s.digest[:12],
                 ]
                 for s in found
@@ -58,7 +62,7 @@ def receipts(
 def quality(
     site: Site,
     submission: Annotated[
-        str | None, typer.Argument(help="Its id; by default, all that are current.")
+        str | None, typer.Argument(help="Its id; by default, all that are current or were just rejected.")
     ] = None,
     study: StudyOption = None,
     apparatus: OneApparatusOption = None,
@@ -66,9 +70,10 @@ def quality(
 ) -> None:
     """Show the server's feedback on submissions: fit, noise, thin and non-passive bands, conventions."""
     with site.connect() as client:
-        found = (
-            [client.submission(submission)] if submission else client.submissions(study, apparatus, "current")
-        )
+        if submission:
+            found = [client.submission(submission)]
+        else:
+            found = _in_force(client.submissions(study, apparatus))
     if as_json:
         print_json(found)
         return
@@ -76,6 +81,30 @@ def quality(
         say("\n  ".join(_feedback_lines(info)))
     if not found:
         say("The server holds no submission of yours.")
+
+
+@commands.command()
+@at_site
+def reuse(
+    site: Site,
+    submission: Annotated[str, typer.Argument(help="Its id, from `receipts`.")],
+    study: Annotated[str, typer.Option(help="The study to submit it to.")],
+    apparatus: Annotated[str | None, typer.Option(help="Its apparatus's id there, if that differs.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Submit to another study what the server already holds, with no new scan or upload."""
+    from shared_schema.messages import Reuse
+    from shared_schema.validation import validate
+
+    wanted = validate(Reuse, {"submission": submission, "apparatus": apparatus}, "The command line")
+    with site.connect() as client:
+        receipt = client.reuse(study, wanted)
+    if as_json:
+        print_json(receipt)
+        return
+    say(f"{receipt.apparatus} in {receipt.study}: {receipt.outcome}, as submission {receipt.id}.")
+    for warning in receipt.warnings:
+        say(f"Warning: {warning.message}")
 
 
 @commands.command()
@@ -101,6 +130,9 @@ def withdraw(
         print_json(answer)
     else:
         say(f"Withdrew {counted(len(answer.withdrawn), 'submission')}.")
+        if answer.analyses:
+            say(f"These analyses still hold figures made from your data: {', '.join(answer.analyses)}.")
+            say("The operator can erase them. Repeat this command to see which remain.")
 
 
 @commands.command()
@@ -133,10 +165,20 @@ def log(config: ConfigOption = None, as_json: JsonOption = False) -> None:
         say(f"Each document is in {sent.folder}, under its digest.")
 
 
+def _in_force(newest_first: list["SubmissionInfo"]) -> list["SubmissionInfo"]:
+    """The current submissions, and any rejected one that no later submission at its point has replaced."""
+    latest = {(s.study, s.apparatus, s.operating_point): s for s in reversed(newest_first)}.values()
+    return [s for s in newest_first if s.state == "current" or (s.state == "rejected" and s in latest)]
+
+
 def _feedback_lines(info: "SubmissionInfo") -> list[str]:
     from vendor_agent.sync.outgoing import point_text
 
     lines = [f"{info.apparatus} at {point_text(info.operating_point)} ({info.study}, submission {info.id})"]
+    if info.rejection:
+        lines.append(f"Rejected by the operator: {info.rejection.reason}")
+    if info.unusable:
+        lines.append(f"Not used: {info.unusable}.")
     if (found := info.quality) is None:
         states = {"pending": "Not yet assessed; ask again shortly.", "withdrawn": "Withdrawn."}
         failure = info.error and f"Could not be fitted: {info.error.as_error()}"

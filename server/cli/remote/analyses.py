@@ -11,6 +11,8 @@ from server.cli.remote.session import (
     Remote,
     StudyArgument,
     TimeoutOption,
+    YesOption,
+    confirm_erasure,
     remote_command,
     wait_for,
 )
@@ -76,7 +78,7 @@ def list_analyses(remote: Remote, study: StudyArgument) -> None:
     """List a study's analyses, newest first."""
     remote.show_rows(
         remote.items(AnalysisInfo, "/studies/{}/analyses", study),
-        ("Analysis", "Started", "Status", "Stability", "Compliance", "Released"),
+        ("Analysis", "Started", "Status", "Stability", "Compliance", "Released", "Withdrawn since"),
         lambda a: (
             a.id,
             a.created_at,
@@ -84,6 +86,7 @@ def list_analyses(remote: Remote, study: StudyArgument) -> None:
             verdict_text(a.stability),
             verdict_text(a.verdict),
             a.released_at,
+            ", ".join(a.withdrawn) or None,
         ),
         "No analysis yet. Start one with `greybox analysis start`.",
     )
@@ -119,6 +122,15 @@ def cancel(remote: Remote, analysis: AnalysisArgument) -> None:
 
 
 @remote_command(group)
+def delete(remote: Remote, analysis: AnalysisArgument, yes: YesOption = False) -> None:
+    """Erase an analysis, with its results and every vendor's view of it. The audit log remains."""
+    info = remote.get(AnalysisInfo, "/analyses/{}", analysis)
+    confirm_erasure(f"analysis {info.id} of {info.study}", yes)
+    remote.delete("/analyses/{}", analysis)
+    err.print("Erased.")
+
+
+@remote_command(group)
 def preview(
     remote: Remote, analysis: AnalysisArgument, vendor: Annotated[str, typer.Option(help="The vendor's id.")]
 ) -> None:
@@ -139,12 +151,16 @@ def _show_status(info: AnalysisInfo) -> None:
         out.print(f"Base case: {info.stability}. Compliance: {info.verdict or 'pending'}")
     if info.error:
         out.print(f"Error: {info.error.as_error()}")
+    if info.withdrawn:
+        out.print(f"It holds figures of {', '.join(info.withdrawn)}, whose spectra have been withdrawn")
     out.print("Released" if info.released_at else f"Not released. {info.release_held or ''}")
 
 
 def _show_preview(preview: ReleasePreview) -> None:
     def name(scenario: str | None) -> str:
-        return f"{scenario} (to you: {preview.scenario_names.get(scenario)})" if scenario else "base case"
+        if scenario in preview.scenario_names:
+            return f"{scenario} (to you: {preview.scenario_names[scenario]})"
+        return scenario or "base case"
 
     print_table(
         ("Scenario", "Hz", "Damping", "Its apparatus"),
@@ -168,3 +184,6 @@ def _show_preview(preview: ReleasePreview) -> None:
         ),
         f"{preview.vendor} sees no finding.",
     )
+    out.print()
+    for sentence in preview.could_infer:
+        out.print(sentence)

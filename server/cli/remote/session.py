@@ -1,6 +1,7 @@
 """What every command on a server shares: the connection flags, --json, and waiting for an analysis."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
@@ -15,7 +16,7 @@ from shared_io import credentials
 from shared_io.documents import write_atomic
 from shared_io.flag_groups import with_flags
 from shared_io.terminal import JsonOption, err, print_json, print_table
-from shared_schema.errors import Code, ServerError
+from shared_schema.errors import Code, InputError, ServerError
 
 if TYPE_CHECKING:
     from shared_io.http import Connection
@@ -26,6 +27,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 StudyArgument = Annotated[str, typer.Argument(help="The study's id.")]
 AnalysisArgument = Annotated[str, typer.Argument(help="The analysis's id.")]
 ScenarioOption = Annotated[str | None, typer.Option(help="A scenario's name.", show_default="the base case")]
+YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
 TimeoutOption = Annotated[float, typer.Option(min=0, help="Seconds to wait for the analysis.")]
 
 # Quick at first, for short analyses; then well inside the server's rate limit.
@@ -111,6 +113,12 @@ def remote_command(group: typer.Typer, name: str | None = None) -> Callable[[Com
         return function
 
     return register
+
+
+def confirm_erasure(what: str, yes: bool) -> None:
+    """Ask at a terminal. Anywhere else, only --yes lets the command go on."""
+    if not (yes or (sys.stdin.isatty() and typer.confirm(f"Erase {what}? This cannot be undone", err=True))):
+        raise InputError(f"Nothing was erased. To erase {what} without being asked, give --yes")
 
 
 def wait_for(attempt: Callable[[], Item | None], timeout: float) -> Item:

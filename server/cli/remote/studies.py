@@ -1,4 +1,4 @@
-"""`greybox study`: create a study, revise it, and see who owes data."""
+"""`greybox study`: create a study, revise it, and see whose submissions are outstanding."""
 
 import tomllib
 from pathlib import Path
@@ -8,11 +8,11 @@ import typer
 
 from server.cli import options as flag
 from server.cli.options import command_group
-from server.cli.remote.session import Remote, StudyArgument, remote_command
+from server.cli.remote.session import Remote, StudyArgument, YesOption, confirm_erasure, remote_command
 from server.cli.remote.submissions import feedback
 from server.compliance.packs import load_pack
 from shared_io.documents import read_document, read_settings_file
-from shared_io.terminal import out
+from shared_io.terminal import err, out
 from shared_schema.errors import InputError
 from shared_schema.network import Network
 from shared_schema.study import (
@@ -22,6 +22,7 @@ from shared_schema.study import (
     StandInChanges,
     StudyInfo,
     StudySettings,
+    VendorBudget,
 )
 from shared_schema.validation import validate
 
@@ -59,11 +60,13 @@ def show(remote: Remote, study: StudyArgument) -> None:
 def apparatus(
     remote: Remote,
     study: StudyArgument,
-    owed: Annotated[bool, typer.Option("--owed", help="Only those that still owe a submission.")] = False,
+    outstanding: Annotated[
+        bool, typer.Option("--owed", help="Only those that still need a submission.")
+    ] = False,
 ) -> None:
-    """List who has submitted, and who owes data."""
+    """List who has submitted, and whose submission is outstanding."""
     remote.show_rows(
-        remote.items(ApparatusStatus, "/studies/{}/apparatus", study, owed=owed or None),
+        remote.items(ApparatusStatus, "/studies/{}/apparatus", study, owed=outstanding or None),
         ("Apparatus", "Vendor", "Bus", "State", "Open requests", "Quality"),
         lambda a: (
             a.apparatus,
@@ -71,10 +74,37 @@ def apparatus(
             a.bus,
             a.state,
             a.open_requests,
-            a.submission and feedback(a.submission),
+            (sent := a.submission or a.unusable) and feedback(sent),
         ),
-        "Nobody owes a submission.",
+        "No submission is outstanding.",
     )
+
+
+@remote_command(group)
+def budgets(remote: Remote, study: StudyArgument) -> None:
+    """List how many automatic analyses and released cases each vendor may still set off."""
+    remote.show_rows(
+        remote.items(VendorBudget, "/studies/{}/budgets", study),
+        ("Vendor", "Analyses this period", "Analyses ever", "Cases this period", "Cases ever", "Waiting"),
+        lambda b: (
+            b.vendor,
+            b.analyses.in_period,
+            b.analyses.in_life,
+            b.releases.in_period,
+            b.releases.in_life,
+            "yes" if b.waiting else "no",
+        ),
+        "The study has no vendor.",
+    )
+
+
+@remote_command(group)
+def delete(remote: Remote, study: StudyArgument, yes: YesOption = False) -> None:
+    """Erase a study with its networks, submissions and analyses, and revoke the tokens confined to it."""
+    info = remote.get(StudyInfo, "/studies/{}", study)
+    confirm_erasure(f"study {info.id}, with all its submissions and analyses", yes)
+    remote.delete("/studies/{}", study)
+    err.print("Erased.")
 
 
 @remote_command(group)
@@ -135,7 +165,10 @@ def stand_in(
     remote: Remote,
     study: StudyArgument,
     apparatus: Annotated[list[str], typer.Argument(help="The apparatus's ids.")],
-    kind: Annotated[Literal["source", "constant-power", "generic", "none"], typer.Option(help="The model.")],
+    kind: Annotated[
+        Literal["source", "constant-power", "generic", "grid-following", "none"],
+        typer.Option(help="The model."),
+    ],
     r: Annotated[float | None, typer.Option(help="Resistance, per unit.")] = None,
     x: Annotated[float | None, typer.Option(help="Reactance, per unit.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base of --r and --x.")] = None,

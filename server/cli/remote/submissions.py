@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from server.cli.options import OutOption, command_group
-from server.cli.remote.session import Remote, StudyArgument, remote_command
-from shared_io.terminal import out
-from shared_schema.messages import SubmissionInfo, SubmissionState
+from server.cli.remote.session import Remote, StudyArgument, YesOption, confirm_erasure, remote_command
+from shared_io.terminal import out, print_table
+from shared_schema.messages import AnalysisIds, NewRejection, SubmissionInfo, SubmissionState
+from shared_schema.validation import validate
 
 commands = typer.Typer()
 group = command_group(commands, "submission", "The spectra that vendors have sent.")
@@ -18,6 +19,8 @@ SubmissionArgument = Annotated[str, typer.Argument(help="The submission's id.")]
 
 def feedback(info: SubmissionInfo) -> str:
     """A submission's quality in a few words."""
+    if info.unusable:
+        return f"Not used. {info.unusable}"
     if info.quality is None:
         return info.error.message if info.error else info.feedback
     warnings = "".join(f", {notice.code}" for notice in info.quality.warnings)
@@ -57,10 +60,45 @@ def download(remote: Remote, submission: SubmissionArgument, out: OutOption) -> 
     remote.download(out, "/submissions/{}/document", submission)
 
 
+@remote_command(group)
+def reject(
+    remote: Remote,
+    submission: SubmissionArgument,
+    reason: Annotated[str, typer.Option(help="Why. The submission's vendor is shown this.")],
+) -> None:
+    """Reject a submission. Its request opens again, and the same content is refused from now on."""
+    body = validate(NewRejection, {"reason": reason}, "The command line")
+    remote.show(remote.send(SubmissionInfo, "POST", "/submissions/{}/reject", submission, body=body), _show)
+
+
+@remote_command(group)
+def allow(remote: Remote, submission: SubmissionArgument) -> None:
+    """Lift a rejection, so that the vendor can send the same content again."""
+    remote.show(remote.send(SubmissionInfo, "POST", "/submissions/{}/allow", submission), _show)
+
+
+@remote_command(group)
+def analyses(
+    remote: Remote,
+    submission: SubmissionArgument,
+    delete: Annotated[bool, typer.Option("--delete", help="Erase them all.")] = False,
+    yes: YesOption = False,
+) -> None:
+    """List the analyses that hold figures made from a submission, or erase them after its withdrawal."""
+    found = remote.get(AnalysisIds, "/submissions/{}/analyses", submission)
+    if delete and found.analyses:
+        confirm_erasure(f"the analyses {', '.join(found.analyses)}", yes)
+        found = remote.send(AnalysisIds, "DELETE", "/submissions/{}/analyses", submission)
+    header = ["Erased" if delete else "Analysis"]
+    remote.show(found, lambda _: print_table(header, zip(found.analyses), "No analysis holds its figures."))
+
+
 def _show(info: SubmissionInfo) -> None:
     out.print(
         f"{info.apparatus} from {info.vendor}, {info.state}\nDigest: {info.digest}\nQuality: {feedback(info)}"
     )
+    if info.rejection:
+        out.print(f"Rejected: {info.rejection.reason}")
     if quality := info.quality:
         kinds = {
             "Thin": quality.thin_bands,

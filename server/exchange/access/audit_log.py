@@ -7,10 +7,11 @@ from typing import Any
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import aliased
 
+from server.entitlement.timing import told_reads
 from server.exchange.access import access
 from server.exchange.access.callers import SPECTRA_READ, STUDY_DELETE, Caller
 from server.services.services import Services
-from server.store.paging import FIRST_PAGE, matching, page
+from server.store.paging import FIRST_PAGE, matching, page, page_of
 from server.store.tables import AuditEvent
 from shared_schema.messages import AuditEntry, Page, Paging, SpectraRead
 
@@ -41,7 +42,8 @@ def spectra_reads(
     query = _visible_to(caller).filter_by(owner=access.vendor(caller))
     query = query.where(AuditEvent.action.in_([SPECTRA_READ, "view.read"] if views else [SPECTRA_READ]))
     with services.database.read() as session:
-        return page(session, matching(query, (AuditEvent.study, study)), paging, _read)
+        reads = [_read(event) for event in session.scalars(matching(query, (AuditEvent.study, study)))]
+    return page_of(told_reads(reads), paging)
 
 
 def _visible_to(caller: Caller) -> Select[Any]:

@@ -3,14 +3,17 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from server.analysis.model.assembly import SolvedGrid, solve_grid
 from server.analysis.model.inputs import neighbours
-from server.exchange.studies.solving import operating_points
+from server.exchange.analyses import compact
 from server.grid.scenarios import apply_scenario
 from server.store import queries
 from server.store.columns import unpack
 from server.store.ids import AnalysisId, StudyId
+from server.store.paging import count
 from server.store.tables import RunRow, SubmissionRow
 from shared_schema.errors import Code, GreyboxError, Problem
 from shared_schema.network import Network
@@ -29,9 +32,11 @@ _parsed: OrderedDict[str, tuple[Submission, int]] = OrderedDict()
 class RunInputs:
     scenario: str | None
     network: Network
+    solved: SolvedGrid
     submissions: list[Submission]
     options: AnalysisOptions
     pack: RulePack
+    in_large_sweep: bool
 
 
 def network_of(session: Session, run: RunRow) -> Network:
@@ -50,7 +55,8 @@ def load(session: Session, run_id: str) -> RunInputs:
     options = AnalysisOptions.model_validate_json(analysis.options)
     pack = RulePack.model_validate_json(analysis.rules)
     network = network_of(session, run)
-    points = operating_points(network)
+    solved = solve_grid(network)
+    points = solved.flow.operating_points
     submitted = queries.by_apparatus(queries.inputs(session, AnalysisId(run.analysis)))
     # A connection rule solves the grid again without the new apparatus, at other operating points.
     needs_all = any(rule.kind == "connection" for rule in pack.rules)
@@ -62,7 +68,11 @@ def load(session: Session, run_id: str) -> RunInputs:
             # With none near enough, the analysis is given the others so that it can say how far they are.
             rows += [row for row in submitted[unit.id] if row not in used and row.state != "withdrawn"]
     _refuse_withdrawn(rows)
-    return RunInputs(run.scenario, network, [_submission(row) for row in rows], options, pack)
+    cases = count(session, select(RunRow.id).filter_by(analysis=run.analysis))
+    in_large_sweep = run.scenario is not None and cases > compact.EXACT_UP_TO_CASES
+    return RunInputs(
+        run.scenario, network, solved, [_submission(row) for row in rows], options, pack, in_large_sweep
+    )
 
 
 def _refuse_withdrawn(rows: list[SubmissionRow]) -> None:

@@ -3,7 +3,7 @@
 A job may run twice, and may be cancelled at any moment, so nothing here changes a run that has ended.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,14 +11,16 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from server.exchange.access.callers import record
+from server.exchange.analyses.compact import packed
 from server.exchange.analyses.run_inputs import RunInputs, load
+from server.exchange.submissions import needs
 from server.store import queries
 from server.store.columns import failure_column, now, pack
 from server.store.ids import AnalysisId
 from server.store.tables import RunRow
 from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, GreyboxError
-from shared_schema.result import Stability
+from shared_schema.result import DataNeed, Stability
 
 if TYPE_CHECKING:
     from server.analysis.fit.cache import FitCache
@@ -47,6 +49,7 @@ class Outcome:
     verdict: Verdict
     result: bytes
     report: bytes
+    needs: Sequence[DataNeed] = ()
 
 
 def start(session: Session, run_id: str) -> int | None:
@@ -79,14 +82,20 @@ def compute(
     from server.compliance.evaluate import evaluate, report, unassessed
 
     network, submissions, scenario = inputs.network, inputs.submissions, inputs.scenario
-    result = analyse(network, submissions, inputs.options, fits=fits, progress=progress)
+    result = analyse(network, submissions, inputs.options, fits=fits, progress=progress, solved=inputs.solved)
     try:
         findings = evaluate(inputs.pack, result, network, submissions, fits=fits, scenario=scenario)
     except GreyboxError as error:
         # A rule that cannot be applied must not cost the operator the result.
         findings = unassessed(inputs.pack, error, scenario=scenario)
     checked = report(inputs.pack, findings)
-    return Outcome(result.stability, checked.verdict, pack(result), pack(checked))
+    return Outcome(
+        result.stability,
+        checked.verdict,
+        packed(result, rounded=inputs.in_large_sweep),
+        pack(checked),
+        result.needs,
+    )
 
 
 def finish(session: Session, run_id: str, outcome: Outcome) -> None:
@@ -94,6 +103,7 @@ def finish(session: Session, run_id: str, outcome: Outcome) -> None:
         run.status, run.stage, run.fraction = "done", None, 1.0
         run.stability, run.verdict = outcome.stability, outcome.verdict
         run.result, run.report = outcome.result, outcome.report
+        needs.record(session, queries.analysis(session, AnalysisId(run.analysis)), outcome.needs)
         _end_if_last(session, AnalysisId(run.analysis))
 
 

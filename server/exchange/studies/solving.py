@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from server.grid.passive import passive_network
-from server.grid.power_flow import solve_power_flow
+from server.analysis.model.assembly import solve_grid
 from server.grid.scenarios import apply_scenario
 from server.services.services import Services
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.messages import Failure
 from shared_schema.network import Network
 from shared_schema.scenario import Scenario
-from shared_schema.submission import OperatingPoint
 
 # Up to this many buses over all cases, solving takes less time than handing it to another process.
 _INLINE_BUSES = 10_000
@@ -24,11 +22,6 @@ class SolvedCase:
     points: dict[str, tuple[float, float, float]]
     error: Failure | None = None
     misfits: bool = False
-
-
-def operating_points(network: Network) -> dict[str, OperatingPoint]:
-    """As an analysis will find them."""
-    return solve_power_flow(passive_network(network)[0]).operating_points
 
 
 def solve_cases(services: Services, network: Network, cases: Sequence[Scenario | None]) -> list[SolvedCase]:
@@ -44,7 +37,7 @@ def _solve_all(network: Network, cases: Sequence[Scenario | None]) -> list[Solve
 
 def _solve(network: Network, scenario: Scenario | None) -> SolvedCase:
     try:
-        points = operating_points(apply_scenario(network, scenario) if scenario else network)
+        points = solve_grid(apply_scenario(network, scenario) if scenario else network).flow.operating_points
     except GreyboxError as error:
         return SolvedCase({}, Failure.of(error), misfits=isinstance(error, InputError))
     return SolvedCase({name: (point.p_mw, point.q_mvar, point.v_pu) for name, point in points.items()})

@@ -126,7 +126,9 @@ def _status(
     submitted = usable(sent, options)
     used = nearest(submitted, terminal.operating_point, options.tolerance)
     unusable = next((row for row in sent if row not in submitted), None)
-    requests = [] if terminal.has_dynamics else wanted_points(terminal, submitted, options.tolerance)
+    requests = (
+        [] if terminal.has_dynamics and not sent else wanted_points(terminal, submitted, options.tolerance)
+    )
     return ApparatusStatus(
         apparatus=terminal.apparatus,
         vendor=terminal.vendor,

@@ -13,7 +13,7 @@ from server.exchange.access.callers import Caller, record
 from server.services.services import Services
 from server.store import fits, queries
 from server.store.paging import matching
-from server.store.tables import AnalysisInputRow, SubmissionRow
+from server.store.tables import AnalysisInputRow, SubmissionRow, ViewRow
 from shared_schema.messages import AnalysisIds, SubmissionState, Withdrawal
 
 
@@ -39,7 +39,11 @@ def withdraw_study(
 def analyses_holding(services: Services, caller: Caller, submission: str) -> AnalysisIds:
     with services.database.read() as session:
         row = queries.submission(session, access.submission(session, caller, submission))
-        return AnalysisIds(analyses=holding(session, [row]))
+        names = holding(session, [row])
+        if caller.role == "vendor" and row.state != "withdrawn":
+            # Otherwise a vendor could watch this list grow, and so time its rivals' submissions.
+            names = [name for name in names if session.get(ViewRow, (name, row.vendor))]
+    return AnalysisIds(analyses=names)
 
 
 def holding(session: Session, rows: Sequence[SubmissionRow]) -> list[str]:

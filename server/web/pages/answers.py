@@ -28,6 +28,7 @@ _SECTIONS: dict[Role, list[tuple[str, str]]] = {
         ("Spectra", "/portal/submissions"),
         ("Results", "/portal/analyses"),
         ("Who read your data", "/portal/reads"),
+        ("Your tokens", "/portal/tokens"),
     ],
     "compliance": [("Verdicts", "/compliance")],
 }

@@ -9,6 +9,7 @@ from server.web.pages import (
     compliance,
     downloads,
     entrance,
+    erasure,
     modes,
     networks,
     portal,
@@ -18,7 +19,7 @@ from server.web.pages.answers import error_page
 
 
 def mount(app: FastAPI) -> None:
-    for module in (entrance, studies, networks, analyses, modes, administration, portal, compliance):
+    for module in (entrance, studies, networks, analyses, modes, erasure, administration, portal, compliance):
         app.include_router(module.router)
     for router in (downloads.console, downloads.portal, downloads.api):
         app.include_router(router)

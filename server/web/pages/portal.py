@@ -5,7 +5,7 @@ from functools import partial
 from fastapi import Response
 
 from server.exchange import intake
-from server.exchange.access import audit_log
+from server.exchange.access import audit_log, tokens
 from server.exchange.releases import views
 from server.exchange.submissions import requests, submissions, withdrawal
 from server.web.addresses import address
@@ -17,7 +17,7 @@ from server.web.pages.visits import Form, SignedIn, Visit
 from server.web.sheets.view import ViewSheet
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError
-from shared_schema.messages import Receipt
+from shared_schema.messages import Receipt, Reuse
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 
@@ -58,6 +58,19 @@ def withdraw(visit: SignedIn, submission: str) -> Response:
     return see(address("/portal/submissions/{}", submission))
 
 
+@router.post("/submissions/{submission}/reuse")
+def reuse(visit: SignedIn, submission: str, form: Form) -> Response:
+    study = fields.text(form, "study") or ""
+    wanted = validate(Reuse, {"submission": submission, "apparatus": fields.text(form, "apparatus")})
+    return _requests_page(visit, study, intake.reuse(visit.services, visit.caller, study, wanted))
+
+
+@router.get("/tokens")
+def own_tokens(visit: SignedIn, paging: Paged) -> Response:
+    listing = tokens.in_vendors_name(visit.services, visit.caller, paging)
+    return page(visit, "portal/tokens.html", tokens=listing, paging=paging)
+
+
 @router.get("/analyses")
 def released(visit: SignedIn, paging: Paged) -> Response:
     listing = views.listing(visit.services, visit.caller, paging)
@@ -65,15 +78,17 @@ def released(visit: SignedIn, paging: Paged) -> Response:
 
 
 @router.get("/analyses/{analysis}")
-def own_view(visit: SignedIn, analysis: str, mode: str | None = None) -> Response:
+def own_view(visit: SignedIn, analysis: str, paging: Paged, mode: str | None = None) -> Response:
     view = views.view(visit.services, visit.caller, analysis)
-    sheet = ViewSheet(view, lambda one: address("", mode=one.id) + "#mode", mode)
+    sheet = ViewSheet(
+        view, lambda one: address("", mode=one.id, offset=paging.offset or None) + "#mode", mode, paging
+    )
     return page(visit, "portal/analysis.html", sheet=sheet)
 
 
 @router.get("/reads")
 def reads(visit: SignedIn, paging: Paged) -> Response:
-    listing = audit_log.spectra_reads(visit.services, visit.caller, paging)
+    listing = audit_log.spectra_reads(visit.services, visit.caller, paging, views=True)
     return page(visit, "portal/reads.html", reads=listing, paging=paging)
 
 

@@ -6,6 +6,7 @@ from fastapi import Response
 
 from server.exchange.analyses import analyses
 from server.exchange.studies import scenarios, studies
+from server.exchange.submissions import submissions
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
@@ -14,7 +15,8 @@ from server.web.pages.submissions import submission_page
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_schema.errors import GreyboxError
 from shared_schema.messages import NewAnalysis, Paging
-from shared_schema.study import NewScenarios
+from shared_schema.study import NewScenarios, StudySettings
+from shared_schema.validation import validate
 
 router = router_for("operator", prefix="/console")
 
@@ -39,6 +41,25 @@ def overview(visit: SignedIn, study: str, paging: Paged) -> Response:
         analyses=analyses.listing(visit.services, visit.caller, study, paging),
         paging=paging,
     )
+
+
+@router.get("/studies/{study}/data")
+def stored_data(visit: SignedIn, study: str, paging: Paged) -> Response:
+    return page(
+        visit,
+        "console/study_data.html",
+        study=studies.get(visit.services, visit.caller, study),
+        submissions=submissions.listing(visit.services, visit.caller, paging, study=study),
+        budgets=fields.everything(partial(studies.budgets, visit.services, visit.caller, study)),
+        paging=paging,
+    )
+
+
+@router.post("/studies/{study}/figures")
+def choose_figures(visit: SignedIn, study: str, form: Form) -> Response:
+    changes = validate(StudySettings, {"policy": {"figures": fields.text(form, "figures")}})
+    studies.change_settings(visit.services, visit.caller, study, changes)
+    return see(address("/console/studies/{}/network", study))
 
 
 @router.post("/studies/{study}/analyses")

@@ -62,6 +62,7 @@ def test_every_operator_route_has_a_command(server, tmp_path, monkeypatch):
     read_and_release(server, tmp_path, first)
     revise(tmp_path)
     manage_access(tmp_path)
+    reject_and_erase(server, first)
     unused = {
         (method, path)
         for method, path in operator_routes(server)
@@ -153,3 +154,20 @@ def manage_access(tmp_path):
     greybox("token", "show", "--token-file", "spare", expect=4)
     assert issued["id"] in greybox("audit", "list", "--limit", 1).out
     assert "intact" in greybox("audit", "verify").out
+
+
+def reject_and_erase(server, analysis):
+    assert "maker" in greybox("study", "budgets", STUDY).out
+    used = greybox("analysis", "inputs", analysis, "--json").json[0]["id"]
+    assert "Rejected: wrong [b]base" in greybox("submission", "reject", used, "--reason", "wrong [b]base").out
+    assert greybox("submission", "allow", used, "--json").json["rejection"] is None
+    assert analysis in greybox("submission", "analyses", used).out
+
+    assert "--yes" in greybox("analysis", "delete", analysis, expect=2).err
+    greybox("analysis", "status", analysis)
+    greybox("analysis", "delete", analysis, "--yes")
+    greybox("analysis", "status", analysis, expect=4)
+    assert greybox("submission", "analyses", used, "--delete", "--yes", "--json").json["analyses"]
+    assert "No analysis holds" in greybox("submission", "analyses", used).out
+    greybox("study", "delete", STUDY, "--yes")
+    assert "No study yet" in greybox("study", "list").out

@@ -113,7 +113,7 @@ def test_the_operators_flow(tab, live, tmp_path):
     assert page.evaluate("document.cookie") == ""
     page.get_by_label("Name").fill(study.id)
     upload(tab, "Network file", study.network)
-    check(tab.press("Create study"), study.id, f"{VENDORS['a']} owes {UNITS['a']}")
+    check(tab.press("Create study"), study.id, f"{VENDORS['a']} has yet to send {UNITS['a']}")
     assert page.get_by_role("button", name="Run analysis").is_disabled()
 
     tab.follow("Invite vendors")

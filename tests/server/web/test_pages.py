@@ -29,9 +29,9 @@ def portal(exchange, study):
 def test_a_study_says_who_owes_data(console, study):
     study.submit("a")
     text = console.read(f"/console{study.path}")
-    assert "Spectra are owed for 2 of 3 apparatus" in text
-    assert f"{study.vendor['b']} owes {study.unit['b']}" in text
-    assert f"{study.vendor['a']} owes" not in text
+    assert "Spectra are outstanding for 2 of 3 apparatus" in text
+    assert f"{study.vendor['b']} has yet to send {study.unit['b']}" in text
+    assert f"{study.vendor['a']} has yet to send" not in text
     refused = console.post(f"/console{study.path}/analyses")
     assert (refused.status_code, study.unit["c"] in refused.text) == (409, True)
 
