@@ -75,7 +75,7 @@ def _model_conductance(unit: Unit, band: Band) -> tuple[Conductance, Band]:
     hz = np.unique(np.append(np.geomspace(low, max(low, high), _MODEL_POINTS), resonant))
     hz = hz[(hz >= low) & (hz <= high)]
     y = unit.rational(1j * math.tau * hz)
-    least = np.linalg.eigvalsh((y + y.conj().swapaxes(1, 2)) / 2)[:, 0]
+    least = np.asarray(np.linalg.eigvalsh((y + y.conj().swapaxes(1, 2)) / 2)[:, 0], np.float64)
     curve = Conductance(hz, least, ROUNDING * np.linalg.norm(y, axis=(1, 2)))
     return curve, Band(low_hz=0.0, high_hz=valid_to_hz)
 

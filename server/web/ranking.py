@@ -6,6 +6,7 @@ order of damping ratios alone, they would bury the slow modes that matter.
 
 from enum import IntEnum, auto
 
+from server.web.wording import total_uncertainty
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode
 from shared_schema.tracking import ModePoint
@@ -28,9 +29,9 @@ def concern(
     """A mode that the data cannot confirm comes early only where it may be what keeps the verdict open."""
     if not isinstance(mode, ModePoint) and not is_physical(mode.kind):
         return Concern.HARMLESS
-    if mode.established and mode.eigenvalue.re > mode.uncertainty:
+    if mode.established and mode.eigenvalue.re > total_uncertainty(mode):
         return Concern.GROWING
-    if mode.eigenvalue.re >= -mode.uncertainty and (mode.established or verdict_open):
+    if mode.eigenvalue.re >= -total_uncertainty(mode) and (mode.established or verdict_open):
         return Concern.UNDECIDED
     if failing:
         return Concern.FAILING

@@ -35,8 +35,7 @@ def operator_report(
     omission: str = "",
 ) -> str:
     """`result` is that of `scenario`. `origin` says where it comes from, and `omission` what is missing."""
-    findings = [f for f in compliance.findings if f.scenario == scenario] if compliance else []
-    sheet = ResultSheet(result, findings)
+    sheet = ResultSheet.of(result, compliance, scenario)
     return _report(
         "reports/operator.html",
         sheet=sheet,

@@ -9,10 +9,11 @@ from server.cli.remote.analyses import commands, group
 from server.cli.remote.session import AnalysisArgument, Remote, ScenarioOption, remote_command
 from server.cli.remote.submissions import show_submissions
 from server.cli.show.changes import show_comparison, show_tracks
-from server.cli.show.result import show_result
+from server.cli.show.result import show_result, verdict_text
 from server.export.rows import TableName
+from shared_io.terminal import out
 from shared_schema.errors import InputError
-from shared_schema.messages import SubmissionInfo
+from shared_schema.messages import AnalysisInfo, SubmissionInfo
 from shared_schema.result import Result
 from shared_schema.tracking import Comparison, ModeTracks
 
@@ -32,7 +33,15 @@ def result(
 ) -> None:
     """Show the modes and who drives them."""
     found = remote.get(Result, "/analyses/{}/result", analysis, scenario=scenario)
-    remote.show(found, lambda _: show_result(found, every_mode, mode))
+
+    def show(_: Result) -> None:
+        show_result(found, every_mode, mode)
+        info = remote.get(AnalysisInfo, "/analyses/{}", analysis)
+        if info.runs > 1:
+            overall = verdict_text(info.verdict or "pending")
+            out.print(f"That is one of {info.runs} cases. Compliance over all of them:", overall)
+
+    remote.show(found, show)
 
 
 @remote_command(group)
