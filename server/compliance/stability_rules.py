@@ -43,8 +43,15 @@ def grid_strength(rule: GridStrengthRule, evidence: Evidence) -> Iterator[Findin
             data = [evidence.submission(entry.submission)]
             network = _alone(rule, evidence.network, entry, data[0].operating_point, data[0].base_mva)
         elif entry.dynamic_model is not None:
-            data, base_mva = [], evidence.operator_unit(entry).base_mva
-            network = _alone(rule, evidence.network, entry, entry.operating_point, base_mva)
+            data, unit = [], evidence.operator_unit(entry)
+            network = _alone(rule, evidence.network, entry, entry.operating_point, unit.base_mva)
+            if valid_to_hz := unit.dynamic_model and unit.dynamic_model.valid_to_hz:
+                message = (
+                    f"{entry.apparatus}'s dynamic records hold only up to {valid_to_hz:g} Hz, and the "
+                    "oscillations of a weak grid can be faster. The rule needs a submission from its vendor"
+                )
+                yield finding(rule, "inconclusive", GROWTH, message, apparatus=[entry.apparatus], limit=0.0)
+                continue
         else:
             continue
         result = analyse(network, data, evidence.options(), fits=evidence.fits)
