@@ -1,18 +1,18 @@
-"""What a vendor publishes about one apparatus at one operating point, and what it is asked for."""
+"""What a vendor publishes about one apparatus at one operating point."""
 
 import hashlib
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, ModelWrapValidatorHandler, model_validator
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from shared_schema.accuracy import Accuracy
 from shared_schema.base import (
-    Band,
     Document,
     Fault,
     Flag,
@@ -25,10 +25,27 @@ from shared_schema.base import (
     repeats,
 )
 from shared_schema.limits import MAX_FREQUENCIES, MAX_FREQUENCY_HZ, MAX_PARAMETERS, MIN_FREQUENCIES
+from shared_schema.ports import MAX_CHANNELS, SOLE_PORT, Port, channels_of, width_of
+from shared_schema.ports import OperatingPoint as OperatingPoint
 
 Quantity = Literal["impedance", "admittance"]
-Row = Annotated[list[Number], Field(min_length=4, max_length=4, description="dd, dq, qd, qq")]
-NoiseRow = Annotated[list[NonNegative], Field(min_length=4, max_length=4)]
+_SQUARES = frozenset(width**2 for width in range(1, MAX_CHANNELS + 1))
+
+
+def _square(row: list[float]) -> list[float]:
+    if len(row) not in _SQUARES:
+        raise ValueError(f"has {len(row)} numbers, but a row holds a square matrix: 4 for one AC port")
+    return row
+
+
+# A row stops at its first bad cell, since a finding for each cell of a wide matrix would exhaust the memory.
+_ROW = Field(
+    max_length=MAX_CHANNELS**2,
+    fail_fast=True,
+    description="The N×N matrix, row by row. For one AC port that is dd, dq, qd, qq",
+)
+Row = Annotated[list[Number], _ROW, AfterValidator(_square)]
+NoiseRow = Annotated[list[NonNegative], _ROW, AfterValidator(_square)]
 Frequency = Annotated[float, Field(strict=True, gt=0, le=MAX_FREQUENCY_HZ)]
 
 # Two samples at one frequency are the same sample when they differ only by rounding.
@@ -41,6 +58,7 @@ def _count_fields(data: object) -> int:
     if not isinstance(data, dict):
         return 0
     listed = data.get("sensitivities")
+    ports = given if isinstance(given := data.get("ports"), list) else []
     parts = [
         data,
         data.get("spectrum"),
@@ -49,38 +67,29 @@ def _count_fields(data: object) -> int:
         slopes := data.get("point_sensitivities"),
         *(slopes.values() if isinstance(slopes, dict) else []),
         *(listed if isinstance(listed, list) else []),
+        *ports,
+        *(port.get("operating_point") for port in ports if isinstance(port, dict)),
     ]
     return sum(len(part) for part in parts if isinstance(part, dict))
 
 
-class OperatingPoint(Part):
-    """At the apparatus's terminal. Power is positive when generated."""
-
-    p_mw: Number
-    q_mvar: Number
-    v_pu: Positive
-
-    def gap(self, other: "OperatingPoint", base_mva: float) -> tuple[float, float]:
-        """The larger of the gaps in P and Q, and the gap in V, per unit on the apparatus's base."""
-        power = max(abs(self.p_mw - other.p_mw), abs(self.q_mvar - other.q_mvar))
-        return power / base_mva, abs(self.v_pu - other.v_pu)
-
-
 class Spectrum(Part):
-    """One complex 2×2 block for each frequency."""
+    """One complex N×N matrix for each frequency."""
 
     re: list[Row] = Field(max_length=MAX_FREQUENCIES)
     im: list[Row] = Field(max_length=MAX_FREQUENCIES)
 
     @classmethod
     def of(cls, blocks: NDArray[np.complex128], **fields: Any) -> Self:
-        """From an array shaped (F, 2, 2)."""
-        rows = np.asarray(blocks).reshape(-1, 4)
+        """From an array shaped (F, N, N)."""
+        rows = np.reshape(blocks, (-1, np.shape(blocks)[-1] ** 2))
         return cls(re=rows.real.tolist(), im=rows.imag.tolist(), **fields)
 
     def blocks(self) -> NDArray[np.complex128]:
-        """As an array shaped (F, 2, 2)."""
-        return np.asarray(np.array(self.re) + 1j * np.array(self.im), np.complex128).reshape(-1, 2, 2)
+        """As an array shaped (F, N, N)."""
+        rows = np.asarray(np.array(self.re) + 1j * np.array(self.im), np.complex128)
+        width = math.isqrt(rows.shape[1]) if len(rows) else 2
+        return rows.reshape(-1, width, width)
 
 
 class Sensitivity(Spectrum):
@@ -99,13 +108,21 @@ class PointSensitivities(Part):
 
 
 class Submission(Document):
-    """In the local dq frame, q leading, current inward, per unit on `base_mva`."""
+    """Each AC port is in its local dq frame, with q leading. Current is inward, per unit on `base_mva`."""
 
     apparatus: Name
     quantity: Quantity
     base_mva: Positive
     nominal_hz: Positive
-    operating_point: OperatingPoint
+    operating_point: OperatingPoint | None = Field(
+        None, description="Of an apparatus that lists no `ports`. A stated power flow needs none"
+    )
+    ports: list[Port] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_CHANNELS,
+        description="In the order of the matrix's channels. Without them, the apparatus has one AC port",
+    )
     frequency_hz: list[Frequency] = Field(min_length=MIN_FREQUENCIES, max_length=MAX_FREQUENCIES)
     spectrum: Spectrum
     # Stops at the first bad one: a finding for each of millions of bad cells would exhaust the memory.
@@ -119,8 +136,39 @@ class Submission(Document):
     )
     point_sensitivities: PointSensitivities | None = None
 
+    @property
+    def all_ports(self) -> list[Port]:
+        """The ports in the order of the matrix, whether they are listed or there is just one AC port."""
+        return self.ports or [Port(id=SOLE_PORT, kind="ac", operating_point=self.operating_point)]
+
+    @property
+    def width(self) -> int:
+        """N, the number of channels."""
+        return width_of(self.ports) if self.ports else 2
+
+    @property
+    def channels(self) -> dict[str, slice]:
+        """For each port's id, its rows and columns in the matrix."""
+        return channels_of(self.all_ports)
+
+    def noise_blocks(self) -> NDArray[np.float64] | None:
+        """The stated noise of the submitted quantity, shaped (F, N, N)."""
+        return None if self.noise is None else np.array(self.noise).reshape(-1, self.width, self.width)
+
+    def in_port_order(self, ids: Sequence[str]) -> Self:
+        """The same data with the ports, and so the rows and columns, in the order of `ids`."""
+        ports, channels = {port.id: port for port in self.all_ports}, self.channels
+        if sorted(ids) != sorted(ports):
+            raise ValueError(f"{self.apparatus} has the ports {', '.join(ports)}, not {', '.join(ids)}")
+        if list(ids) == list(ports):
+            return self
+        order = np.r_[tuple(channels[name] for name in ids)]
+        cells = (order[:, None] * self.width + order).ravel()
+        changes = self._rearranged(lambda rows: np.array(rows)[:, cells].tolist())
+        return self.model_copy(update={**changes, "ports": [ports[name] for name in ids]})
+
     def admittance(self) -> NDArray[np.complex128]:
-        """The samples as admittances, shaped (F, 2, 2)."""
+        """The samples as admittances, shaped (F, N, N)."""
         blocks = self.spectrum.blocks()
         return blocks if self.quantity == "admittance" else np.linalg.inv(blocks).astype(np.complex128)
 
@@ -146,6 +194,7 @@ class Submission(Document):
         given = handler(data)
         if given is data:
             return given
+        refuse(given._port_faults())
         refuse(given._shape_faults())
         refuse(given._singular_samples())
         if not all(low < high for low, high in pairwise(given.frequency_hz)):
@@ -164,10 +213,25 @@ class Submission(Document):
             yield ("point_sensitivities", name, "re"), slope.re
             yield ("point_sensitivities", name, "im"), slope.im
 
+    def _port_faults(self) -> Iterator[Fault]:
+        ports = self.all_ports
+        if self.ports and self.operating_point:
+            yield ("operating_point",), "must be left out, since each of the `ports` states its own"
+        yield from repeats("ports", "id", [port.id for port in ports])
+        if self.width > MAX_CHANNELS:
+            yield ("ports",), f"have {self.width} channels; at most {MAX_CHANNELS} are allowed"
+        if self.point_sensitivities and (len(ports) > 1 or not ports[0].operating_point):
+            yield ("point_sensitivities",), "need an apparatus with one port, and its operating point"
+
     def _shape_faults(self) -> Iterator[Fault]:
+        width = self.width
+        needed = f"the ports have {width} channels" if self.ports else "there is one AC port"
         for location, rows in self._tables():
             if len(rows) != len(self.frequency_hz):
                 yield location, f"has {len(rows)} rows for {len(self.frequency_hz)} frequencies"
+            odd = next((index for index, row in enumerate(rows) if len(row) != width**2), None)
+            if odd is not None:
+                yield (*location, odd), f"has {len(rows[odd])} numbers, but needs {width**2}, since {needed}"
         yield from repeats("sensitivities", "parameter", [s.parameter for s in self.sensitivities])
 
     def _singular_samples(self) -> Iterator[Fault]:
@@ -192,28 +256,21 @@ class Submission(Document):
 
     def _keep(self, order: list[int]) -> None:
         # The fields are set directly: the model is frozen, but nobody else holds it yet.
-        def picked(spectrum: Spectrum) -> Spectrum:
-            rows = {"re": [spectrum.re[i] for i in order], "im": [spectrum.im[i] for i in order]}
-            return spectrum.model_copy(update=rows)
-
         self.__dict__.update(
+            self._rearranged(lambda rows: [rows[i] for i in order]),
             frequency_hz=[self.frequency_hz[i] for i in order],
-            spectrum=picked(self.spectrum),
-            sensitivities=[picked(s) for s in self.sensitivities],
-            noise=self.noise and [self.noise[i] for i in order],
-            point_sensitivities=self.point_sensitivities
-            and PointSensitivities(**{name: picked(slope) for name, slope in self.point_sensitivities}),
         )
 
+    def _rearranged(self, change: Callable[[list[list[float]]], list[list[float]]]) -> dict[str, Any]:
+        """The fields that hold samples, with `change` applied to each of their tables."""
 
-class SpectrumRequest(Part):
-    """All that a vendor learns of the network: the point at its own terminal, and the band wanted."""
+        def changed(spectrum: Spectrum) -> Spectrum:
+            return spectrum.model_copy(update={"re": change(spectrum.re), "im": change(spectrum.im)})
 
-    id: str = Field(description="Opaque; says nothing of the scenario that asks")
-    study: str
-    apparatus: str
-    nominal_hz: float
-    kv: float | None = None
-    operating_point: OperatingPoint
-    band: Band
-    status: Literal["open", "answered"]
+        return {
+            "spectrum": changed(self.spectrum),
+            "sensitivities": [changed(s) for s in self.sensitivities],
+            "noise": self.noise and change(self.noise),
+            "point_sensitivities": self.point_sensitivities
+            and PointSensitivities(**{name: changed(slope) for name, slope in self.point_sensitivities}),
+        }
