@@ -5,7 +5,6 @@ from functools import partial
 from fastapi import Response
 
 from server.exchange.analyses import analyses, results, verdicts
-from server.exchange.releases import releases
 from server.web.addresses import address, mode_address
 from server.web.figures.poles import pole_shifts
 from server.web.pages import fields
@@ -16,7 +15,6 @@ from server.web.pages.modes import result_sheet
 from server.web.pages.visits import SignedIn
 from server.web.ranking import concern
 from server.web.sheets.sweep import SweepSheet
-from server.web.sheets.view import ViewSheet
 from server.web.wording import progress
 from shared_schema.compliance import Finding
 from shared_schema.errors import GreyboxError
@@ -105,23 +103,3 @@ def comparison(
         sheets=[old, new],
         shifts=pole_shifts(old.modes, new.modes, moves, nominal_hz),
     )
-
-
-@router.get("/release")
-def preview(visit: SignedIn, analysis: str, vendor: str | None = None, mode: str | None = None) -> Response:
-    info = analyses.get(visit.services, visit.caller, analysis)
-    vendors = sorted(
-        {unit.vendor for unit in results.network(visit.services, visit.caller, analysis).apparatus}
-    )
-    show = partial(page, visit, "console/release.html", analysis=info, vendors=vendors)
-    if not vendors:
-        return show(preview=None)
-    shown = releases.preview(visit.services, visit.caller, analysis, vendor or vendors[0])
-    sheet = ViewSheet(shown.view, lambda one: address("", vendor=shown.vendor, mode=one.id) + "#mode", mode)
-    return show(preview=shown, sheet=sheet)
-
-
-@router.post("/release", dependencies=FORM_CHECK)
-def release(visit: SignedIn, analysis: str) -> Response:
-    releases.release(visit.services, visit.caller, analysis)
-    return see(address("/console/analyses/{}/release", analysis))

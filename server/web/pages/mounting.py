@@ -13,13 +13,27 @@ from server.web.pages import (
     modes,
     networks,
     portal,
+    releases,
     studies,
 )
 from server.web.pages.answers import error_page
 
+_MODULES = (
+    entrance,
+    studies,
+    networks,
+    analyses,
+    modes,
+    releases,
+    erasure,
+    administration,
+    portal,
+    compliance,
+)
+
 
 def mount(app: FastAPI) -> None:
-    for module in (entrance, studies, networks, analyses, modes, erasure, administration, portal, compliance):
+    for module in _MODULES:
         app.include_router(module.router)
     for router in (downloads.console, downloads.portal, downloads.api):
         app.include_router(router)

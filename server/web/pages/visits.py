@@ -15,7 +15,7 @@ from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Role
 
 # No form of ours comes near these.
-_FORM_LIMITS = {"max_files": 32, "max_fields": 16, "max_part_size": 64 * 1024}
+_FORM_LIMITS = {"max_files": 32, "max_fields": 64, "max_part_size": 64 * 1024}
 
 
 @dataclass(frozen=True)
