@@ -1,6 +1,6 @@
 """What a vendor can work out from its views, under each policy. docs/privacy.md gives the figures.
 
-    python benchmarks/disclosure.py [--grids 40] [--keys 20] [--seed 0] [--only neighbour|grid]
+    python benchmarks/disclosure.py [--grids 40] [--keys 20] [--seed 0] [--only neighbour|grid|advice]
 
 Everything runs in this process, on simulated grids. The views come from the server's own analysis and policy.
 
@@ -9,14 +9,17 @@ vendor retunes its own inverter between releases. It knows the layout, the rival
 dispatch, the range of each unknown figure, and how the policy works. It lacks only the study's secret key.
 
 Grid: the owner of A29 in the 68-bus demonstration estimates the impedance beyond its terminal, with no model.
+
+Advice: the demonstration's vendors follow `advise` on protected views, to show that those are still of use.
 """
 
 import argparse
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -38,6 +41,11 @@ from shared_schema.result import Result
 from shared_schema.submission import OperatingPoint
 from shared_schema.view import ViewMode
 from tests.support import demonstration
+from shared_io.demonstration import Tuning
+from vendor_agent.advice.analysed import Analysed
+from vendor_agent.advice.local_view import local_view
+from vendor_agent.advice.proposal import Aim, propose
+from vendor_agent.sent_log import Entry
 from vendor_agent.api import make_submission
 from vendor_agent.models.linearisation import Linearised, linearise
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
@@ -70,6 +78,15 @@ SHARED = ("fpll", "fidq")
 # A spectrum's error is ‖estimate − truth‖/‖truth‖, as a root mean square over these frequencies.
 SCORED = 2j * np.pi * np.geomspace(1, 1000, 61)
 QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
+
+TARGET, MOST_ROUNDS = 0.1, 5
+# Who retunes what in the demonstration, within the bounds of its settings files.
+RETUNING = {
+    "A15": ("delta-storage", {"Dw": (0.001, 0.01)}),
+    "A28": ("corvid", {"fidq": (150, 600), "fpll": (10, 30)}),
+    "A29": ("corvid", {"fidq": (150, 600), "fpll": (10, 30)}),
+}
+_demonstration_submissions = cache(demonstration.submissions)
 
 
 @dataclass(frozen=True)
@@ -307,7 +324,7 @@ def grid(keys: int, seed: int) -> None:
 
     random, network, fits = np.random.default_rng(seed), demonstration.network(), MemoryFits()
     point = solve_power_flow(network).operating_points["A29"]
-    others = [s for s in demonstration.submissions() if s.apparatus != "A29"]
+    others = [s for s in _demonstration_submissions() if s.apparatus != "A29"]
     releases = []
     for _ in range(max(RELEASES)):
         tuning = {"A29": {"fidq": random.uniform(190, 250), "fpll": random.uniform(10, 30)}}
@@ -333,6 +350,38 @@ def grid(keys: int, seed: int) -> None:
         print(f"  {name:40}{min(medians):8.1%}  (the best of degrees 0 to 3)", flush=True)
 
 
+def rounds_to_target(start: Tuning, policy: Policy, key: str, fits: MemoryFits) -> int | None:
+    """The rounds of `advise` after which the inverters' modes truly have over 10% damping; None for over five."""
+    network, tuning = demonstration.network(), {name: dict(values) for name, values in start.items()}
+    points = solve_power_flow(network).operating_points
+    fixed = [s for s in _demonstration_submissions() if s.apparatus not in RETUNING]
+    for done in range(MOST_ROUNDS + 1):
+        sent = {name: demonstration.answer(name, points[name], tuning, {}) for name in RETUNING}
+        result = analyse(network, [*fixed, *sent.values()], fits=fits)
+        least = min(mode.damping_ratio for mode in result.modes if 10 < mode.frequency_hz < 45)
+        if least > TARGET and result.stability == "stable":
+            return done
+        sources = {name: demonstration.source(name, tuning, {}) for name in RETUNING}
+        entry = Entry.model_construct(settings=None)
+        analysed = {sent[n].digest(): Analysed(entry, sources[n].linearised(points[n], None)) for n in RETUNING}
+        for vendor in sorted({vendor for vendor, _ in RETUNING.values()}):
+            tunable = {name: bounds for name, (owner, bounds) in RETUNING.items() if owner == vendor}
+            protection = Protection(Offsets(f"{key} {vendor}"), fits.get)
+            view = local_view(entitled_view(vendor, result, [], policy, protection, "", ""), analysed, (), tunable)
+            for change in propose(view, analysed, tunable, Aim(TARGET, network.nominal_hz, 0.3)).changes:
+                tuning.setdefault(change.apparatus, {})[change.parameter] = change.proposed
+    return None
+
+
+def advice(keys: int, seed: int) -> None:
+    fits = MemoryFits()
+    print("Rounds of advice to 10% damping in the demonstration: {rounds: keys}, with None for a failure")
+    for name, start in {"detuned": {}, "countertuned": demonstration.COUNTERTUNED}.items():
+        exact = rounds_to_target(start, POLICIES["exact"], "", fits)
+        counts = Counter(rounds_to_target(start, Policy(), f"{seed} {key}", fits) for key in range(keys))
+        print(f"  {name}: exact {exact}, protected {dict(counts.most_common())}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -340,12 +389,14 @@ def main() -> None:
     parser.add_argument("--grids", type=int, default=40)
     parser.add_argument("--keys", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", choices=["neighbour", "grid"])
+    parser.add_argument("--only", choices=["neighbour", "grid", "advice"])
     arguments = parser.parse_args()
-    if arguments.only != "grid":
+    if arguments.only in (None, "neighbour"):
         neighbour(arguments.grids, arguments.seed)
-    if arguments.only != "neighbour":
+    if arguments.only in (None, "grid"):
         grid(arguments.keys, arguments.seed)
+    if arguments.only in (None, "advice"):
+        advice(arguments.keys, arguments.seed)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ MOST_DAMPING_BLUR = 0.02
 MOST_FREQUENCY_BLUR = 0.08
 # Where one rival dominates a mode, the figures are mostly about it, so each limit is this much wider.
 DOMINATED_WIDENING = 2.0
+# A rival dominates from about this ratio of its Layer 1 to the vendor's own.
+DOMINANT_RATIO = 1.0
 # Of each limit, the offset takes this share and the rounding takes the rest.
 OFFSET_SHARE = 2 / 3
 
@@ -71,6 +73,10 @@ class Offsets:
         """Uniform from −1 to 1, and always the same for the same label."""
         digest = hmac.digest(self.key.encode(), repr(label).encode(), "sha256")
         return int.from_bytes(digest[:6]) / 2**47 - 1
+
+    def dominates(self, rival_layer1: float, own_layer1: float) -> bool:
+        """The threshold is secret within a factor of two each way, so that it places no rival's Layer 1."""
+        return bool(rival_layer1 > DOMINANT_RATIO * 2 ** self.draw("dominance") * own_layer1)
 
     def eigenvalue(self, exact: complex, blur: Blur) -> complex:
         """A mode that grows is still shown to grow, and a real eigenvalue stays real."""

@@ -71,9 +71,8 @@ def protected_figures(mode: Mode, vendor: str, own: Mapping[str, str], protectio
     sizes = (np.linalg.norm(_matrix(p.factor)) * np.linalg.norm(_matrix(p.admittance_factor)) for p in mine)
     held = mode.layer1_by_vendor.get(vendor, 0.0)
     sensitivity = (sum(map(math.sqrt, sizes)) or held) / (abs(exact) or 1.0)
-    # The threshold is secret, from a half to twice the vendor's own Layer 1, so that it places no rival's.
     rival = max((size for name, size in mode.layer1_by_vendor.items() if name != vendor), default=0.0)
-    blur = Blur.of(sensitivity, dominated=rival > held * 2 ** offsets.draw("dominance"))
+    blur = Blur.of(sensitivity, dominated=offsets.dominates(rival, held))
     told = offsets.eigenvalue(exact, blur)
     participants = [_protected(p, own[p.apparatus], exact, told, blur, protection) for p in mine]
     size = abs(told) or 1.0
