@@ -20,6 +20,15 @@ class RequestNeed(Part):
     message: str
 
 
+class RequestPort(Part):
+    """One of the apparatus's own ports. Its bus is not named, nor is anything that lies beyond it."""
+
+    id: str = Field(description="A submission's port of the same `id` answers it")
+    kind: Literal["ac", "dc"]
+    kv: float | None = Field(None, description="The nominal voltage: line to line, or pole to pole")
+    operating_point: OperatingPoint = Field(description="`q_mvar` is zero at a DC port")
+
+
 class SpectrumRequest(Part):
     """All that a vendor learns of the network: the point at its own terminal, and the band wanted."""
 
@@ -27,11 +36,12 @@ class SpectrumRequest(Part):
     study: str
     apparatus: str
     nominal_hz: float
-    kv: float | None = None
-    operating_point: OperatingPoint
+    kv: float | None = Field(None, description="With `ports`, the first port's")
+    operating_point: OperatingPoint = Field(description="With `ports`, the first port's")
     band: Band
     status: Literal["open", "answered"]
     required_band: Band | None = Field(
         None, description="The part of `band` that a submission must cover to answer the request"
     )
     needs: list[RequestNeed] = Field([], description="They stay listed once they are answered")
+    ports: list[RequestPort] = Field([], description="Empty for an apparatus whose only port is an AC one")

@@ -16,6 +16,7 @@ from shared_schema.request import NeedKind, RequestNeed
 from shared_schema.submission import OperatingPoint
 
 Coordinates = Sequence[float]
+PortPoints = tuple[OperatingPoint, ...]
 
 # An idle apparatus still needs a lattice.
 _LEAST_SIZE_MVA = 1.0
@@ -36,7 +37,10 @@ _ASKED: dict[NeedKind, str] = {
 
 @dataclass(frozen=True)
 class Lattice:
-    """Points are [P, Q, V], in MW, Mvar and per unit."""
+    """Points are [P, Q, V] of each port in turn, in MW, Mvar and per unit.
+
+    All ports share one step in power, so that the powers of a node balance as those of the base point do.
+    """
 
     base: Coordinates
     steps: Coordinates
@@ -46,20 +50,29 @@ class Lattice:
         cls, base: Coordinates, scenarios: Sequence[Coordinates], power_pu: float, voltage_pu: float
     ) -> "Lattice":
         """Its steps in power are per unit of what the apparatus carries, which is seldom above its rating."""
-        carried = max(_LEAST_SIZE_MVA, *(math.hypot(p, q) for p, q, _ in [base, *scenarios]))
-        size = 2.0 ** math.floor(math.log2(carried))
-        return cls(base, (power_pu * size, power_pu * size, voltage_pu))
+        powers = [math.hypot(p, q) for point in [base, *scenarios] for p, q, _ in _by_port(point)]
+        size = 2.0 ** math.floor(math.log2(max(_LEAST_SIZE_MVA, *powers)))
+        return cls(base, (power_pu * size, power_pu * size, voltage_pu) * len(_by_port(base)))
 
-    def nodes(self, scenarios: Sequence[Coordinates]) -> list[OperatingPoint]:
+    def port_nodes(self, scenarios: Sequence[Coordinates]) -> list[PortPoints]:
         """Those that the scenarios need besides the base point, by position."""
-        return [self._point(cell) for cell in sorted({self._cell(point) for point in scenarios}) if any(cell)]
+        cells = sorted({self._cell(point) for point in scenarios})
+        return [self._points(cell) for cell in cells if any(cell)]
 
-    def node(self, solved: OperatingPoint, *, nearer: bool = False) -> OperatingPoint:
-        """The point that is asked for in the place of a solved one."""
-        point = (solved.p_mw, solved.q_mvar, solved.v_pu)
-        return self._point(
+    def port_node(self, solved: Sequence[OperatingPoint], *, nearer: bool = False) -> PortPoints:
+        """The points that are asked for in the place of the solved ones."""
+        point = [x for port in solved for x in (port.p_mw, port.q_mvar, port.v_pu)]
+        return self._points(
             [round(NEARER * m) / NEARER for m in self._move(point)] if nearer else self._cell(point)
         )
+
+    def nodes(self, scenarios: Sequence[Coordinates]) -> list[OperatingPoint]:
+        """`port_nodes` for an apparatus with one port."""
+        return [node for (node,) in self.port_nodes(scenarios)]
+
+    def node(self, solved: OperatingPoint, *, nearer: bool = False) -> OperatingPoint:
+        """`port_node` for an apparatus with one port."""
+        return self.port_node([solved], nearer=nearer)[0]
 
     def _move(self, point: Coordinates) -> list[float]:
         return [(x - b) / step for x, b, step in zip(point, self.base, self.steps, strict=True)]
@@ -68,9 +81,15 @@ class Lattice:
         move = self._move(point)
         return tuple(round(m) if max(map(abs, move)) > 1 else 0 for m in move)
 
-    def _point(self, cell: Coordinates) -> OperatingPoint:
-        p, q, v = (b + n * step for b, n, step in zip(self.base, cell, self.steps, strict=True))
-        return OperatingPoint(p_mw=p, q_mvar=q, v_pu=max(v, self.steps[2]))
+    def _points(self, cell: Coordinates) -> PortPoints:
+        node = [b + n * step for b, n, step in zip(self.base, cell, self.steps, strict=True)]
+        return tuple(
+            OperatingPoint(p_mw=p, q_mvar=q, v_pu=max(v, self.steps[2])) for p, q, v in _by_port(node)
+        )
+
+
+def _by_port(point: Coordinates) -> list[Coordinates]:
+    return [point[start : start + 3] for start in range(0, len(point), 3)]
 
 
 def coarse_band(needed: Band) -> Band:
