@@ -34,6 +34,7 @@ from server.entitlement.figures import Protection
 from server.entitlement.views import entitled_view
 from server.grid.power_flow import solve_power_flow
 from server.grid.rational import RationalAdmittance
+from shared_io.demonstration import Tuning
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.network import Apparatus, Bus, Network, Source
 from shared_schema.policy import Policy
@@ -41,14 +42,13 @@ from shared_schema.result import Result
 from shared_schema.submission import OperatingPoint
 from shared_schema.view import ViewMode
 from tests.support import demonstration
-from shared_io.demonstration import Tuning
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.local_view import local_view
 from vendor_agent.advice.proposal import Aim, propose
-from vendor_agent.sent_log import Entry
 from vendor_agent.api import make_submission
 from vendor_agent.models.linearisation import Linearised, linearise
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
+from vendor_agent.sent_log import Entry
 
 POLICIES = {
     "exact": Policy(figures="exact"),
@@ -351,7 +351,7 @@ def grid(keys: int, seed: int) -> None:
 
 
 def rounds_to_target(start: Tuning, policy: Policy, key: str, fits: MemoryFits) -> int | None:
-    """The rounds of `advise` after which the inverters' modes truly have over 10% damping; None for over five."""
+    """The rounds of `advise` until the inverters' modes truly have over 10% damping, or None after five."""
     network, tuning = demonstration.network(), {name: dict(values) for name, values in start.items()}
     points = solve_power_flow(network).operating_points
     fixed = [s for s in _demonstration_submissions() if s.apparatus not in RETUNING]
@@ -363,11 +363,15 @@ def rounds_to_target(start: Tuning, policy: Policy, key: str, fits: MemoryFits) 
             return done
         sources = {name: demonstration.source(name, tuning, {}) for name in RETUNING}
         entry = Entry.model_construct(settings=None)
-        analysed = {sent[n].digest(): Analysed(entry, sources[n].linearised(points[n], None)) for n in RETUNING}
+        analysed = {
+            sent[n].digest(): Analysed(entry, sources[n].linearised(points[n], None)) for n in RETUNING
+        }
         for vendor in sorted({vendor for vendor, _ in RETUNING.values()}):
             tunable = {name: bounds for name, (owner, bounds) in RETUNING.items() if owner == vendor}
             protection = Protection(Offsets(f"{key} {vendor}"), fits.get)
-            view = local_view(entitled_view(vendor, result, [], policy, protection, "", ""), analysed, (), tunable)
+            view = local_view(
+                entitled_view(vendor, result, [], policy, protection, "", ""), analysed, (), tunable
+            )
             for change in propose(view, analysed, tunable, Aim(TARGET, network.nominal_hz, 0.3)).changes:
                 tuning.setdefault(change.apparatus, {})[change.parameter] = change.proposed
     return None
