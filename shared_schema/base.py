@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from shared_schema.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_TEXT_LENGTH
@@ -79,20 +80,26 @@ class Complex(Part):
 
 
 class Block(Part):
-    """A complex 2×2 block in the order dd, dq, qd, qq."""
+    """A complex N×N matrix, row by row. For one AC port that is dd, dq, qd, qq."""
 
-    re: list[float] = Field(min_length=4, max_length=4)
-    im: list[float] = Field(min_length=4, max_length=4)
+    re: list[float] = Field(min_length=1)
+    im: list[float] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _is_square(self) -> Self:
+        if not len(self.re) == len(self.im) == math.isqrt(len(self.re)) ** 2:
+            raise ValueError("`re` and `im` must each hold the N×N elements of one square matrix")
+        return self
 
     @classmethod
     def of(cls, values: Iterable[complex]) -> Self:
-        """From the four elements in order, such as `array.ravel()`."""
+        """From the elements in order, such as `array.ravel()`."""
         elements = [complex(v) for v in values]
         return cls(re=[v.real for v in elements], im=[v.imag for v in elements])
 
     def rows(self) -> list[list[complex]]:
-        dd, dq, qd, qq = map(complex, self.re, self.im)
-        return [[dd, dq], [qd, qq]]
+        elements, width = list(map(complex, self.re, self.im)), math.isqrt(len(self.re))
+        return [elements[start : start + width] for start in range(0, len(elements), width)]
 
 
 class Band(Part):

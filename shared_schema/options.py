@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from shared_schema.accuracy import Accuracy
-from shared_schema.base import Band, Document, Fraction, Part
-from shared_schema.limits import MAX_ELEMENTS
+from shared_schema.base import Band, Document, Flag, Fraction, Name, Part
+from shared_schema.limits import MAX_APPARATUS, MAX_ELEMENTS
 
 # Further than this from its operating point, a spectrum is refused outright.
 MAX_POWER_GAP_PU = 0.5
@@ -32,6 +32,17 @@ class AnalysisOptions(Document):
     solver: Literal["auto", "dense", "sparse"] = "auto"
     elements: Annotated[int, Field(strict=True, ge=0, le=MAX_ELEMENTS)] = Field(
         8, description="How many network elements each mode lists"
+    )
+    list_dc_offsets: Flag | None = Field(
+        None, description="Whether DC offsets are listed or only counted; by default a large grid counts them"
+    )
+    list_band: Band | None = Field(
+        None, description="List only the modes in this band, and those that the verdict rests on"
+    )
+    list_apparatus: list[Name] = Field(
+        [],
+        max_length=MAX_APPARATUS,
+        description="List only the modes that these take part in, and those that the verdict rests on",
     )
     tolerance: Tolerance = Tolerance.model_construct()
     required_band: Band | None = Field(

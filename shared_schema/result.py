@@ -7,10 +7,12 @@ from pydantic import Field
 from shared_schema.base import Band, Block, Complex, Document, Notice, Part
 from shared_schema.mode_kind import ModeKind
 from shared_schema.options import AnalysisOptions
+from shared_schema.ports import OperatingPoint, PortKind
 from shared_schema.quality import Quality
-from shared_schema.submission import OperatingPoint
 
 Stability = Literal["stable", "unstable", "inconclusive"]
+# A `black-box` is an apparatus that the network declares `passive`.
+ElementKind = Literal["branch", "load", "shunt", "source", "dc-branch", "black-box"]
 
 
 class ParameterEffect(Part):
@@ -26,6 +28,15 @@ class ParameterEffect(Part):
         return complex(self.sensitivity) * (1.0 if self.value is None else self.value)
 
 
+class PortShare(Part):
+    """One port's part of an apparatus's Layers 1 and 2. The ports' parts add up to the whole."""
+
+    port: str
+    kind: PortKind
+    layer1: float
+    layer2: Complex = Field(description="The port's own term, and half of its couplings to the other ports")
+
+
 class Participant(Part):
     apparatus: str
     layer1: float = Field(description="‖p‖·‖Z(λ)‖, in 1/s")
@@ -36,15 +47,19 @@ class Participant(Part):
     factor: Block = Field(description="p = −Res* Ŷ_kk, in the local frame and on the apparatus's own base")
     admittance_factor: Block = Field(description="The dual −Res* Ẑ_kk, in the same frame and base")
     margin: float | None = Field(None, description="|Re λ| over Layer 1")
+    ports: list[PortShare] = Field(
+        [], description="In the order of the factors' rows; empty if the only port is an AC one"
+    )
 
 
 class ElementParticipant(Part):
     """A network element's Layers 1 and 2, for scaling its impedance."""
 
-    kind: Literal["branch", "load", "shunt", "source"]
+    kind: ElementKind
     id: str
     layer1: float
     layer2: Complex
+    ports: list[PortShare] = Field([], description="Of a black box, unless its only port is an AC one")
 
 
 class DataLimit(Part):
@@ -94,6 +109,12 @@ class Search(Part):
     max_growth_rate: float | None = Field(None, description="In 1/s; none if the search had no such bound")
     complete: bool
     evidence: str
+    dc_offsets_counted: int | None = Field(
+        None, description="How many DC offsets were counted instead of listed; none if they are listed"
+    )
+    modes_left_out: int = Field(
+        0, description="How many modes the options' `list_band` or `list_apparatus` hide"
+    )
 
 
 class SampleCheck(Part):
@@ -126,13 +147,26 @@ class DataNeed(Part):
     message: str
 
 
+class PortInput(Part):
+    """Where one port of an apparatus meets the grid."""
+
+    id: str
+    kind: PortKind
+    bus: str
+    operating_point: OperatingPoint = Field(description="As solved or stated; `q_mvar` is zero at a DC port")
+
+
 class ApparatusInput(Part):
     """What stood for one apparatus in the analysis."""
 
     apparatus: str
     vendor: str
-    bus: str
-    operating_point: OperatingPoint = Field(description="As solved, for one of the vendor's units")
+    bus: str = Field(description="With `ports`, the first port's")
+    operating_point: OperatingPoint = Field(description="As solved at `bus`, for one of the vendor's units")
+    ports: list[PortInput] = Field(
+        [], description="In the order of the submission; empty if the only port is an AC one"
+    )
+    passive: bool = Field(False, description="A black box, which modes list among the network's elements")
     submission: str | None = Field(None, description="Digest; none for a stand-in")
     neighbours: list[str] = Field([], description="Digests of its other submissions that were drawn on")
     stand_in: str | None = None
