@@ -10,6 +10,7 @@ from typing import SupportsComplex
 from server.export.sentences import data_source as data_source
 from server.export.sentences import overturn as overturn
 from server.export.sentences import sample_margin as sample_margin
+from server.export.sentences import uncertainty_parts as uncertainty_parts
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
 from shared_schema.result import Mode
@@ -20,6 +21,7 @@ from shared_schema.view import ViewMode
 AnyMode = Mode | ViewMode
 
 MISSING = "–"
+ELEMENT_KINDS = {"branch": "Line or transformer", "load": "Load", "shunt": "Shunt", "source": "Source"}
 # Outside this range a plain decimal is mostly zeros.
 _PLAIN_RANGE = (1e-3, 1e6)
 

@@ -23,7 +23,7 @@ _PAGES = {
         POST /console/studies/{study}/delete, POST /console/analyses/{analysis}/delete,
         POST /console/submissions/{submission}/reject, POST /console/submissions/{submission}/allow,
         POST /console/submissions/{submission}/analyses/delete,
-        POST /console/studies/{study}/figures,
+        POST /console/studies/{study}/figures, GET /console/analyses/{analysis}/what-if,
         GET /api/v1/analyses/{analysis}/report
     """,
     ("vendor",): """

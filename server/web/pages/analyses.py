@@ -67,8 +67,8 @@ def findings(visit: SignedIn, analysis: str, paging: Paged, scenario: str | None
 @router.get("/evidence")
 def evidence(visit: SignedIn, analysis: str, scenario: str | None = None) -> Response:
     info = analyses.get(visit.services, visit.caller, analysis)
-    result = results.result(visit.services, visit.caller, analysis, scenario)
-    return page(visit, "console/evidence.html", analysis=info, scenario=scenario, result=result)
+    sheet = result_sheet(visit, analysis, scenario)
+    return page(visit, "console/evidence.html", analysis=info, scenario=scenario, sheet=sheet)
 
 
 @router.get("/comparison")

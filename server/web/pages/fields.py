@@ -1,22 +1,48 @@
 """What pages take from a form or a query, and how they walk through listings."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Query
 from starlette.datastructures import FormData, UploadFile
 
 from server.exchange.studies.imports import Upload
-from shared_schema.errors import InputError
+from shared_schema.errors import InputError, Problem
 from shared_schema.messages import MAX_PAGE_SIZE, Page, Paging
 
 Item = TypeVar("Item")
 
 
-def text(form: FormData, field: str) -> str | None:
+def text(form: Mapping[str, object], field: str) -> str | None:
     """None for a field that was left empty."""
     value = form.get(field)
     return value if isinstance(value, str) and value.strip() else None
+
+
+def number(form: Mapping[str, object], field: str, label: str) -> float | None:
+    """None for a field that was left empty. An error names the field by its `label` on the page."""
+    if (given := text(form, field)) is None:
+        return None
+    try:
+        value = float(given.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        cause = f"{given[:40]!r} is not a number; write it with a decimal point, as in 1.5"
+        raise InputError("The form has a mistake", problems=[Problem(label, cause)])
+    return value
+
+
+def required(value: Item | None, label: str) -> Item:
+    if value is None:
+        raise InputError("The form is incomplete", problems=[Problem(label, "is required")])
+    return value
+
+
+def entered(form: Mapping[str, object]) -> dict[str, str]:
+    """What was typed, so that a page can show a refused form as it was."""
+    return {name: value for name, value in form.items() if isinstance(value, str) and name != "csrf"}
 
 
 def optional_uploads(form: FormData, field: str) -> list[Upload]:

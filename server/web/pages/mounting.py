@@ -12,9 +12,11 @@ from server.web.pages import (
     erasure,
     modes,
     networks,
+    overview,
     portal,
     releases,
     studies,
+    what_if,
 )
 from server.web.pages.answers import error_page
 
@@ -22,8 +24,10 @@ _MODULES = (
     entrance,
     studies,
     networks,
+    overview,
     analyses,
     modes,
+    what_if,
     releases,
     erasure,
     administration,

@@ -109,9 +109,10 @@ class ResultSheet:
             return "inconclusive"
         return "pass" if level is Concern.SLOW else "none"
 
-    def pole_map(self, link: Callable[[Mode], str] | None = None) -> Figure:
+    def pole_map(self, link: Callable[[Mode], str] | None = None, modes: Sequence[Mode] = ()) -> Figure:
+        """Of every mode, unless some are given."""
         limits = damping_limits(self.findings)
-        return pole_map(self.modes, limits, self.failing, self.result.nominal_hz, link)
+        return pole_map(modes or self.modes, limits, self.failing, self.result.nominal_hz, link)
 
     def _concern(self, mode: Mode) -> Concern:
         verdict_open = self.result.stability == "inconclusive"

@@ -4,7 +4,7 @@
 (() => {
   const POLL_MS = 1000;
 
-  document.querySelectorAll("form[method=post]").forEach((form) =>
+  document.querySelectorAll("form[method=post], form[data-slow]").forEach((form) =>
     form.addEventListener("submit", (event) => {
       const busy = form.getAttribute("aria-busy") === "true";
       if (busy || (form.dataset.confirm && !confirm(form.dataset.confirm))) return event.preventDefault();

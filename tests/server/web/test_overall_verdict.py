@@ -55,7 +55,7 @@ COMMON = [MARKUP, "A timing error of 120 µs in the scan of coil", "within 0.31 
 
 def test_the_report_shows_what_the_verdict_rests_on():
     page = reports.operator_report(detailed_result(), resonance.case().network)
-    own = ["Dynamic records: GENROU, SEXS", "ab" * 32, "± 1.5", "± 0.75", "2.8", "20 to 30 Hz"]
+    own = ["Dynamic records: GENROU, SEXS", "ab" * 32, "± 1.5", "± 0.75", "uncertain by 2.8", "20 to 30 Hz"]
     assert missing(COMMON + own, words(page)) == []
     assert MARKUP not in page
 
