@@ -7,7 +7,7 @@ import numpy as np
 from server.analysis.eigen.eigenmodes import Eigenmodes, refine
 from server.analysis.evidence.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_ERROR, Uncertainty, bilinear
 from server.analysis.fit import Fit
-from server.analysis.fit.modal import Modal
+from server.analysis.fit.algebra.modal import Modal
 from server.analysis.model.system import System
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats, Mask
@@ -41,7 +41,7 @@ def _alternatives(fits: Sequence[Fit | None]) -> Iterator[tuple[str, Alternative
     estimates = {k: fit.estimate for k, fit in enumerate(fits) if fit is not None}
     for change, models in (
         ("the fits' order changes", {k: estimate.rivals for k, estimate in estimates.items()}),
-        ("half of the frequencies are left out", {k: estimate.halves for k, estimate in estimates.items()}),
+        ("the scans have gross errors", {k: (e.if_stable,) for k, e in estimates.items() if e.if_stable}),
     ):
         for j in range(max(map(len, models.values()), default=0)):
             yield change, {k: own[j] for k, own in models.items() if j < len(own)}

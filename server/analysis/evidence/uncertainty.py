@@ -63,7 +63,8 @@ def _errors(modes: Eigenmodes, k: int, fit: Fit) -> tuple[Complexes, Complexes]:
     rivals = fit.estimate.rivals
     shifts = [bilinear(modes, k, fit.departure(rival, modes.eigenvalues)[0]) for rival in rivals]
     order = np.array(shifts, complex).reshape(len(rivals), len(noise)).T
-    return noise, order
+    smooth = fit.smooth_spread(modes.eigenvalues, modes.left_voltage[:, k], modes.voltage[:, k])
+    return noise, np.hstack([order, smooth[:, None] * np.array([1, 1j]) / np.sqrt(2)])
 
 
 def _influential_bands(modes: Eigenmodes, k: int, fit: Fit) -> list[Band]:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from server.analysis.fit.algebra.modal import Modal, change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.derivatives import fit_derivatives
 from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
 from server.analysis.fit.exact import EXACT, identify_exactly
-from server.analysis.fit.modal import Modal, change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.model import Fit
-from server.analysis.fit.selection import identify_statistically
+from server.analysis.fit.selection.probabilities import NEGLIGIBLE_ERROR
+from server.analysis.fit.selection.search import identify_statistically
 from shared_schema.arrays import Complexes
 from shared_schema.base import Band
 from shared_schema.errors import AnalysisError, Code
@@ -34,18 +35,18 @@ def fit_apparatus(submission: Submission) -> Fit:
 
 def _identify(s: Complexes, given: Complexes, submission: Submission) -> tuple[Identified, bool]:
     """The model, and whether it is of the inverse of the submitted quantity."""
-    is_impedance = submission.quantity == "impedance"
-    declared = None if submission.noise is None else np.array(submission.noise).T.reshape(2, 2, -1)
+    is_impedance, stable = submission.quantity == "impedance", bool(submission.stable_alone)
+    declared = None if submission.noise is None else np.array(submission.noise).T.reshape(given.shape)
     may_be_exact = declared is None or np.median(declared / sizes(given)) < EXACT
     if may_be_exact and (exact := identify_exactly(s, inverse(given) if is_impedance else given)):
         return exact, is_impedance
-    direct = identify_statistically(s, given, declared)
+    direct = identify_statistically(s, given, declared, stable and not is_impedance)
     if (
         declared is None
-        and np.median(direct.sigma / sizes(given)) > EXACT
+        and np.median(direct.noise / sizes(given)) > NEGLIGIBLE_ERROR
         and inverse_may_have_been_measured(s, given)
     ):
-        inverted = identify_statistically(s, inverse(given))
+        inverted = identify_statistically(s, inverse(given), None, stable and is_impedance)
         if inverted.score + 2 * log_volume(given) < direct.score:
             return inverted, True
     return direct, False
@@ -54,7 +55,7 @@ def _identify(s: Complexes, given: Complexes, submission: Submission) -> tuple[I
 def _are_inverses(admittance: Modal, impedance: Identified, s: Complexes) -> bool:
     """Whether inverting the fitted impedance added much less error than its samples have."""
     fitted = impedance.estimate.model(s)
-    return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.sigma)).all())
+    return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.noise)).all())
 
 
 def _fit(submission: Submission) -> Fit:
@@ -64,10 +65,16 @@ def _fit(submission: Submission) -> Fit:
     found, inverted = _identify(s, given, submission)
     of_impedance = (submission.quantity == "impedance") != inverted
     admittance = invert(found.estimate.model, s) if of_impedance else found.estimate.model
-    if of_impedance and not _are_inverses(admittance, found, s):
-        # An impedance that rises faster than s has no model that can be inverted.
+    # An impedance that rises faster than s has no model that can be inverted. And it is the admittance's
+    # poles that must be told from errors, since they are the ones that become growing modes.
+    doubtful = found.estimate.smooth.any() or (
+        submission.stable_alone and (admittance.basis.poles.real > 0).any()
+    )
+    if of_impedance and (doubtful or not _are_inverses(admittance, found, s)):
         inverted, of_impedance = not inverted, False
-        found = identify_statistically(s, inverse(given) if inverted else given)
+        found = identify_statistically(
+            s, inverse(given) if inverted else given, None, bool(submission.stable_alone)
+        )
         admittance = found.estimate.model
     model, kept = found.estimate.model, found.kept
     fitted = model(s)
@@ -84,8 +91,11 @@ def _fit(submission: Submission) -> Fit:
         *admittance.state_space(),
         band=Band(low_hz=submission.frequency_hz[0], high_hz=submission.frequency_hz[-1]),
         fit_error=float(np.sqrt(np.mean(misfit[kept] ** 2))),
-        noise_level=float(np.sqrt(np.mean((norms(found.sigma) / size) ** 2))),
+        noise_level=float(np.sqrt(np.mean((norms(found.noise) / size) ** 2))),
         outliers_hz=tuple(frequency_hz[~kept].tolist()),
+        unseen_error=found.unseen_error,
+        assumed_error=found.assumed_error,
+        misfit_hz=tuple(frequency_hz[found.misfitted].tolist()),
         estimate=found.estimate,
         derivatives=tuple(derivatives),
         of_impedance=of_impedance,

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from server.analysis.fit.algebra.least_squares import Samples, Trial, back_substitute, regress
+from server.analysis.fit.algebra.loewner import loewner_basis
+from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
+from server.analysis.fit.algebra.tangent import change, information_root
 from server.analysis.fit.estimate import Estimate, spread_out
 from server.analysis.fit.exact import identify_exactly
-from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress
-from server.analysis.fit.loewner import loewner_basis
-from server.analysis.fit.modal import Basis, Modal, norms, sizes
-from server.analysis.fit.noise import STRUCTURED, correlation_length, noise_sigma, outliers
-from server.analysis.fit.selection import identify_statistically
-from server.analysis.fit.tangent import change, information_root
+from server.analysis.fit.selection.noise import noise_sigma, outliers
+from server.analysis.fit.selection.search import identify_statistically
+from server.analysis.fit.selection.whiteness import correlation_length, misfitted
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # A tangent this close to the samples is kept without more ado: Layer 3 needs three digits.
@@ -33,12 +34,12 @@ class Derivative:
     error: float
 
     def __call__(self, s: Complexes) -> Complexes:
-        """Shaped (2, 2, M)."""
+        """Shaped (N, N, M)."""
         return self.model(s) if self.theta is None else change(self.model, self.theta[None], s)[0]
 
 
 def _project(model: Modal, samples: Samples, targets: Complexes) -> Floats:
-    """θ (Q, P) of the tangents nearest to `targets` (Q, 2, 2, F)."""
+    """θ (Q, P) of the tangents nearest to `targets` (Q, N, N, F)."""
     root = information_root(Trial.of(model, samples.s), samples, targets)
     return np.ascontiguousarray(back_substitute(root[:, : len(root)], root[:, len(root) :]).T)
 
@@ -77,10 +78,10 @@ def _fit_with_care(model: Modal, s: Complexes, target: Complexes) -> Derivative:
         theta = _project(model, Samples(s, target, kept / sigma), target[None])
         fitted = change(model, theta, s)[0]
         sigma = noise_sigma(target - fitted, fitted, kept)
-        kept = ~outliers(Samples(s, target, np.sqrt(2) / sigma).misfit(fitted))
+        kept = ~outliers(Samples(s, target, np.sqrt(2) / sigma).chi_square(fitted), len(target))
     error = _rms(_relative((target - fitted) * kept, target))
     length = correlation_length((target - fitted) * kept / sigma)
-    if length > STRUCTURED and error > CLOSE_ENOUGH_AT_WORST:
+    if misfitted(np.sqrt(2) * (target - fitted) * kept / sigma).any() and error > CLOSE_ENOUGH_AT_WORST:
         own = identify_exactly(s, target) or identify_statistically(s, target)
         own_error = _rms(_relative((target - own.estimate.model(s)) * own.kept, target))
         if own_error < error:
@@ -95,7 +96,7 @@ def _averaging(model: Modal, count: int, length: float) -> float:
 
 
 def fit_derivatives(estimate: Estimate, s: Complexes, kept: Mask, targets: Complexes) -> list[Derivative]:
-    """The continuation of each of `targets` (Q, 2, 2, F), from the samples that the fit of H `kept`."""
+    """The continuation of each of `targets` (Q, N, N, F), from the samples that the fit of H `kept`."""
     basis, s, targets = estimate.model.basis, s[kept], targets[..., kept]
     # A parameter can bring a feedthrough that H lacks at its present value.
     rows = np.vstack([estimate.model.coefficients[: basis.order], *estimate.model.polynomial()])

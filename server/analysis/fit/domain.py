@@ -7,9 +7,9 @@ ill-conditioned Z⁻¹, so the fit is made to whichever of the two was measured,
 import numpy as np
 from scipy.linalg import eig
 
-from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.modal import Basis, Modal, determinant, inverse, sizes
-from server.analysis.fit.noise import deviance, noise_sigma
+from server.analysis.fit.algebra.least_squares import Samples, regress
+from server.analysis.fit.algebra.modal import Basis, Modal, determinant, inverse, sizes
+from server.analysis.fit.selection.noise import deviance, noise_sigma
 from shared_schema.arrays import Complexes
 
 # The inverse must be likelier by this much for each frequency; where they tie, either serves.
@@ -34,13 +34,13 @@ def _roughness(s: Complexes, values: Complexes) -> float:
 
 
 def log_volume(values: Complexes) -> float:
-    """The log of the factor by which inverting samples (2, 2, F) shrinks a volume of their real numbers."""
-    return float(8 * np.log(abs(determinant(values))).sum())
+    """The log of the factor by which inverting samples (N, N, F) shrinks a volume of their real numbers."""
+    return float(4 * len(values) * np.log(abs(determinant(values))).sum())
 
 
 def inverse_may_have_been_measured(s: Complexes, values: Complexes) -> bool:
-    """Whether the noise of samples (2, 2, F) looks as if it was added to their inverse."""
-    if not (abs(determinant(values)) > 1e-12 * sizes(values) ** 2).all():
+    """Whether the noise of samples (N, N, F) looks as if it was added to their inverse."""
+    if not (abs(determinant(values)) > 1e-12 * sizes(values) ** len(values)).all():
         return False
     gain = _roughness(s, values) - _roughness(s, inverse(values)) - log_volume(values[..., 2:-2])
     return bool(gain > CLEARLY_LIKELIER * len(s) + 10)
@@ -48,14 +48,14 @@ def inverse_may_have_been_measured(s: Complexes, values: Complexes) -> bool:
 
 def invert(model: Modal, s: Complexes) -> Modal:
     """The modal form of H⁻¹. Its poles are H's zeros, the eigenvalues of [[A − sI, B], [C, D + sE]]."""
-    order, top = model.basis.order, abs(s[-1])
+    order, width, top = model.basis.order, model.basis.width, abs(s[-1])
     a, b, c, d, e = model.state_space()
     system = np.block([[a, b], [c, d]])
-    mass = np.eye(order + 2)
+    mass = np.eye(order + width)
     mass[order:, order:] = -e
     zeros, vectors = eig(system, mass)
     finite = np.isfinite(zeros) & (abs(zeros) < INFINITE * top)
-    regular = finite.sum() == order + 2 * model.basis.terms - 2
+    regular = finite.sum() == order + width * (model.basis.terms - 1)
     basis = Basis.from_modes(
         zeros[finite], vectors[order:, finite].T + 0j, 2 - model.basis.terms if regular else 2
     )

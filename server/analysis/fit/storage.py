@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from server.analysis.fit.modal import Basis, Modal
+from server.analysis.fit.algebra.modal import Basis, Modal
 from shared_schema.base import Band
 from shared_schema.errors import Code, InputError
 

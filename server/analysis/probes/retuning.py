@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 
 from server.analysis.fit import Fit
-from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.modal import Basis
-from server.analysis.fit.relocation import refine
+from server.analysis.fit.algebra.least_squares import Samples, regress
+from server.analysis.fit.algebra.modal import Basis
+from server.analysis.fit.algebra.relocation import refine
 from server.analysis.model.samples import on_axis
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats

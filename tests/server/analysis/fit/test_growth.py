@@ -1,9 +1,9 @@
 import numpy as np
 
 from server.analysis.fit import fit_apparatus
-from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.pruning import STATE_PRICE
-from server.analysis.fit.relocation import refine
+from server.analysis.fit.algebra.least_squares import Samples, regress
+from server.analysis.fit.algebra.relocation import refine
+from server.analysis.fit.selection.pruning import STATE_PRICE
 from server.grid.power_flow import solve_power_flow
 from tests.support import demonstration
 from tests.support.noise import scanned

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from server.analysis.fit import fit_apparatus
-from server.analysis.fit.least_squares import Samples, regress
-from server.analysis.fit.pruning import Tariff, prune
+from server.analysis.fit.algebra.least_squares import Samples, regress
+from server.analysis.fit.selection.pruning import Tariff, prune
 from tests.support.noise import complex_normal, noise_of, submission, with_noise
 from tests.support.spectra import HZ, PROBES, axis, converter, generator, norm, resonance, worst_error
 

@@ -2,7 +2,7 @@
 
 Every function of the same order near H = Φ·B + D + s·E can be written
 
-    (I + Φ(s)·K)⁻¹ (Φ(s)·B' + D' + s·E'),    K real (n, 2),
+    (I + Φ(s)·K)⁻¹ (Φ(s)·B' + D' + s·E'),    K real (n, N),
 
 and its poles are the eigenvalues of A − K·C. Multiplying out the denominator leaves a problem that is
 linear in K. With the samples beside K it is a matrix form of relaxed vector fitting (Gustavsen, IEEE
@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from server.analysis.fit.least_squares import Samples, Trial, back_substitute, regress, triangle
-from server.analysis.fit.modal import Basis
-from server.analysis.fit.tangent import centred_denominator, information_root
+from server.analysis.fit.algebra.least_squares import Samples, Trial, back_substitute, regress, triangle
+from server.analysis.fit.algebra.modal import Basis
+from server.analysis.fit.algebra.tangent import centred_denominator, information_root
 from shared_schema.arrays import Complexes, Floats
 
 # Levenberg-Marquardt damping is the χ² charged for changing the denominator by its own size.
@@ -40,10 +40,10 @@ class _Step:
 
     def take(self, damping: float) -> Basis:
         upper = triangle(np.hstack([self.system.T, np.sqrt(damping) * self.metric.T]))
-        injection = back_substitute(upper[:-1, :-1], upper[:-1, -1]).reshape(2, -1).T
+        injection = back_substitute(upper[:-1, :-1], upper[:-1, -1]).reshape(self.basis.width, -1).T
         a, c = self.basis.matrices()
         try:
-            c = np.asarray(np.linalg.solve(np.eye(2) - self.centre.T @ injection, c), float)
+            c = np.asarray(np.linalg.solve(np.eye(len(c)) - self.centre.T @ injection, c), float)
             return Basis.diagonalise(a - injection @ c, c, self.basis.terms)
         except np.linalg.LinAlgError:
             return self.basis
@@ -53,7 +53,7 @@ def _linearise(trial: Trial, samples: Samples, beside: Complexes) -> _Step:
     centred, centre, metric = centred_denominator(trial)
     residual = (samples.values - trial.fitted)[None]
     root = information_root(trial, samples, residual, denominator=centred, beside=beside)
-    linear = 2 * trial.basis.size
+    linear = trial.basis.width * trial.basis.size
     return _Step(trial.basis, root[linear:, linear:], np.hstack([metric, np.zeros((len(metric), 1))]), centre)
 
 

@@ -10,7 +10,7 @@ the rank of the pencil is the order of H, and H(s) = W (L_s − s·L)⁻¹ V onc
 
 import numpy as np
 
-from server.analysis.fit.modal import Basis, sizes
+from server.analysis.fit.algebra.modal import Basis, sizes
 from shared_schema.arrays import Complexes, Floats
 
 # The smallest singular values are the samples' rounding; a state must stand this far above them.
@@ -28,16 +28,16 @@ def _real_form(same: Complexes, mirrored: Complexes) -> Floats:
 
 def _divided_differences(mu: Complexes, left: Complexes, lam: Complexes, right: Complexes) -> Complexes:
     blocks = (left[..., None] - right[:, :, None]) / (mu[:, None] - lam)
-    return blocks.transpose(2, 0, 3, 1).reshape(2 * len(mu), 2 * len(lam))
+    return blocks.transpose(2, 0, 3, 1).reshape(len(left) * len(mu), len(left) * len(lam))
 
 
 def loewner_basis(s: Complexes, values: Complexes) -> tuple[Basis, float]:
-    """The poles and directions of samples (2, 2, F), and the relative level of their rounding or noise."""
+    """The poles and directions of samples (N, N, F), and the relative level of their rounding or noise."""
     mu, left, lam, right = s[::2], values[..., ::2], s[1::2], values[..., 1::2]
     shift = np.sqrt(abs(s[0] * s[-1]) * np.e)  # mid-band, and no round number that a pole might equal
     # This scaling makes the rounding of every entry about the same size.
     scale = np.sqrt(abs(s) / abs(s - shift) / sizes(values))
-    rows, columns = (np.tile(np.repeat(scale[k::2], 2), 2) for k in range(2))
+    rows, columns = (np.tile(np.repeat(scale[k::2], len(values)), 2) for k in range(2))
 
     def matrix(at_mu: Complexes, at_lam: Complexes) -> Floats:
         same = _divided_differences(mu, at_mu, lam, at_lam)
@@ -49,7 +49,7 @@ def loewner_basis(s: Complexes, values: Complexes) -> tuple[Basis, float]:
     rank = int((singular > ABOVE_FLOOR * floor).sum())
     root = np.sqrt(singular[:rank])
     u, v = u[:, :rank] / root, vt[:rank].T / root
-    output = right.transpose(0, 2, 1).reshape(2, -1)
+    output = right.transpose(0, 2, 1).reshape(len(values), -1)
     output = np.hstack([output.real, -output.imag]) * columns
     reciprocals, vectors = np.linalg.eig(u.T @ matrix(left, right) @ v)
     finite = abs(reciprocals) * INFINITE * abs(s[-1]) > 1

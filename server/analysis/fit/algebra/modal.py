@@ -1,8 +1,8 @@
-"""A real 2×2 rational function in modal form, whose every residue has rank one.
+"""A real N×N rational function in modal form, whose every residue has rank one.
 
     H(s) = Σ_k c_k b_kᵀ / (s − p_k) + D + s·E = Φ(s)·B + D + s·E,    Φ(s) = C (sI − A)⁻¹
 
-Inside this package frequency is the last axis, so a spectrum is shaped (2, 2, F).
+Inside this package frequency is the last axis, so a spectrum is shaped (N, N, F).
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from shared_schema.arrays import Complexes, Floats, Indices, Mask
 class Basis:
     """The pair (A, C), and how many polynomial terms go with it. Given these, H is linear in the rest.
 
-    `poles` (m,) holds one of each conjugate pair, `directions` (m, 2) their output vectors c_k.
+    `poles` (m,) holds one of each conjugate pair, `directions` (m, N) their output vectors c_k.
     `terms` is 0 for a strictly proper function, 1 with D, and 2 with D + s·E.
     """
 
@@ -27,7 +27,7 @@ class Basis:
 
     @classmethod
     def diagonalise(cls, a: Floats, c: Floats, terms: int) -> "Basis":
-        """The modal form of a real pair, A (n, n) and C (2, n)."""
+        """The modal form of a real pair, A (n, n) and C (N, n)."""
         poles, vectors = np.linalg.eig(a)
         return cls.from_modes(poles.astype(complex), (c @ vectors).T.astype(complex), terms)
 
@@ -38,6 +38,16 @@ class Basis:
         kept = np.flatnonzero((poles.imag >= 0) & (size > 0) & np.isfinite(poles))
         kept = kept[np.argsort(abs(poles[kept]), kind="stable")]
         return cls(poles[kept], directions[kept] / size[kept, None], terms)
+
+    @classmethod
+    def empty(cls, width: int, terms: int = 0) -> "Basis":
+        """A basis with no poles."""
+        return cls(np.zeros(0, complex), np.zeros((0, width), complex), terms)
+
+    @property
+    def width(self) -> int:
+        """The number of channels, N."""
+        return int(self.directions.shape[1])
 
     @cached_property
     def paired(self) -> Mask:
@@ -58,7 +68,7 @@ class Basis:
     @property
     def size(self) -> int:
         """The number of linear coefficients in each column of H."""
-        return self.order + 2 * self.terms
+        return self.order + self.width * self.terms
 
     def states(self, pole: int) -> Indices:
         """The one or two states of a pole."""
@@ -68,15 +78,21 @@ class Basis:
         """The same basis less some poles."""
         return Basis(np.delete(self.poles, poles), np.delete(self.directions, poles, axis=0), self.terms)
 
-    def including(self, pole: complex, direction: Complexes) -> "Basis":
-        """The same basis with one more pole or pair."""
+    def including(self, pole: complex | Complexes, direction: Complexes) -> "Basis":
+        """The same basis with more poles or pairs."""
         return Basis.from_modes(
             np.append(self.poles, pole), np.vstack([self.directions, direction]), self.terms
         )
 
+    def mirrored(self, poles: Indices) -> "Basis":
+        """The same basis with some poles reflected in the imaginary axis."""
+        moved = self.poles.copy()
+        moved[poles] = -moved[poles].conj()
+        return Basis(moved, self.directions, self.terms)
+
     def matrices(self) -> tuple[Floats, Floats]:
-        """Real block-diagonal A (n, n), and C (2, n)."""
-        a, c = np.zeros((self.order, self.order)), np.zeros((2, self.order))
+        """Real block-diagonal A (n, n), and C (N, n)."""
+        a, c = np.zeros((self.order, self.order)), np.zeros((self.width, self.order))
         one, pairs = self.first[self.paired], self.poles[self.paired]
         a[self.first, self.first] = self.poles.real
         a[one + 1, one + 1], a[one + 1, one], a[one, one + 1] = pairs.real, pairs.imag, -pairs.imag
@@ -85,46 +101,56 @@ class Basis:
         return a, c
 
     def functions(self, s: Complexes, derivative: bool = False) -> Complexes:
-        """The columns of [Φ(s), I, s·I], or of their derivative in s, shaped (size, 2, F)."""
+        """The columns of [Φ(s), I, s·I], or of their derivative in s, shaped (size, N, F)."""
         upper = 1 / (s - self.poles[:, None])
         lower = 1 / (s - self.poles[self.paired, None].conj())
         if derivative:
             upper, lower = -upper * upper, -lower * lower
-        out = np.zeros((self.size, 2, len(s)), complex)
+        out = np.zeros((self.size, self.width, len(s)), complex)
         plus = self.directions[:, :, None] * upper[:, None]
         minus = self.directions[self.paired, :, None].conj() * lower[:, None]
         out[self.first] = plus
         one, plus = self.first[self.paired], plus[self.paired]
         out[one], out[one + 1] = 0.5 * (plus + minus), 0.5j * (plus - minus)
+        channels = np.arange(self.width)
         for term, value in enumerate((0, 1) if derivative else (1, s)):
             if term < self.terms:
-                out[self.order + 2 * term, 0] = out[self.order + 2 * term + 1, 1] = value
+                out[self.order + self.width * term + channels, channels] = value
         return out
 
 
 def combine(functions: Complexes, coefficients: Floats) -> Complexes:
-    """H (2, 2, F) from basis functions (size, 2, F) and the rows of [B; D; E], (size, 2)."""
-    count = functions.shape[2]
-    columns = coefficients.T @ functions.reshape(len(functions), 2 * count).view(float)
-    return np.asarray(columns.view(complex).reshape(2, 2, count).transpose(1, 0, 2))
+    """H (N, N, F) from basis functions (size, N, F) and the rows of [B; D; E], (size, N)."""
+    _, width, count = functions.shape
+    columns = coefficients.T @ functions.reshape(len(functions), width * count).view(float)
+    return np.asarray(columns.view(complex).reshape(width, width, count).transpose(1, 0, 2))
 
 
 @dataclass(frozen=True, eq=False)
 class Modal:
-    """A basis with its coefficients, the rows of [B; D; E], shaped (size, 2)."""
+    """A basis with its coefficients, the rows of [B; D; E], shaped (size, N)."""
 
     basis: Basis
     coefficients: Floats
 
     def __call__(self, s: Complexes, derivative: bool = False) -> Complexes:
-        """H(s), or dH/ds, shaped (2, 2, F)."""
+        """H(s), or dH/ds, shaped (N, N, F)."""
         return combine(self.basis.functions(s, derivative), self.coefficients)
 
     def polynomial(self) -> tuple[Floats, Floats]:
-        """D and E, each (2, 2)."""
-        rows = np.zeros((4, 2))
-        rows[: 2 * self.basis.terms] = self.coefficients[self.basis.order :]
-        return rows[:2], rows[2:]
+        """D and E, each (N, N)."""
+        width = self.basis.width
+        rows = np.zeros((2 * width, width))
+        rows[: width * self.basis.terms] = self.coefficients[self.basis.order :]
+        return rows[:width], rows[width:]
+
+    def residue_sizes(self) -> Floats:
+        """The norm (m,) of each pole's residue."""
+        owner = np.repeat(np.arange(len(self.basis.poles)), 1 + self.basis.paired)
+        squares = np.bincount(
+            owner, (self.coefficients[: len(owner)] ** 2).sum(axis=1), len(self.basis.poles)
+        )
+        return np.asarray(np.sqrt(squares) / (1 + self.basis.paired))
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """A, B, C, D and E, with each mode's input and output vectors of equal length."""
@@ -135,7 +161,7 @@ class Modal:
 
 
 def norms(values: Complexes | Floats) -> Floats:
-    """The Frobenius norm (F,) of a spectrum (2, 2, F)."""
+    """The Frobenius norm (F,) of a spectrum (N, N, F)."""
     return np.asarray(np.sqrt((values.real**2 + values.imag**2).sum(axis=(0, 1))))
 
 
@@ -146,22 +172,24 @@ def sizes(values: Complexes) -> Floats:
 
 
 def product(left: Complexes, right: Complexes) -> Complexes:
-    """The matrix product, frequency by frequency, of spectra shaped (..., 2, 2, F)."""
-    return left[..., :, :1, :] * right[..., :1, :, :] + left[..., :, 1:, :] * right[..., 1:, :, :]
+    """The matrix product, frequency by frequency, of spectra shaped (..., N, N, F)."""
+    total = left[..., :, :1, :] * right[..., :1, :, :]
+    for k in range(1, left.shape[-2]):
+        total += left[..., :, k : k + 1, :] * right[..., k : k + 1, :, :]
+    return total
 
 
 def determinant(values: Complexes) -> Complexes:
-    """The determinant (F,) of a spectrum (2, 2, F)."""
-    return np.asarray(values[0, 0] * values[1, 1] - values[0, 1] * values[1, 0])
+    """The determinant (F,) of a spectrum (N, N, F)."""
+    return np.asarray(np.linalg.det(values.transpose(2, 0, 1)))
 
 
 def inverse(values: Complexes) -> Complexes:
-    """The inverse of a spectrum (2, 2, F)."""
-    return np.asarray(
-        np.array([[values[1, 1], -values[0, 1]], [-values[1, 0], values[0, 0]]]) / determinant(values)
-    )
+    """The inverse of a spectrum (N, N, F). It is not finite where a sample is singular."""
+    blocks = np.where(determinant(values) == 0, np.nan, values).transpose(2, 0, 1)
+    return np.ascontiguousarray(np.linalg.inv(blocks).transpose(1, 2, 0), complex)
 
 
 def change_of_inverse(inverted: Complexes, changes: Complexes) -> Complexes:
-    """δ(H⁻¹) = −H⁻¹·δH·H⁻¹, from H⁻¹ (2, 2, F) and δH (..., 2, 2, F)."""
+    """δ(H⁻¹) = −H⁻¹·δH·H⁻¹, from H⁻¹ (N, N, F) and δH (..., N, N, F)."""
     return -product(inverted, product(changes, inverted))

@@ -19,7 +19,7 @@ def _is_multiple(numbers: Floats, steps: Floats) -> bool:
 
 
 def rounding_sigma(values: Complexes) -> Floats:
-    """The error (2, 2, F) due to few significant digits or decimal places; zero if there are many."""
+    """The error (N, N, F) due to few significant digits or decimal places; zero if there are many."""
     numbers = abs(np.array([values.real, values.imag]))
     decade = 10 ** np.floor(np.log10(np.where(numbers > 0, numbers, 1)))
     steps = np.zeros_like(numbers)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from server.analysis.fit.least_squares import Samples, Trial, regress
-from server.analysis.fit.modal import Basis
-from server.analysis.fit.relocation import refine, relocate
-from server.analysis.fit.tangent import change, covariance_root, information_root
+from server.analysis.fit.algebra.least_squares import Samples, Trial, regress
+from server.analysis.fit.algebra.modal import Basis
+from server.analysis.fit.algebra.relocation import refine, relocate
+from server.analysis.fit.algebra.tangent import change, covariance_root, information_root
 from shared_schema.arrays import Complexes, Floats
 
 # Trial resonances lie between neighbouring samples, this many sample spacings from the axis.
@@ -34,17 +34,17 @@ class MatchedFilter:
 
     def best(self, trial: Trial, samples: Samples) -> Basis:
         """The model's basis with the trial pair that best matches its residual."""
-        squared = samples.weights.reshape(4, -1) ** 2
-        residual = (samples.values - trial.fitted).reshape(4, -1) * squared
+        squared = samples.weights.reshape(-1, len(samples.s)) ** 2
+        residual = (samples.values - trial.fitted).reshape(-1, len(samples.s)) * squared
         # The mirror image of a pole in the axis has minus the conjugate response.
         both = self.responses @ np.vstack([residual.conj(), residual]).T
         matches, poles = (
-            np.vstack([both[:, :4].conj(), -both[:, 4:]]),
+            np.vstack([both[:, : len(squared)].conj(), -both[:, len(squared) :]]),
             np.append(self.poles, -self.poles.conj()),
         )
         energies = np.tile(self.powers @ squared.T, (2, 1)) + 1e-300
         k = int(np.argmax((abs(matches) ** 2 / energies).sum(axis=1)))
-        residue = (matches[k] / energies[k]).reshape(2, 2)
+        residue = (matches[k] / energies[k]).reshape(trial.fitted.shape[:2])
         return trial.basis.including(poles[k], np.linalg.svd(residue)[0][:, 0])
 
 
@@ -57,10 +57,10 @@ def with_real_pole(trial: Trial, samples: Samples) -> Basis:
     low, high = samples.s[0].imag / 2, samples.s[-1].imag
     stable, unstable = (np.geomspace(low, high, count) for count in TRIAL_REAL_POLES)
     poles = np.append(-stable, unstable)
-    responses, squared = 1 / (samples.s - poles[:, None]), samples.weights.reshape(4, -1) ** 2
+    responses, squared = 1 / (samples.s - poles[:, None]), samples.weights.reshape(-1, len(samples.s)) ** 2
 
     def against(spectra: Complexes) -> Floats:
-        """The weighted inner products (B, 4, Q) of each trial pole, in each element, with (Q, 2, 2, F)."""
+        """The weighted inner products (B, N², Q) of each trial pole, in each element, with (Q, N, N, F)."""
         weighted = np.ascontiguousarray(spectra.reshape(len(spectra), *squared.shape) * squared)
         return np.asarray(weighted.view(float) @ responses.view(float).T).T
 
@@ -68,13 +68,15 @@ def with_real_pole(trial: Trial, samples: Samples) -> Basis:
     own = change(trial.model, covariance_root(information_root(trial, samples)).T, samples.s)
     mimicked = against(own)
     energies = (1 + LEAST_NOVELTY) * abs(responses) ** 2 @ squared.T + 1e-300
-    novel = energies[:, :, None] * np.eye(4) - mimicked @ mimicked.transpose(0, 2, 1)
+    novel = energies[:, :, None] * np.eye(len(squared)) - mimicked @ mimicked.transpose(0, 2, 1)
     residual = (samples.values - trial.fitted)[None]
     settled = (own.conj() * residual * samples.weights**2).real.sum(axis=(1, 2, 3))
     matches = against(residual)[..., 0] - mimicked @ settled
     residues = np.linalg.solve(novel, matches[..., None])[..., 0]
     k = int(np.argmax((residues * matches).sum(axis=1)))
-    return trial.basis.including(poles[k] + 0j, np.linalg.svd(residues[k].reshape(2, 2))[0][:, 0] + 0j)
+    return trial.basis.including(
+        poles[k] + 0j, np.linalg.svd(residues[k].reshape(trial.fitted.shape[:2]))[0][:, 0] + 0j
+    )
 
 
 def enlargements(trial: Trial, samples: Samples, bank: MatchedFilter) -> list[Trial]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from server.analysis.fit.modal import Basis, Modal, combine, sizes
+from server.analysis.fit.algebra.modal import Basis, Modal, combine, sizes
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # The normal equations square the condition number, so past this they give way to Householder QR.
@@ -16,7 +16,7 @@ RIDGE = 1e-15
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A spectrum `values` (2, 2, F) at `s` (F,). `weights` (2, 2, F) make each real residual standard."""
+    """A spectrum `values` (N, N, F) at `s` (F,). `weights` (N, N, F) make each real residual standard."""
 
     s: Complexes
     values: Complexes
@@ -35,8 +35,8 @@ class Samples:
         """The same samples under other weights."""
         return Samples(self.s, self.values, weights)
 
-    def misfit(self, fitted: Complexes) -> Floats:
-        """χ² at each frequency (F,), which has eight degrees of freedom."""
+    def chi_square(self, fitted: Complexes) -> Floats:
+        """χ² at each frequency (F,), which has 2N² degrees of freedom."""
         residual = (self.values - fitted) * self.weights
         return np.asarray((residual.real**2 + residual.imag**2).sum(axis=(0, 1)))
 
@@ -63,12 +63,14 @@ class Trial:
 
 
 def real_rows(columns: Complexes) -> Floats:
-    """Complex regressors (P, 2, F) as the transposed real design matrix (P, 4F)."""
-    return np.ascontiguousarray(columns).reshape(len(columns), 2 * columns.shape[2]).view(float)
+    """Complex regressors (P, N, F) as the transposed real design matrix (P, 2NF)."""
+    return (
+        np.ascontiguousarray(columns).reshape(len(columns), columns.shape[1] * columns.shape[2]).view(float)
+    )
 
 
 def triangle(rows: Floats) -> Floats:
-    """Upper-triangular R (P, P) with RᵀR = M Mᵀ, for M (P, N)."""
+    """Upper-triangular R (P, P) with RᵀR = M Mᵀ, for M (P, any)."""
     gram = rows @ rows.T
     size = np.sqrt(gram.diagonal())
     factor, failed = lapack.dpotrf(gram)
@@ -84,15 +86,15 @@ def back_substitute(upper: Floats, right: Floats) -> Floats:
 
 
 def regress(basis: Basis, samples: Samples) -> Trial:
-    """The best B, D and E for a basis. The two columns of H are separate problems."""
+    """The best B, D and E for a basis. The columns of H are separate problems."""
     functions = basis.functions(samples.s)
-    coefficients = np.empty((basis.size, 2))
+    coefficients = np.empty((basis.size, basis.width))
     columns = np.empty((basis.size + 1, *functions.shape[1:]), complex)
-    for j in range(2):
+    for j in range(basis.width):
         np.multiply(functions, samples.weights[:, j], out=columns[:-1])
         columns[-1] = samples.values[:, j] * samples.weights[:, j]
         upper = triangle(real_rows(columns))
         coefficients[:, j] = back_substitute(upper[:-1, :-1], upper[:-1, -1])
     fitted = combine(functions, coefficients)
-    cost = float(samples.misfit(fitted).sum())
+    cost = float(samples.chi_square(fitted).sum())
     return Trial(Modal(basis, coefficients), functions, fitted, cost if np.isfinite(cost) else np.inf)

@@ -1,0 +1,211 @@
+"""The statistical route, from noisy samples to the simplest model that explains them.
+
+1. The order is doubled until the residual is noise alone in every part of the band, or stops falling.
+2. Poles are removed and added until each meets its threshold, while noise and outliers are estimated again.
+3. Weak unstable poles, and any misfit that remains, are put down to smooth errors of the scan. Those errors
+   are added to the noise, and the order is chosen once more.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from server.analysis.fit.algebra.least_squares import Samples, Trial, regress
+from server.analysis.fit.algebra.loewner import loewner_basis
+from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
+from server.analysis.fit.algebra.relocation import relocate
+from server.analysis.fit.algebra.tangent import leverage
+from server.analysis.fit.estimate import Estimate, Identified, spread_out
+from server.analysis.fit.selection import smooth_errors
+from server.analysis.fit.selection.growth import MatchedFilter, enlargements
+from server.analysis.fit.selection.peaks import add_resonances, drop_false_resonances
+from server.analysis.fit.selection.probabilities import GROSS_ERROR, NEGLIGIBLE_ERROR, ORDINARY_ERROR
+from server.analysis.fit.selection.pruning import prune
+from server.analysis.fit.selection.state import State
+from server.analysis.fit.selection.whiteness import redundancy
+from shared_schema.arrays import Complexes, Floats
+
+log = logging.getLogger(__name__)
+
+# More states than noisy samples of an apparatus usually support, and the most that a fit may have.
+STARTING_ORDER = 20
+MOST_STATES = 160
+# The search for a start needs no more samples than this for each state.
+SAMPLES_PER_STATE = 10
+# Doubling the order must divide χ² by this. Poles that chase correlated noise gain less.
+WORTH_DOUBLING = 3.0
+# The order is chosen on at most this many samples. All of them then refine it, and may add a sharp peak.
+MOST_SELECTING_SAMPLES = 1500
+MOST_ROUNDS = 6
+
+
+def _most_states(state: State) -> int:
+    """Half of the samples' real numbers must be left over to measure the noise."""
+    return min(MOST_STATES, state.width * (int(state.kept.sum()) - 2) // 2)
+
+
+def _with_pairs(basis: Basis, omega: Floats, damping: Floats) -> Basis:
+    """With more pairs, whose directions are spread over the channels."""
+    turns = np.exp(
+        0.5j * np.pi * np.outer(2 * np.arange(len(omega)) + 1, np.arange(basis.width)) * 2 / basis.width
+    )
+    return replace(basis, terms=2).including(1j * omega - damping, turns)
+
+
+def _starting_basis(samples: Samples, order: int, most: int) -> Basis:
+    chosen = spread_out(samples.s, 60)
+    basis, floor = loewner_basis(samples.s[chosen], samples.values[..., chosen])
+    if floor < NEGLIGIBLE_ERROR and basis.order <= most:
+        return basis
+    omega = np.geomspace(samples.s[0].imag, samples.s[-1].imag, order // 2)
+    trial = regress(_with_pairs(Basis.empty(basis.width), omega, 0.3 * omega), samples)
+    for _ in range(5):
+        trial = relocate(trial, samples)
+    return trial.basis
+
+
+def _start(state: State) -> State:
+    order = min(STARTING_ORDER, _most_states(state))
+    kept = state.samples.take(state.kept)
+    some = kept.take(spread_out(kept.s, SAMPLES_PER_STATE * order))
+    state = state.rebased(_starting_basis(some, order, min(2 * order, _most_states(state))))
+    for _ in range(2):
+        state = state.reweighted().relocated(2)
+    return state.refined(2).reweighted()
+
+
+def _doubled(state: State) -> State:
+    """With up to twice the order, the new poles being put where the model misses most."""
+    order, omega = state.trial.basis.order, state.samples.s.imag
+    pairs = min(max(order, STARTING_ORDER), _most_states(state) - order) // 2
+    need = np.log(np.maximum(state.chi_square / (2 * state.width**2), 1)).cumsum()
+    places = np.interp((np.arange(pairs) + 0.5) / pairs * need[-1], need, omega)
+    widths = np.interp(places, omega, np.gradient(omega)) + np.minimum(
+        0.1 * places, np.gradient(np.append(places, omega[-1]))[:-1]
+    )
+    larger = state.rebased(_with_pairs(state.trial.basis, places + 1e-3 * widths * np.arange(pairs), widths))
+    return larger.relocated(3).reweighted().relocated(2).refined(3).reweighted()
+
+
+def _large_enough(state: State) -> State:
+    while state.misfitted().any() and state.trial.basis.order + 2 <= _most_states(state):
+        larger = _doubled(state)
+        before = replace(larger, trial=Trial.of(state.trial.model, state.samples.s)).keeping(larger.kept)
+        log.debug(
+            "order %d leaves χ² at %.3g times its expected value", larger.trial.basis.order, larger.excess
+        )
+        if larger.misfitted().any() and WORTH_DOUBLING * larger.excess > before.excess:
+            return larger if larger.excess < before.excess and larger.excess > WORTH_DOUBLING else state
+        state = larger
+    return state
+
+
+def _grow(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
+    """The model with all that is worth adding, and the enlargements that were refused."""
+    penalty, first = state.penalty, state.trial
+    while state.trial.basis.order + 2 <= _most_states(state):
+        larger = enlargements(state.trial, state.samples, bank)
+        count = len(smooth_errors.unstable_poles(state.trial.basis))
+        # Where there are smooth errors, a further unstable pole would only match them again.
+        allowed = [
+            t for t in larger if not state.smooth.any() or len(smooth_errors.unstable_poles(t.basis)) <= count
+        ]
+        best = min(allowed, key=penalty.total, default=state.trial)
+        if penalty.total(best) >= penalty.total(state.trial):
+            return state, allowed
+        state = replace(state, trial=best)
+        # The weights came from a residual that held this pole, so they must be estimated again.
+        if best.cost < first.cost / 2 or best.basis.order > first.basis.order + 6:
+            break
+    return state, []
+
+
+def _has_smooth_error(state: State) -> bool:
+    """Whether several weak unstable poles already show that more poles would only chase an error."""
+    poles = smooth_errors.unstable_poles(state.trial.basis)
+    return (
+        int((smooth_errors.strengths(state.trial.model, poles, state.samples.s) < ORDINARY_ERROR).sum()) > 1
+        if len(poles)
+        else False
+    )
+
+
+def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
+    """The state that the rounds come to rest in, and the rival models met in the last of them."""
+    rivals: list[Trial] = []
+    for _ in range(MOST_ROUNDS):
+        penalty = state.penalty
+        pruned, smaller = prune(state.trial, state.samples, penalty)
+        rivals = [rival for rival in smaller if penalty.total(rival) < penalty.total(pruned) + penalty.state]
+        before, close = drop_false_resonances(replace(state, trial=pruned))
+        state = add_resonances(before.reweighted().refined(3))
+        if not state.smooth.any() and _has_smooth_error(state):
+            break
+        grown, larger = _grow(state, bank)
+        rivals += close + larger
+        steady = abs(np.log(state.sigma / before.sigma).mean()) < 0.1 and (state.kept == before.kept).all()
+        if steady and grown.trial.basis.order == pruned.basis.order and grown is state:
+            break
+        state = grown.reweighted().refined(2)
+    log.debug(
+        "order %d is chosen, with χ² at %.3g times its expected value", state.trial.basis.order, state.excess
+    )
+    return state, rivals
+
+
+def _without_smooth_errors(free: State, bank: MatchedFilter, most_error: float) -> tuple[State, list[Trial]]:
+    """Step 3. The smooth error is always measured against the `free` fit, so it cannot feed on itself."""
+    weak = smooth_errors.reflect_weak_poles(free, most_error)
+    state = smooth_errors.with_smooth_error(free, free, weak.model if weak else free.trial.model)
+    rivals: list[Trial] = []
+    for done in range(MOST_ROUNDS):
+        state, rivals = replace(state, trial=prune(state.trial, state.samples, state.penalty)[0]), []
+        if done:
+            state, rivals = _select(state, bank)
+        weak = smooth_errors.reflect_weak_poles(state, most_error)
+        state = smooth_errors.with_smooth_error(state, free, weak.model if weak else state.trial.model)
+        log.debug("%d weak unstable poles are reflected", weak.count if weak else 0)
+        if done and not weak:
+            break
+    return state, rivals
+
+
+def identify_statistically(
+    s: Complexes, values: Complexes, declared: Floats | None = None, stable_alone: bool = False
+) -> Identified:
+    """The simplest model that explains noisy samples (N, N, F), whose noise may be `declared` (N, N, F)."""
+    chosen = spread_out(s, MOST_SELECTING_SAMPLES)
+    state = State.before_fitting(
+        s[chosen], values[..., chosen], None if declared is None else declared[..., chosen]
+    )
+    bank = MatchedFilter(s[chosen])
+    state, rivals = _select(_large_enough(_start(state)), bank)
+    if len(chosen) < len(s):
+        state = replace(State.before_fitting(s, values, declared), trial=Trial.of(state.trial.model, s))
+        state, bank = add_resonances(state.reweighted().refined(4).reweighted()), MatchedFilter(s)
+        rivals = [state.rebased(rival.basis).refined(2).trial for rival in rivals]
+    free, most_error = state, GROSS_ERROR if stable_alone else ORDINARY_ERROR
+    weak = smooth_errors.reflect_weak_poles(free, most_error)
+    if weak and not stable_alone and smooth_errors.is_lone_resonance(free):
+        weak = None
+    if weak or free.misfitted().any():
+        state, rivals = _without_smooth_errors(free, bank, most_error)
+    others: list[Modal] = [rival.model for rival in rivals]
+    doubtful = smooth_errors.reflect_weak_poles(state, GROSS_ERROR)
+    size, kept = sizes(state.trial.fitted), state.kept
+    samples = state.samples.weighted(
+        state.samples.weights / np.sqrt(redundancy(state.standardised[..., kept]))
+    )
+    unseen = state.residual / np.maximum(1 - leverage(state.trial, state.samples), 0.01)
+    return Identified(
+        Estimate.of(state.trial, samples, tuple(others), state.smooth, doubtful and doubtful.model),
+        state.noise,
+        kept,
+        unseen_error=float(np.sqrt(np.mean((norms(unseen) / size)[kept] ** 2))),
+        misfitted=replace(state, smooth=0 * state.smooth).misfitted(),
+        assumed_error=float((norms(free.trial.fitted - state.trial.fitted) / size)[kept].max())
+        if weak
+        else 0.0,
+        score=state.score(),
+    )
