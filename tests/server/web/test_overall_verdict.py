@@ -97,7 +97,7 @@ def banner(page):
 @pytest.mark.parametrize(("failing", "badge"), [(True, "Fail"), (False, "Inconclusive")])
 def test_no_page_looks_well_when_only_a_scenario_does_not_pass(study, failing, badge):
     study.submit_all()
-    harm = {"compensation": {study.line("sc"): 0.9}} if failing else {"outages": [study.line("sc")]}
+    harm = {"compensation": {study.line("sa"): 0.9}} if failing else {"outages": [study.line("sc")]}
     study.add_scenarios({"name": "worse", **harm})
     base = study.operator.get(f"/analyses/{study.analyse({'scenarios': []})}/result")
     least = min(mode["damping_ratio"] for mode in base["modes"] if mode["kind"] == "oscillatory")
