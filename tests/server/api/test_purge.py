@@ -25,14 +25,19 @@ def exchange(request, tmp_path_factory):
         yield stack.enter_context(open_exchange(url))
 
 
-def found_in_files(database, blobs):
-    """The names of the blobs of which any piece is on the disk. A database splits a blob over its pages."""
+def pieces_of(blob, others=b""):
+    """A database splits a blob over its pages. Pieces that `others` share would prove nothing."""
+    pieces = [blob[len(blob) * n // 12 :][:24] for n in range(2, 11)]
+    return [piece for piece in pieces if piece not in others]
+
+
+def found_in_files(database, pieces):
+    """The names of which any piece is on the disk."""
     if database.is_sqlite:
         folder = database.path.parent
     else:
         with database.read() as session:
             folder = Path(session.scalar(text("SHOW data_directory")))
-    pieces = {name: [blob[len(blob) * n // 5 :][:24] for n in (2, 3, 4)] for name, blob in blobs.items()}
     # In another process: closing a SQLite file here would release this process's locks on it.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(search, folder, pieces).result()
@@ -48,6 +53,10 @@ def search(folder, pieces):
 @pytest.mark.slow
 def test_no_file_holds_withdrawn_or_deleted_data_after_a_purge(exchange, monkeypatch):
     study, database = SmallStudy(exchange), exchange.services.database
+    if not database.is_sqlite:
+        # PostgreSQL would compress a fit, and the search would then miss it even before the purge.
+        with database.write() as session:
+            session.execute(text("ALTER TABLE fits ALTER COLUMN data SET STORAGE EXTERNAL"))
     receipts = study.submit_all()
     analysis, own = study.release(), receipts["a"]
     with database.read() as session:
@@ -58,13 +67,18 @@ def test_no_file_holds_withdrawn_or_deleted_data_after_a_purge(exchange, monkeyp
             "view": session.get(ViewRow, (analysis, study.vendor["a"])).document,
             "kept": session.get(SubmissionRow, receipts["b"]["id"]).document,
         }
+        other_fits = b"".join(
+            session.scalars(select(StoredFit.data).where(StoredFit.digest != own["digest"]))
+        )
+    pieces = {name: pieces_of(blob, other_fits) for name, blob in blobs.items()}
+    assert found_in_files(database, pieces) == set(blobs)
     study.party["a"].call("DELETE", f"/vendor/submissions/{own['id']}")
     exchange.operator.call("DELETE", f"/submissions/{own['id']}/analyses")
-    assert found_in_files(database, blobs) >= {"spectra", "result", "view", "kept"}
+    assert found_in_files(database, pieces) > {"kept"}
 
     monkeypatch.setenv("GREYBOX_DATABASE_URL", database.url)
     assert "no erased data" in greybox("purge").out
-    assert found_in_files(database, blobs) == {"kept"}
+    assert found_in_files(database, pieces) == {"kept"}
     assert exchange.operator.get(f"/submissions/{receipts['b']['id']}/document")["spectrum"]
 
 
