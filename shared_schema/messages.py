@@ -113,6 +113,23 @@ class TokenInfo(Part):
     created_at: datetime
     expires_at: datetime
     revoked_at: datetime | None = None
+    invited: bool = Field(False, description="It is an invitation that nobody has accepted yet")
+
+
+class NewInvitation(Part):
+    vendor: Name = Field(description="It must own an apparatus in the study")
+    label: Name | None = Field(None, description="A reminder of whom it was sent to")
+    days: Annotated[float, Field(strict=True, gt=0, le=366)] = Field(
+        14.0, description="How long the link can be accepted"
+    )
+
+
+class Invitation(Part):
+    link: str = Field(repr=False, description="It works once, and is shown only in this answer")
+    vendor: str
+    study: str
+    expires_at: datetime
+    token_id: str = Field(description="Revoke this token to withdraw the invitation")
 
 
 class IssuedToken(TokenInfo):
@@ -199,7 +216,9 @@ class NewAnalysis(Part):
     options: AnalysisOptions = Field(AnalysisOptions(), description="Fields given override the study's")
     rules: RulePack | None = Field(None, description="The study's pack if none")
     scenarios: list[PathName] | None = Field(
-        None, max_length=MAX_SCENARIOS, description="By name. All if none; the base case is always analysed"
+        None,
+        max_length=MAX_SCENARIOS,
+        description="By name. If none, all that are not set apart. The base case is always analysed",
     )
 
 
@@ -226,6 +245,9 @@ class AnalysisInfo(Part):
     software_version: str
     withdrawn: list[str] = Field(
         [], description="Apparatus whose submissions to it have since been withdrawn"
+    )
+    set_apart: list[str] = Field(
+        [], description="Scenarios that were left out, because they island the grid or have no power flow"
     )
 
 

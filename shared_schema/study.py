@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from shared_schema.base import Band, Document, Flag, Name, Notice, Part, PathName, refuse, repeats
 from shared_schema.limits import MAX_APPARATUS, MAX_FREQUENCY_HZ, MAX_SCENARIOS
 from shared_schema.messages import Failure, SubmissionInfo
-from shared_schema.network import Network, StandIn
+from shared_schema.network import ImportNote, Network, StandIn
 from shared_schema.options import AnalysisOptions
 from shared_schema.policy import Policy
 from shared_schema.rules import RulePack
@@ -106,6 +106,16 @@ class StandInChanges(Part):
     )
 
 
+class NetworkChanges(Part):
+    """Only what is given changes."""
+
+    vendors: dict[Name, Name] = Field({}, max_length=MAX_APPARATUS, description="The vendor, by apparatus")
+    stand_ins: dict[Name, StandIn | None] = Field(
+        {}, max_length=MAX_APPARATUS, description="By apparatus; null removes its stand-in"
+    )
+    import_notes: list[ImportNote] | None = Field(None, description="Replaces the whole list")
+
+
 class ApparatusStatus(Part):
     apparatus: str
     vendor: str
@@ -126,6 +136,7 @@ class NewScenarios(Part):
 
     scenarios: list[Scenario] = Field([], max_length=MAX_SCENARIOS)
     branch_outages: Flag = Field(False, description="Add one scenario for the outage of each branch")
+    set_apart: Flag = Field(False, description="Set apart those that island the grid or have no power flow")
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -136,3 +147,4 @@ class NewScenarios(Part):
 class ScenarioInfo(Part):
     scenario: Scenario
     error: Failure | None = Field(None, description="Why it has no power flow")
+    set_apart: bool = Field(False, description="Analyses leave it out for as long as it has no power flow")

@@ -20,13 +20,13 @@ _UNSAMPLED = {
 def upgrade() -> None:
     op.add_column("studies", sa.Column("due_vendors", sa.Text(), nullable=True))
     op.add_column("tokens", sa.Column("deleted_study", sa.Text(), nullable=True))
-    op.add_column(
-        "terminals", sa.Column("has_dynamics", sa.Boolean(), server_default=sa.false(), nullable=False)
-    )
+    for table, flag in (("terminals", "has_dynamics"), ("terminals", "passive"), ("scenarios", "set_apart")):
+        op.add_column(table, sa.Column(flag, sa.Boolean(), server_default=sa.false(), nullable=False))
     op.add_column("terminals", sa.Column("needs", sa.Text(), nullable=True))
     op.add_column("submissions", sa.Column("token_id", sa.Text(), nullable=True))
     op.add_column("submissions", sa.Column("rejection", sa.Text(), nullable=True))
     op.add_column("analyses", sa.Column("payers", sa.Text(), nullable=True))
+    op.add_column("analyses", sa.Column("set_apart", sa.Text(), nullable=True))
     op.create_index("ix_analysis_inputs_submission", "analysis_inputs", ["submission"])
     op.create_index("ix_audit_events_subject", "audit_events", ["subject"])
     op.create_index("ix_audit_events_token_id", "audit_events", ["token_id"])

@@ -92,6 +92,7 @@ class ScenarioRow(Base):
     position: Mapped[int]
     document: Mapped[str] = mapped_column(doc="Scenario")
     error: Mapped[str | None] = mapped_column(doc="Failure of its power flow")
+    set_apart: Mapped[bool] = mapped_column(default=False, server_default=false(), doc="Only with an error")
 
 
 class _AtPoint:
@@ -118,6 +119,7 @@ class TerminalRow(_AtPoint, Base):
     nominal_hz: Mapped[float]
     has_stand_in: Mapped[bool]
     has_dynamics: Mapped[bool] = mapped_column(server_default=false(), doc="It has its own dynamic records")
+    passive: Mapped[bool] = mapped_column(server_default=false(), doc="It is a black-box network")
     scenario_points: Mapped[str] = mapped_column(doc="JSON: [P, Q, V] by scenario")
     needs: Mapped[str | None] = mapped_column(doc="JSON: the coarse data needs of inconclusive analyses")
 
@@ -168,6 +170,7 @@ class AnalysisRow(Base):
     released_at: Mapped[datetime | None]
     release_held: Mapped[str | None]
     payers: Mapped[str | None] = mapped_column(doc="JSON: whose budgets may pay for its automatic release")
+    set_apart: Mapped[str | None] = mapped_column(doc="JSON: the scenarios that it left out")
     tracks: Mapped[bytes | None] = mapped_column(deferred=True, doc="ModeTracks, packed")
 
 

@@ -28,7 +28,9 @@ _API = {
         POST /analyses/{analysis}/what-if, DELETE /analyses/{analysis}, DELETE /studies/{study},
         GET /studies/{study}/budgets, POST /submissions/{submission}/reject,
         POST /submissions/{submission}/allow,
-        GET /submissions/{submission}/analyses, DELETE /submissions/{submission}/analyses
+        GET /submissions/{submission}/analyses, DELETE /submissions/{submission}/analyses,
+        PATCH /studies/{study}/network, POST /studies/{study}/invitations,
+        POST /studies/{study}/set-apart, DELETE /studies/{study}/set-apart
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},

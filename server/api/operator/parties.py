@@ -2,15 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Request, Response
 
 from server.api.access import Exchange, Operator
 from server.api.bodies import Filter, Paged, body
 from server.api.routing import new_router
-from server.exchange.access import audit_log, tokens, vendors
+from server.exchange.access import audit_log, invitations, tokens, vendors
 from shared_schema.messages import (
     AuditEntry,
+    Invitation,
     IssuedToken,
+    NewInvitation,
     NewToken,
     NewVendor,
     Page,
@@ -45,6 +47,18 @@ def create_token(
 ) -> IssuedToken:
     """The secret is shown only in this answer."""
     return tokens.create(services, caller, wanted)
+
+
+@router.post("/studies/{study}/invitations", status_code=201)
+def invite_vendor(
+    services: Exchange,
+    caller: Operator,
+    study: str,
+    wanted: Annotated[NewInvitation, body(NewInvitation)],
+    request: Request,
+) -> Invitation:
+    """A link to send to a vendor. It works once, and gives whoever accepts it a token for this study."""
+    return invitations.invite(services, caller, study, wanted, str(request.base_url))
 
 
 @router.get("/tokens")

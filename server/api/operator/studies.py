@@ -17,6 +17,7 @@ from shared_schema.network import Network
 from shared_schema.rules import RulePack
 from shared_schema.study import (
     ApparatusStatus,
+    NetworkChanges,
     NewScenarios,
     NewStudy,
     RevisionInfo,
@@ -102,6 +103,14 @@ def revise_network(
     return networks.revise(services, caller, study, network)
 
 
+@router.patch("/studies/{study}/network")
+def change_network(
+    services: Exchange, caller: Operator, study: str, changes: Annotated[NetworkChanges, body(NetworkChanges)]
+) -> StudyInfo:
+    """Edit the apparatus's vendors and stand-ins, or the import's notes. This makes a new revision."""
+    return networks.change(services, caller, study, changes)
+
+
 @router.get("/studies/{study}/revisions")
 def list_revisions(services: Exchange, caller: Operator, study: str, paging: Paged) -> Page[RevisionInfo]:
     """Newest first."""
@@ -137,6 +146,18 @@ def remove_all_scenarios(services: Exchange, caller: Operator, study: str) -> No
 @router.delete("/studies/{study}/scenarios/{scenario}", status_code=204)
 def remove_scenario(services: Exchange, caller: Operator, study: str, scenario: str) -> None:
     scenarios.remove(services, caller, study, scenario)
+
+
+@router.post("/studies/{study}/set-apart")
+def set_scenarios_apart(services: Exchange, caller: Operator, study: str) -> Page[ScenarioInfo]:
+    """Leave every scenario that islands the grid or has no power flow out of analyses, and list them."""
+    return scenarios.set_apart(services, caller, study)
+
+
+@router.delete("/studies/{study}/set-apart", status_code=204)
+def take_scenarios_back(services: Exchange, caller: Operator, study: str) -> None:
+    """Have analyses take the scenarios that were set apart again."""
+    scenarios.take_back(services, caller, study)
 
 
 @router.get("/studies/{study}/submissions")

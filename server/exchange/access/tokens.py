@@ -29,6 +29,8 @@ from shared_schema.messages import (
 # Lets secret scanners, and people, tell a token from other text.
 _PREFIX = "gbx_"
 _NO_GRACE = Rotation()
+# Marks the digest of an invitation. No secret hashes to such a digest, so an invitation signs nobody in.
+INVITED = "invited:"
 
 
 def new_secret() -> str:
@@ -94,7 +96,7 @@ def listing(services: Services, caller: Caller, paging: Paging = FIRST_PAGE) -> 
 
 def own(services: Services, caller: Caller) -> TokenInfo:
     with services.database.read() as session:
-        return _describe_own(session.get_one(TokenRow, caller.token_id))
+        return describe_own(session.get_one(TokenRow, caller.token_id))
 
 
 def in_vendors_name(services: Services, caller: Caller, paging: Paging = FIRST_PAGE) -> Page[VendorToken]:
@@ -141,7 +143,7 @@ def rotate_own(services: Services, caller: Caller) -> IssuedToken:
             # The caller may hold only the secret that is being retired.
             raise GreyboxError("The last rotation's period of grace has not ended", Code.CONFLICT)
         secret = _replace_secret(session, caller, row, _NO_GRACE)
-        return IssuedToken(**dict(_describe_own(row)), token=secret)
+        return IssuedToken(**dict(describe_own(row)), token=secret)
 
 
 def _revoke(session: Session, caller: Caller, row: TokenRow) -> None:
@@ -153,6 +155,8 @@ def _revoke(session: Session, caller: Caller, row: TokenRow) -> None:
 def _replace_secret(session: Session, caller: Caller, row: TokenRow, rotation: Rotation) -> str:
     if row.revoked_at:
         raise GreyboxError("A revoked token cannot be rotated; make a new one", Code.CONFLICT)
+    if row.digest.startswith(INVITED):
+        raise GreyboxError("An invitation cannot be rotated; revoke it and make a new one", Code.CONFLICT)
     secret = new_secret()
     row.old_digest, row.digest = (row.digest if rotation.grace_seconds else None), digest_of(secret)
     grace_ends = min(row.expires_at, now() + timedelta(seconds=rotation.grace_seconds))
@@ -175,11 +179,11 @@ def _record(session: Session, caller: Caller | None, action: str, row: TokenRow)
 
 def _describe(row: TokenRow) -> TokenInfo:
     info = TokenInfo.model_validate(row, from_attributes=True)
-    return info.model_copy(update={"study": row.study or row.deleted_study})
+    return info.model_copy(update={"study": row.study or row.deleted_study, "invited": row.digest.startswith(INVITED)})
 
 
-def _describe_own(row: TokenRow) -> TokenInfo:
-    # The label is the operator's own note, and may name anyone.
+def describe_own(row: TokenRow) -> TokenInfo:
+    """Without the label, which is the operator's own note and may name anyone."""
     return _describe(row).model_copy(update={"label": None})
 
 
@@ -191,7 +195,7 @@ def _describe_to_vendor(session: Session, caller: Caller, row: TokenRow) -> Vend
 
     last_used = session.scalar(select(func.max(AuditEvent.at)).filter_by(token_id=row.id))
     return VendorToken(
-        **dict(_describe_own(row)),
+        **dict(describe_own(row)),
         in_use=row.id == caller.token_id,
         issued_by=next((event.by for event in events("token.create")), "administrator"),
         rotations=events("token.rotate"),

@@ -1,5 +1,6 @@
 """Starting, following and cancelling analyses."""
 
+import json
 from collections.abc import Sequence
 
 from sqlalchemy import select
@@ -41,7 +42,8 @@ def accept(session: Session, caller: Caller | None, study_id: StudyId, wanted: N
     study = queries.study(session, study_id)
     settings = queries.settings_of(study)
     options = overridden(settings.options, wanted.options)
-    scenarios = _chosen(queries.scenarios(session, study_id), wanted.scenarios)
+    known = queries.scenarios(session, study_id)
+    scenarios = _chosen(known, wanted.scenarios)
     _require_submissions(session, study_id, options)
     row = AnalysisRow(
         id=new_id(),
@@ -52,6 +54,7 @@ def accept(session: Session, caller: Caller | None, study_id: StudyId, wanted: N
         rules=(wanted.rules or settings.rules or default_pack()).model_dump_json(),
         software_version=VERSION,
         automatic=caller is None,
+        set_apart=json.dumps([s.name for s in known if s.set_apart]) if wanted.scenarios is None else None,
     )
     session.add(row)
     record(session, caller, "analysis.start", study=study_id, subject=row.id, scenarios=len(scenarios))
@@ -130,6 +133,7 @@ def describe(session: Session, analysis_id: AnalysisId) -> AnalysisInfo:
         options=AnalysisOptions.model_validate_json(row.options),
         software_version=row.software_version,
         withdrawn=sorted(set(session.scalars(_WITHDRAWN.where(AnalysisInputRow.analysis == analysis_id)))),
+        set_apart=json.loads(row.set_apart or "[]"),
     )
 
 
@@ -147,7 +151,7 @@ def _describe_run(run: RunRow) -> RunInfo:
 
 def _chosen(scenarios: Sequence[ScenarioRow], names: list[str] | None) -> Sequence[ScenarioRow]:
     if names is None:
-        return scenarios
+        return [row for row in scenarios if not row.set_apart]
     wanted = set(names)
     if unknown := sorted(wanted - {row.name for row in scenarios}):
         problems = [Problem("scenarios", f"the study has no scenario {name!r}") for name in unknown]

@@ -1,4 +1,4 @@
-"""A study's network: reading it, revising it, and standing in for its apparatus."""
+"""A study's network: reading it, replacing it, and editing it in place."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,8 @@ from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.messages import Page, Paging
 from shared_schema.network import Network
 from shared_schema.scenario import Scenario
-from shared_schema.study import RevisionInfo, StandInChanges, StudyInfo
+from shared_schema.study import NetworkChanges, RevisionInfo, StandInChanges, StudyInfo
+from shared_schema.validation import validate
 
 
 def get(services: Services, caller: Caller, study: str, revision: int | None = None) -> Network:
@@ -49,17 +50,33 @@ def revise(services: Services, caller: Caller, study: str, network: Network) -> 
 
 
 def change_stand_ins(services: Services, caller: Caller, study: str, changes: StandInChanges) -> StudyInfo:
-    def with_stand_ins(network: Network) -> Network:
-        if unknown := sorted(set(changes.stand_ins) - {unit.id for unit in network.apparatus}):
-            problems = [Problem("stand_ins", f"the network has no apparatus {name!r}") for name in unknown]
-            raise InputError("The stand-ins do not fit the network", Code.UNKNOWN_APPARATUS, problems)
-        units = [
-            unit.model_copy(update={"stand_in": changes.stand_ins.get(unit.id, unit.stand_in)})
-            for unit in network.apparatus
-        ]
-        return network.model_copy(update={"apparatus": units})
+    return change(services, caller, study, NetworkChanges(stand_ins=changes.stand_ins))
 
-    return _change(services, caller, study, with_stand_ins)
+
+def change(services: Services, caller: Caller, study: str, changes: NetworkChanges) -> StudyInfo:
+    """Edit the vendors, the stand-ins or the import's notes. This makes a new revision."""
+    return _change(services, caller, study, lambda network: _edited(network, changes))
+
+
+def _edited(network: Network, changes: NetworkChanges) -> Network:
+    known = {unit.id for unit in network.apparatus}
+    problems = [
+        Problem(field, f"the network has no apparatus {name!r}")
+        for field in ("vendors", "stand_ins")
+        for name in sorted(set(getattr(changes, field)) - known)
+    ]
+    if problems:
+        raise InputError("The changes do not fit the network", Code.UNKNOWN_APPARATUS, problems)
+    units = [
+        {
+            **dict(unit),
+            "vendor": changes.vendors.get(unit.id, unit.vendor),
+            "stand_in": changes.stand_ins.get(unit.id, unit.stand_in),
+        }
+        for unit in network.apparatus
+    ]
+    notes = network.import_notes if changes.import_notes is None else changes.import_notes
+    return validate(Network, {**dict(network), "apparatus": units, "import_notes": notes}, "The changed network")
 
 
 def changed_meanwhile() -> GreyboxError:
@@ -67,13 +84,13 @@ def changed_meanwhile() -> GreyboxError:
 
 
 def _change(
-    services: Services, caller: Caller, study: str, change: Callable[[Network], Network]
+    services: Services, caller: Caller, study: str, edit: Callable[[Network], Network]
 ) -> StudyInfo:
     with services.database.read() as session:
         study_id = access.study(session, caller, study)
         before = queries.study(session, study_id)
         current = queries.network(session, study_id, before.revision)
-        network = change(current)
+        network = edit(current)
         if network.digest() == current.digest():
             return studies.describe(session, study_id)
         scenarios = [

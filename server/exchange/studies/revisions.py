@@ -69,6 +69,7 @@ def store(
     for row in queries.scenarios(session, study_id):
         error = revision.scenarios[row.name].error
         row.error = error.model_dump_json() if error else None
+        row.set_apart = row.set_apart and error is not None
     retired = _retire_submissions(session, study_id, network)
     record(session, caller, "network.store", study=study_id, revision=study.revision, digest=revision.digest)
     # A confined token is not told who is registered elsewhere.

@@ -39,8 +39,10 @@ def add(services: Services, caller: Caller, study: str, wanted: NewScenarios) ->
         if queries.study(session, study_id).revision != revision:
             raise changed_meanwhile()
         rows = _store(session, study_id, scenarios, solved)
+        for row in rows:
+            row.set_apart = wanted.set_apart and row.error is not None
         _set_points(session, study_id, solved)
-        record(session, caller, "scenario.add", study=study_id, count=len(rows))
+        record(session, caller, "scenario.add", study=study_id, count=len(rows), set_apart=sum(r.set_apart for r in rows))
     return Page(items=[_describe(row) for row in rows], total=len(rows))
 
 
@@ -63,6 +65,30 @@ def remove(services: Services, caller: Caller, study: str, scenario: str | None 
             session.delete(row)
         _set_points(session, study_id, {row.name: SolvedCase({}) for row in rows})
         record(session, caller, "scenario.remove", study=study_id, subject=scenario, count=len(rows))
+
+
+def set_apart(services: Services, caller: Caller, study: str) -> Page[ScenarioInfo]:
+    """Leave every scenario that islands the grid or has no power flow out of analyses, and list them."""
+    with services.database.write() as session:
+        rows = _mark_unsolved(session, caller, study, apart=True)
+        return Page(items=[_describe(row) for row in rows], total=len(rows))
+
+
+def take_back(services: Services, caller: Caller, study: str) -> None:
+    """Have analyses take the scenarios that were set apart again. Their rules are then inconclusive."""
+    with services.database.write() as session:
+        _mark_unsolved(session, caller, study, apart=False)
+
+
+def _mark_unsolved(session: Session, caller: Caller, study: str, *, apart: bool) -> list[ScenarioRow]:
+    study_id = access.study(session, caller, study)
+    rows = [row for row in queries.scenarios(session, study_id) if row.error]
+    if changed := [row for row in rows if row.set_apart != apart]:
+        for row in changed:
+            row.set_apart = apart
+        action = "scenario.set-apart" if apart else "scenario.take-back"
+        record(session, caller, action, study=study_id, count=len(changed))
+    return rows
 
 
 def _require_room(number: int) -> None:
@@ -106,4 +132,4 @@ def _set_points(session: Session, study_id: StudyId, solved: Mapping[str, Solved
 
 
 def _describe(row: ScenarioRow) -> ScenarioInfo:
-    return ScenarioInfo(scenario=Scenario.model_validate_json(row.document), error=failure(row.error))
+    return ScenarioInfo(scenario=Scenario.model_validate_json(row.document), error=failure(row.error), set_apart=row.set_apart)
