@@ -147,6 +147,8 @@ def release(remote: Remote, analysis: AnalysisArgument) -> None:
 def _show_status(info: AnalysisInfo) -> None:
     out.print(f"Analysis {info.id} of {info.study}: {info.status}{f' ({info.stage})' if info.stage else ''}")
     out.print(f"Runs: {info.runs_done} done and {info.runs_failed} failed, of {info.runs}")
+    if info.set_apart:
+        out.print(f"Scenarios set apart, which the verdict does not cover: {len(info.set_apart)}")
     if info.stability:
         out.print(f"Base case: {info.stability}. Compliance: {info.verdict or 'pending'}")
     if info.error:

@@ -29,9 +29,30 @@ def add(
 
 
 @remote_command(group)
-def outages(remote: Remote, study: StudyArgument) -> None:
+def outages(
+    remote: Remote,
+    study: StudyArgument,
+    apart: Annotated[
+        bool, typer.Option("--set-apart", help="Set apart those that island the grid or have no power flow.")
+    ] = False,
+) -> None:
     """Add a scenario for the outage of each branch."""
-    _add(remote, study, NewScenarios(branch_outages=True))
+    _add(remote, study, NewScenarios(branch_outages=True, set_apart=apart))
+
+
+@remote_command(group)
+def set_apart(
+    remote: Remote,
+    study: StudyArgument,
+    undo: Annotated[bool, typer.Option("--undo", help="Have analyses take them again.")] = False,
+) -> None:
+    """Leave the scenarios that island the grid or have no power flow out of analyses."""
+    if undo:
+        remote.delete("/studies/{}/set-apart", study)
+        err.print("Analyses take every scenario again.")
+    else:
+        found = remote.send(Page[ScenarioInfo], "POST", "/studies/{}/set-apart", study).items
+        _show(remote, found, "Every scenario has a power flow, so none was set apart.")
 
 
 @remote_command(group, "list")
@@ -61,10 +82,18 @@ def _add(remote: Remote, study: str, body: NewScenarios) -> None:
     _show(remote, remote.send(Page[ScenarioInfo], "POST", "/studies/{}/scenarios", study, body=body).items)
 
 
-def _show(remote: Remote, scenarios: Iterable[ScenarioInfo]) -> None:
+def _show(
+    remote: Remote,
+    scenarios: Iterable[ScenarioInfo],
+    empty: str = "No scenarios. Add some with `greybox scenario add` or `greybox scenario outages`.",
+) -> None:
     remote.show_rows(
         scenarios,
-        ("Scenario", "Power flow"),
-        lambda s: (s.scenario.name, s.error.as_error() if s.error else "solved"),
-        "No scenarios. Add some with `greybox scenario add` or `greybox scenario outages`.",
+        ("Scenario", "Analysed", "Power flow"),
+        lambda s: (
+            s.scenario.name,
+            "set apart" if s.set_apart else "yes",
+            s.error.as_error() if s.error else "solved",
+        ),
+        empty,
     )

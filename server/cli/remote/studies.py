@@ -12,11 +12,13 @@ from server.cli.remote.session import Remote, StudyArgument, YesOption, confirm_
 from server.cli.remote.submissions import feedback
 from server.compliance.packs import load_pack
 from shared_io.documents import read_document, read_settings_file
-from shared_io.terminal import err, out
+from shared_io.terminal import err, out, print_table
 from shared_schema.errors import InputError
-from shared_schema.network import Network
+from shared_schema.messages import Invitation, NewInvitation
+from shared_schema.network import ImportNote, Network
 from shared_schema.study import (
     ApparatusStatus,
+    NetworkChanges,
     NewStudy,
     RevisionInfo,
     StandInChanges,
@@ -177,6 +179,60 @@ def stand_in(
     model = None if kind == "none" else flag.given(kind=kind, r=r, x=x, base_mva=base_mva)
     body = validate(StandInChanges, {"stand_ins": dict.fromkeys(apparatus, model)}, "The command line")
     remote.show(remote.send(StudyInfo, "PATCH", "/studies/{}/stand-ins", study, body=body), _show)
+
+
+@remote_command(group)
+def assign(
+    remote: Remote,
+    study: StudyArgument,
+    apparatus: Annotated[list[str], typer.Argument(help="The apparatus's ids.")],
+    vendor: Annotated[str, typer.Option(help="The vendor that is to be asked for their spectra.")],
+) -> None:
+    """Give apparatus to a vendor. They take none of their old vendor's data along."""
+    body = validate(NetworkChanges, {"vendors": dict.fromkeys(apparatus, vendor)}, "The command line")
+    remote.show(remote.send(StudyInfo, "PATCH", "/studies/{}/network", study, body=body), _show)
+
+
+@remote_command(group)
+def notes(
+    remote: Remote,
+    study: StudyArgument,
+    add: Annotated[list[str] | None, typer.Option(help="Add a note with this text.")] = None,
+    remove: Annotated[list[int] | None, typer.Option(min=1, help="Remove the note of this number.")] = None,
+) -> None:
+    """List what the network's import dropped or approximated. Every result repeats these notes."""
+    listed = remote.get(Network, "/studies/{}/network", study).import_notes or []
+    if remove and max(remove) > len(listed):
+        raise InputError(f"There is no note {max(remove)}; the study has {len(listed)}")
+    if add or remove:
+        listed = [note for number, note in enumerate(listed, 1) if number not in (remove or [])]
+        listed += [
+            validate(ImportNote, {"code": "operator-note", "message": text}, "--add") for text in add or []
+        ]
+        remote.send(
+            StudyInfo, "PATCH", "/studies/{}/network", study, body=NetworkChanges(import_notes=listed)
+        )
+    rows = [
+        (n, "warning" if note.warning else "assumption", note.message) for n, note in enumerate(listed, 1)
+    ]
+    remote.show(listed, lambda _: print_table(("Note", "Kind", "Text"), rows, "The network has no notes."))
+
+
+@remote_command(group)
+def invite(
+    remote: Remote,
+    study: StudyArgument,
+    vendor: Annotated[str, typer.Argument(help="The vendor's id.")],
+    label: Annotated[str | None, typer.Option(help="A reminder of whom you sent it to.")] = None,
+    days: Annotated[
+        float | None, typer.Option(help="Days until the link expires.", show_default="14")
+    ] = None,
+) -> None:
+    """Make a link that lets a vendor into a study, and print it alone on standard output."""
+    body = validate(NewInvitation, flag.given(vendor=vendor, label=label, days=days), "The command line")
+    made = remote.send(Invitation, "POST", "/studies/{}/invitations", study, body=body)
+    remote.show(made, lambda _: print(made.link))
+    err.print(f"Send this link to {made.vendor}. It works once, until {made.expires_at:%Y-%m-%d}.")
 
 
 def _nested(changes: list[str]) -> dict[str, Any]:

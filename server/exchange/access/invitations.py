@@ -34,8 +34,7 @@ def invite(
         issued = tokens.issue(session, caller, scope, services.settings.token_lifetime_days)
         row = session.get_one(TokenRow, issued.id)
         row.digest, row.expires_at = _digest_of(issued.token), now() + timedelta(days=wanted.days)
-    # A browser sends nothing after the `#` in a request's address, so the secret reaches no proxy's log.
-    link = f"{base_url.rstrip('/')}/invitation#{issued.token}"
+    link = f"{base_url.rstrip('/')}/invitation/{issued.token}"
     return Invitation(
         link=link, vendor=wanted.vendor, study=study_id, expires_at=row.expires_at, token_id=row.id
     )

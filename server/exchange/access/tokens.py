@@ -179,7 +179,9 @@ def _record(session: Session, caller: Caller | None, action: str, row: TokenRow)
 
 def _describe(row: TokenRow) -> TokenInfo:
     info = TokenInfo.model_validate(row, from_attributes=True)
-    return info.model_copy(update={"study": row.study or row.deleted_study, "invited": row.digest.startswith(INVITED)})
+    return info.model_copy(
+        update={"study": row.study or row.deleted_study, "invited": row.digest.startswith(INVITED)}
+    )
 
 
 def describe_own(row: TokenRow) -> TokenInfo:

@@ -76,16 +76,16 @@ def _edited(network: Network, changes: NetworkChanges) -> Network:
         for unit in network.apparatus
     ]
     notes = network.import_notes if changes.import_notes is None else changes.import_notes
-    return validate(Network, {**dict(network), "apparatus": units, "import_notes": notes}, "The changed network")
+    return validate(
+        Network, {**dict(network), "apparatus": units, "import_notes": notes}, "The changed network"
+    )
 
 
 def changed_meanwhile() -> GreyboxError:
     return GreyboxError("The study was changed while its power flows were solved; try again", Code.CONFLICT)
 
 
-def _change(
-    services: Services, caller: Caller, study: str, edit: Callable[[Network], Network]
-) -> StudyInfo:
+def _change(services: Services, caller: Caller, study: str, edit: Callable[[Network], Network]) -> StudyInfo:
     with services.database.read() as session:
         study_id = access.study(session, caller, study)
         before = queries.study(session, study_id)

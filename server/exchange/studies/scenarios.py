@@ -42,7 +42,14 @@ def add(services: Services, caller: Caller, study: str, wanted: NewScenarios) ->
         for row in rows:
             row.set_apart = wanted.set_apart and row.error is not None
         _set_points(session, study_id, solved)
-        record(session, caller, "scenario.add", study=study_id, count=len(rows), set_apart=sum(r.set_apart for r in rows))
+        record(
+            session,
+            caller,
+            "scenario.add",
+            study=study_id,
+            count=len(rows),
+            set_apart=sum(r.set_apart for r in rows),
+        )
     return Page(items=[_describe(row) for row in rows], total=len(rows))
 
 
@@ -132,4 +139,6 @@ def _set_points(session: Session, study_id: StudyId, solved: Mapping[str, Solved
 
 
 def _describe(row: ScenarioRow) -> ScenarioInfo:
-    return ScenarioInfo(scenario=Scenario.model_validate_json(row.document), error=failure(row.error), set_apart=row.set_apart)
+    return ScenarioInfo(
+        scenario=Scenario.model_validate_json(row.document), error=failure(row.error), set_apart=row.set_apart
+    )

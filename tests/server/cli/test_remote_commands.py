@@ -84,6 +84,8 @@ def set_up_and_analyse(server, tmp_path):
     (tmp_path / "s.json").write_text('[{"name": "more", "compensation": {"line": 0.9}}]')
     assert "solved" in greybox("scenario", "add", STUDY, "s.json").out
     assert "island" in greybox("scenario", "outages", STUDY).out
+    assert "set apart" in greybox("scenario", "set-apart", STUDY).out
+    greybox("scenario", "set-apart", STUDY, "--undo")
     analysis = greybox("analysis", "start", STUDY).out.strip()
     assert "2 done and 1 failed" in greybox("analysis", "status", analysis).out
     assert "outage-line" in greybox("analysis", "runs", analysis).out
@@ -140,6 +142,14 @@ def revise(tmp_path):
     assert len(greybox("study", "revisions", STUDY, "--json").json) == 3
     greybox("study", "network", STUDY, "--out", "now.json")
     assert json.loads((tmp_path / "now.json").read_text())["apparatus"][0]["stand_in"]["x"] == 0.3
+    assert (
+        "second thought" in greybox("study", "notes", STUDY, "--add", "first", "--add", "second thought").out
+    )
+    assert "has 2" in greybox("study", "notes", STUDY, "--remove", 3, expect=2).err
+    greybox("study", "notes", STUDY, "--remove", 1)
+    assert [note["message"] for note in greybox("study", "notes", STUDY, "--json").json] == ["second thought"]
+    greybox("study", "assign", STUDY, "coil", "--vendor", "maker")
+    assert "/invitation/" in greybox("study", "invite", STUDY, "maker").out
 
 
 def manage_access(tmp_path):
