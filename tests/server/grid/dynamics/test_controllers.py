@@ -229,13 +229,25 @@ PATHS = [
         {},
         lambda p: -(rate(p.K2 * p.T2, p.T2) ** 3) * (p.K3 * lag(p.T3) + p.K4) * (p.K5 * lag(p.T5)) ** 2,
     ),
-    ("PSS2A", "speed", {}, lambda p: rate(p.TW1, p.TW1) * rate(p.TW2, p.TW2) * lag(p.T6) * tracking(p) * pss2a(p)),
-    ("PSS2A", "power", {}, lambda p: rate(p.TW3, p.TW3) * p.KS2 * lag(p.T7) * (p.KS3 * tracking(p) - 1) * pss2a(p)),
+    (
+        "PSS2A",
+        "speed",
+        {},
+        lambda p: rate(p.TW1, p.TW1) * rate(p.TW2, p.TW2) * lag(p.T6) * tracking(p) * pss2a(p),
+    ),
+    (
+        "PSS2A",
+        "power",
+        {},
+        lambda p: rate(p.TW3, p.TW3) * p.KS2 * lag(p.T7) * (p.KS3 * tracking(p) - 1) * pss2a(p),
+    ),
     ("IEEEVC", "voltage", {}, lambda p: slope(lambda v: abs(v + CURRENT * complex(p.RC, p.XC)), V) + 0 * S),
 ]
 
 
-@pytest.mark.parametrize(("model", "driven", "changes", "path"), PATHS, ids=[f"{m}-{d}" for m, d, *_ in PATHS])
+@pytest.mark.parametrize(
+    ("model", "driven", "changes", "path"), PATHS, ids=[f"{m}-{d}" for m, d, *_ in PATHS]
+)
 def test_a_path_through_a_controller(model, driven, changes, path):
     expected = path(Parameters(values(model, **changes)))
     assert measured(model, driven, **changes) == pytest.approx(expected, rel=1e-7)

@@ -56,7 +56,8 @@ SAVED = {
     "curly quotes": CLEAN.replace(" '", " \u2018").replace("' ", "\u2019 "),
     "no quotes": CLEAN.replace("'", ""),
     "padded names": CLEAN.replace("' 1 ", "  ' '1 ' "),
-    "comments": "@! Winter\n// peak\n" + CLEAN.replace("/\n", "/ Müller's unit, 5/6\n").replace("\n2", "\n# x\n2"),
+    "comments": "@! Winter\n// peak\n"
+    + CLEAN.replace("/\n", "/ Müller's unit, 5/6\n").replace("\n2", "\n# x\n2"),
     "fortran": CLEAN.replace("0.035", ".35D-01").replace("7.2", "0.72E+01"),
     "end of file mark": CLEAN + "\x1a",
     "title": "Winter peak 2030\n\n" + CLEAN,
@@ -132,12 +133,18 @@ def test_the_limits(content):
     assert caught.value.code == Code.TOO_LARGE
 
 
-PIECES = st.sampled_from([b"", b"/", b"'", b",", b"\n", b"-", b"0", b" 0 ", b"e99", b"e-99", b"USRMDL", b"9" * 40])
+PIECES = st.sampled_from(
+    [b"", b"/", b"'", b",", b"\n", b"-", b"0", b" 0 ", b"e99", b"e-99", b"USRMDL", b"9" * 40]
+)
 
 
 @pytest.mark.filterwarnings("ignore::shared_io.text.InputWarning")
 @settings(max_examples=400, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(st.integers(0, len(CLEAN)), st.integers(0, 9), PIECES | st.binary(max_size=4)), max_size=4))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, len(CLEAN)), st.integers(0, 9), PIECES | st.binary(max_size=4)), max_size=4
+    )
+)
 def test_a_damaged_file_gives_a_result_or_a_clear_error(edits):
     data = CLEAN.encode()
     for at, cut, piece in edits:

@@ -101,7 +101,10 @@ def test_a_step_up_transformer_is_in_series_with_the_machine():
     point = POINT.model_copy(update={"p_mw": power.real, "q_mvar": power.imag, "v_pu": abs(own)})
     turn = np.array([[own.real, -own.imag], [own.imag, own.real]]) / abs(own)
     alone = turn @ response(drawn(dynamics("GENROU", "SEXS"), point)[1], S) @ turn.T
-    series = (step_up.r + S[:, None, None] * step_up.x / OMEGA) * np.eye(2) + [[0, -step_up.x], [step_up.x, 0]]
+    series = (step_up.r + S[:, None, None] * step_up.x / OMEGA) * np.eye(2) + [
+        [0, -step_up.x],
+        [step_up.x, 0],
+    ]
     whole = response(drawn(dynamics("GENROU", "SEXS", step_up=step_up))[1], S)
     expected = np.linalg.inv(np.linalg.inv(alone) + series) / step_up.tap**2
     # The exciter senses the phasor drop over the transformer, which lacks the term in s.
