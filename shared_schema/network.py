@@ -30,7 +30,7 @@ Technology = Literal["synchronous", "inverter", "grid-forming", "dc-link", "comp
 # These meet the grid through power electronics and, as far as is known, form no voltage of their own.
 GRID_FOLLOWING: tuple[Technology, ...] = ("inverter", "dc-link", "compensator")
 StandInKind = Literal["source", "constant-power", "generic", "grid-following"]
-_MAX_IMPORT_NOTES = 1_000
+MAX_IMPORT_NOTES = 1_000
 
 PartOf = Annotated[
     Name | None, Field(description="The line or transformer that this goes out of service with")
@@ -140,7 +140,7 @@ class Network(Document):
     sources: list[Source] = Field([], max_length=MAX_APPARATUS)
     apparatus: list[Apparatus] = Field([], max_length=MAX_APPARATUS)
     import_notes: list[ImportNote] | None = Field(
-        None, max_length=_MAX_IMPORT_NOTES, description="None for a network that was written by hand"
+        None, max_length=MAX_IMPORT_NOTES, description="None for a network that was written by hand"
     )
 
     @model_validator(mode="after")

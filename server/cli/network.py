@@ -33,6 +33,9 @@ def import_(
     vendors: Annotated[
         Path | None, typer.Option(help="A table of each apparatus's vendor and stand-in.")
     ] = None,
+    dyr: Annotated[
+        Path | None, typer.Option(help="PSS/E dynamic records, which give each unit its own model.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The network's name; by default the file's.")] = None,
     nominal_hz: Annotated[float | None, typer.Option(help="For a file that does not state it.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="For a file that does not state it.")] = None,
@@ -44,12 +47,12 @@ def import_(
         float | None, typer.Option(help="Split long lines into enough sections for frequencies up to this.")
     ] = None,
     stand_in: Annotated[
-        Literal["source", "constant-power", "generic"] | None,
-        typer.Option(help="Assumed for any apparatus while it has no submission."),
+        Literal["source", "constant-power", "generic", "grid-following"] | None,
+        typer.Option(help="Assumed for any apparatus while it has no submission. Converters get no machine."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Convert MATPOWER, PSS/E RAW, pandapower, CGMES, Simplus or plain tables into a network document."""
+    """Make a network document from PSS/E, MATPOWER, pandapower, CGMES, UCTE, DGS, Simplus or plain tables."""
     from server.grid.importing import import_network
     from shared_io.documents import write_atomic, write_document
     from shared_schema.network_import import ImportOptions
@@ -65,10 +68,10 @@ def import_(
     }
     paths = [path for given in files for path in _within(given, vendors)]
     if target.exists() and any(
-        path and path.exists() and target.samefile(path) for path in (*paths, vendors)
+        path and path.exists() and target.samefile(path) for path in (*paths, vendors, dyr)
     ):
         raise InputError(f"{target}: is one of the files to import; give --out another name")
-    imported = import_network(paths, validate(ImportOptions, chosen, "The command line"), vendors)
+    imported = import_network(paths, validate(ImportOptions, chosen, "The command line"), vendors, dyr)
     write_document(target, imported.network, indent=1)
     template = target.parent / (target.stem + _TEMPLATE_SUFFIX)
     # One that is there already may have been filled in.
@@ -111,6 +114,8 @@ def _report(imported: "ImportedNetwork", target: Path) -> None:
     counts = ", ".join(f"{kind} {len(getattr(network, kind))}" for kind in kinds)
     bases = f"{network.nominal_hz:g} Hz and {network.base_mva:g} MVA"
     lines = [f"Wrote {target} from {imported.format} data, at {bases}: {counts}"]
+    if modelled := sum(unit.dynamics is not None for unit in network.apparatus):
+        lines.append(f"{modelled} of {len(network.apparatus)} apparatus have their own dynamic model")
     if gap := imported.solution_gap:
         lines.append(
             f"Largest difference from the file's own solution: {gap.magnitude_pu:.2g} pu at bus "

@@ -8,6 +8,8 @@ from server.grid.topology import some_of
 from shared_schema.base import Band, Notice
 from shared_schema.network import GRID_FOLLOWING, Network
 
+_NAMES_SHOWN = 8
+
 
 class NetworkNotices(NamedTuple):
     warnings: list[Notice]
@@ -30,13 +32,14 @@ def network_notices(network: Network, band: Band, stood_in: Collection[str] = ()
     return found
 
 
-def long_lines(network: Network, top_hz: float) -> Iterator[Notice]:
+def long_lines(network: Network, top_hz: float, most: int = _NAMES_SHOWN) -> Iterator[Notice]:
     if limits := line_limits_hz(network.branches, network.nominal_hz, top_hz):
         names = [f"{name} (holds to {limit_hz:.0f} Hz)" for name, limit_hz in limits.items()]
         message = (
-            f"Modes between {min(limits.values()):.0f} and {top_hz:.4g} Hz may be wrong or missing, since "
-            f"one π section is over {LINE_ERROR:.0%} in error there for these lines: {some_of(names)}. "
-            f"Importing with --split-lines-hz {top_hz:.0f} divides each that has no tap or series capacitor"
+            f"Modes between {min(limits.values()):.0f} and {top_hz:.5g} Hz may be wrong or missing, since "
+            f"one π section is over {LINE_ERROR:.0%} in error there for some lines. Importing with "
+            f"--split-lines-hz {top_hz:.0f} divides those that have no tap or series capacitor. "
+            f"The lines are {some_of(names, most)}"
         )
         yield Notice(code="long-line", message=message)
 

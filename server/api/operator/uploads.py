@@ -23,6 +23,7 @@ _FILE = {"type": "string", "format": "binary"}
 _FIELDS = {
     "file": {**_FILE, "description": "The network. Repeat the field for one that spans several files"},
     "table": {**_FILE, "description": "Assigns apparatus to vendors"},
+    "dyr": {**_FILE, "description": "PSS/E dynamic records, which give each unit its own model"},
     "options": {"type": "string", "description": f"A JSON object: {', '.join(ImportOptions.model_fields)}"},
 }
 _SCHEMA = {"type": "object", "properties": _FIELDS, "required": ["file"], "additionalProperties": False}
@@ -45,14 +46,16 @@ def import_network(
 ) -> Response:
     """Convert a network file, and list what was dropped or approximated. Nothing is stored."""
     problems = [Problem(ascii(name[:80]), "is not a known field") for name in form if name not in _FIELDS]
-    problems += [Problem(n, "is given twice") for n in ("table", "options") if len(form.getlist(n)) > 1]
+    problems += [
+        Problem(n, "is given twice") for n in ("table", "dyr", "options") if len(form.getlist(n)) > 1
+    ]
     if problems:
         raise InputError("The form is not valid", problems=problems)
     options = parse_json(_upload(form.get("options") or "{}").data, "options")
     files = [_upload(part) for part in form.getlist("file")]
-    table = _upload(form["table"]) if form.get("table") else None
+    table, dyr = (_upload(form[name]) if form.get(name) else None for name in ("table", "dyr"))
     return json_answer(
-        import_upload(services, caller, files, validate(ImportOptions, options, "options"), table)
+        import_upload(services, caller, files, validate(ImportOptions, options, "options"), table, dyr)
     )
 
 

@@ -28,6 +28,7 @@ def import_upload(
     files: Sequence[Upload],
     options: ImportOptions = _AS_THE_FILE_SAYS,
     table: Upload | None = None,
+    dyr: Upload | None = None,
 ) -> ImportedNetwork:
     """The readers run in a child with limits, and are given these files and nothing beside them."""
     caller.require("operator")
@@ -36,9 +37,10 @@ def import_upload(
     with tempfile.TemporaryDirectory(prefix="greybox-upload-") as folder:
         paths = [_save(Path(folder, str(index)), upload) for index, upload in enumerate(files)]
         table_path = _save(Path(folder, "table"), table) if table else None
+        dyr_path = _save(Path(folder, "dyr"), dyr) if dyr else None
         own_folder = re.compile(re.escape(folder) + r"[/\\]\w+[/\\]")
         try:
-            imported = services.numerics.call(_import, paths, options, table_path)
+            imported = services.numerics.call(_import, paths, options, table_path, dyr_path)
         except GreyboxError as error:
             raise _without(own_folder, error) from None
     shown = {
@@ -59,10 +61,12 @@ def _save(folder: Path, upload: Upload) -> Path:
     return folder / name
 
 
-def _import(paths: list[Path], options: ImportOptions, table: Path | None) -> ImportedNetwork:
+def _import(
+    paths: list[Path], options: ImportOptions, table: Path | None, dyr: Path | None
+) -> ImportedNetwork:
     from server.grid.importing import import_network
 
-    return import_network(paths, options, table)
+    return import_network(paths, options, table, dyr)
 
 
 def _without(folder: re.Pattern[str], error: GreyboxError) -> GreyboxError:

@@ -8,32 +8,39 @@ from pathlib import Path
 
 import numpy as np
 
+from server.grid.importing.assumed_models import with_dynamics, with_stand_ins
 from server.grid.importing.draft import Draft
 from server.grid.importing.formats import read_draft
 from server.grid.importing.long_lines import split_long_lines
+from server.grid.importing.notes import kept_notes
+from server.grid.importing.solution import compared, solved, starting_from
 from server.grid.importing.tidying import tidy
 from server.grid.importing.vendor_table import assign_vendors, vendor_template
+from server.grid.notices import converters_as_machines, long_lines
 from server.grid.passive import passive_network, restate_negative_loads, restate_negative_reactances
 from server.grid.power_flow import PowerFlow, solve_power_flow
+from shared_io.table import Table
 from shared_io.tables import read_tables
 from shared_io.text import InputWarning
 from shared_schema.errors import AnalysisError, InputError
-from shared_schema.limits import MAX_NAME_LENGTH
-from shared_schema.network import PLACEHOLDER_VENDOR, Network, StandIn
+from shared_schema.limits import MAX_NAME_LENGTH, MAX_PROBLEMS
+from shared_schema.network import GRID_FOLLOWING, PLACEHOLDER_VENDOR, Network, StandIn
 from shared_schema.network_import import ImportedNetwork, ImportOptions, NetworkFormat, SolutionGap
 from shared_schema.validation import validate
 
 # What most files of each format are at; the others are taken at 50 Hz.
 _AT_60_HZ = ("matpower", "psse")
-# Files round their voltages and tools stop early, but not by more than this.
-_AGREEMENT_PU = 5e-3
-_AGREEMENT_DEG = 0.5
+# With no band stated, lines are judged up to here, which is as far as spectra are usually asked for.
+_USUAL_BAND_HZ = 1000.0
 
 
 def import_network(
-    path: Path | str | Sequence[Path], options: ImportOptions | None = None, table: Path | str | None = None
+    path: Path | str | Sequence[Path],
+    options: ImportOptions | None = None,
+    table: Path | str | None = None,
+    dyr: Path | str | None = None,
 ) -> ImportedNetwork:
-    """Reads the given files and no others. `table` assigns the apparatus to vendors.
+    """Reads the given files and no others. `table` assigns vendors, and `dyr` has PSS/E dynamic records.
 
     Raises InputError with every fault found. A network whose power flow fails is returned, with a warning.
     """
@@ -42,30 +49,48 @@ def import_network(
         warnings.simplefilter("always", InputWarning)
         found, draft = read_draft(paths, options)
         vendors = read_tables(table) if table else None
+        draft.check()
+        if dyr and found != "psse":
+            cause = f"dynamic records go with a PSS/E case, and {draft.source} holds {found} data"
+            raise InputError(f"{dyr}: {cause}")
+        network = _network(draft, found, options, paths[0].stem)
+        flow = solved(draft, network)
+        if dyr:
+            network = with_dynamics(draft, network, flow, dyr)
     for warning in (warning for warning in caught if warning.category is InputWarning):
         draft.warn("encoding", str(warning.message))
-    draft.check()
-    network = _network(draft, found, options, paths[0].stem)
-    units = assign_vendors(network.apparatus, vendors, draft.ratings_mva) if vendors else network.apparatus
-    if kind := options.stand_in:
-        stand_ins = [u.stand_in or StandIn(kind=kind, base_mva=draft.ratings_mva.get(u.id)) for u in units]
-        units = [u.model_copy(update={"stand_in": s}) for u, s in zip(units, stand_ins, strict=True)]
-    for unit in (
-        unit for unit in units if vendors and unit.vendor == PLACEHOLDER_VENDOR and not unit.stand_in
-    ):
-        draft.warn("unassigned", "The vendor table gives these neither a vendor nor a stand-in", unit.id)
-    network = network.model_copy(update={"apparatus": units})
-    flow = _solved(draft, network)
-    gap = _compared(draft, flow) if flow else None
+    network = _assigned(draft, network, vendors, options)
+    gap = compared(draft, flow) if flow else None
+    notes = kept_notes(draft, [*paths, Path(dyr)] if dyr else paths)
+    network = network.model_copy(update={"import_notes": notes})
     return ImportedNetwork(
-        network=_starting_from(network, flow) if flow else network,
+        network=starting_from(network, flow) if flow else network,
         format=found,
         solved=flow is not None,
         solution_gap=gap,
-        warnings=draft.notices(warnings=True),
+        warnings=[
+            *draft.notices(warnings=True),
+            *long_lines(network, options.split_lines_hz or _USUAL_BAND_HZ, MAX_PROBLEMS),
+            *converters_as_machines(network, [u.id for u in network.apparatus if not u.dynamics]),
+        ],
         notices=draft.notices(warnings=False),
-        vendor_table=vendor_template(units, draft.ratings_mva),
+        vendor_table=vendor_template(network.apparatus),
     )
+
+
+def _assigned(draft: Draft, network: Network, vendors: list[Table] | None, options: ImportOptions) -> Network:
+    """The network with each apparatus's vendor and stand-in."""
+    if vendors:
+        units = assign_vendors(network.apparatus, vendors, draft.nameplates)
+        network = network.model_copy(update={"apparatus": units})
+    if options.stand_in:
+        network = with_stand_ins(draft, network, options.stand_in)
+    for unit in (unit for unit in network.apparatus if not (unit.stand_in or unit.dynamics)):
+        if unit.technology in GRID_FOLLOWING:
+            draft.note("converters", "Converters, which a machine's stand-in would not suit", unit.id)
+        if vendors and unit.vendor == PLACEHOLDER_VENDOR:
+            draft.warn("unassigned", "The vendor table gives these neither a vendor nor a stand-in", unit.id)
+    return network
 
 
 def _network(draft: Draft, found: NetworkFormat, options: ImportOptions, stem: str) -> Network:
@@ -76,7 +101,8 @@ def _network(draft: Draft, found: NetworkFormat, options: ImportOptions, stem: s
     nominal_hz = _nominal_hz(draft, found, options)
     with draft.reading(draft.source):
         tidy(draft)
-        split_long_lines(draft, nominal_hz, options.split_lines_hz)
+        if options.split_lines_hz:
+            split_long_lines(draft, nominal_hz, options.split_lines_hz)
     draft.check()
     if not draft.buses:
         raise InputError(
@@ -87,6 +113,7 @@ def _network(draft: Draft, found: NetworkFormat, options: ImportOptions, stem: s
         "base_mva": draft.base_mva,
         "nominal_hz": nominal_hz,
         "enforce_q_limits": options.enforce_q_limits,
+        "keep_reactive_split": True,
         "buses": list(draft.buses.values()),
         **{field: getattr(draft, field) for field in ("branches", "loads", "shunts", "sources", "apparatus")},
     }
@@ -116,48 +143,3 @@ def _nominal_hz(draft: Draft, found: NetworkFormat, options: ImportOptions) -> f
     if not 0 < draft.nominal_hz < math.inf:
         raise InputError(f"{draft.source}: the nominal frequency must be positive, not {draft.nominal_hz:g}")
     return draft.nominal_hz
-
-
-def _solved(draft: Draft, network: Network) -> PowerFlow | None:
-    try:
-        flow = solve_power_flow(network)
-    except AnalysisError as error:
-        draft.warn(error.code, ". ".join([error.message, *map(str, error.problems)]))
-        return None
-    for bus in flow.limited:
-        draft.note("reactive-limits", "At a reactive limit, so no longer at its set voltage", f"bus {bus}")
-    return flow
-
-
-def _compared(draft: Draft, flow: PowerFlow) -> SolutionGap | None:
-    names = [name for name in draft.recorded if name in flow.bus_index]
-    theirs = np.array([draft.recorded[name] for name in names])
-    # Angles that are all the same are a flat start, not a solution.
-    if not names or np.allclose(np.angle(theirs), np.angle(theirs[0]), rtol=0):
-        return None
-    ours = flow.voltage[[flow.bus_index[name] for name in names]]
-    magnitudes, angles = abs(abs(ours) - abs(theirs)), abs(np.angle(ours * theirs.conj(), deg=True))
-    gap = SolutionGap(
-        buses=len(names),
-        magnitude_pu=float(magnitudes.max()),
-        magnitude_bus=names[magnitudes.argmax()],
-        angle_deg=float(angles.max()),
-        angle_bus=names[angles.argmax()],
-    )
-    if gap.magnitude_pu > _AGREEMENT_PU or gap.angle_deg > _AGREEMENT_DEG:
-        causes = (
-            "It may be stale, or solved with reactive limits (--enforce-q-limits), or need something left out"
-        )
-        draft.warn("solution-differs", f"The file's own solution differs from our power flow. {causes}")
-    return gap
-
-
-def _starting_from(network: Network, flow: PowerFlow) -> Network:
-    """Each bus's free values become the solved ones, from which every scenario's power flow then starts."""
-    buses = []
-    for bus, voltage in zip(network.buses, flow.voltage.tolist(), strict=True):
-        solved = {"v_pu": abs(voltage)} if bus.type == "pq" else {}
-        if bus.type != "slack":
-            solved["angle_deg"] = math.degrees(cmath.phase(voltage))
-        buses.append(bus.model_copy(update=solved))
-    return network.model_copy(update={"buses": buses})

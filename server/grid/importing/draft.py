@@ -9,6 +9,8 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from server.grid.dynamics.attaching import Generator
+from server.grid.importing.units import Nameplate
 from server.grid.passive import unused_name
 from server.grid.topology import some_of
 from shared_schema.base import Notice
@@ -23,6 +25,7 @@ BusType = Literal["slack", "pv", "pq"]
 _LIMITS = {"bus": MAX_BUSES, "apparatus": MAX_APPARATUS, "source": MAX_APPARATUS}
 # Set points that differ by less than this were meant to be the same.
 _SAME_VOLTAGE_PU = 1e-6
+_BLANK = Nameplate()
 
 
 class Draft:
@@ -38,7 +41,11 @@ class Draft:
         self.shunts: list[Shunt] = []
         self.sources: list[Source] = []
         self.apparatus: list[Apparatus] = []
-        self.ratings_mva: dict[str, float] = {}
+        self.nameplates: dict[str, Nameplate] = {}
+        # The buses that the file names as its angle reference, where no unit holds their voltage.
+        self.references: list[str] = []
+        # For PSS/E: each generator record's bus number, machine id, apparatus (if in service) and figures.
+        self.generators: list[Generator] = []
         self.recorded: dict[str, complex] = {}
         self._dead: dict[str, Bus] = {}
         self._regulated: set[str] = set()
@@ -88,6 +95,10 @@ class Draft:
             for (warning, code, what), names in self._notes.items()
             if warning == warnings
         ]
+
+    def findings(self) -> Iterator[tuple[bool, str, str, list[str]]]:
+        """Each note: whether it is a warning, its code, what it says, and of which elements."""
+        return ((*key, names) for key, names in self._notes.items())
 
     def state_base(self, stated_mva: float | None, options: ImportOptions) -> None:
         """For a format that may leave the base power out."""
@@ -204,13 +215,13 @@ class Draft:
         power: complex,
         v_pu: float | None = None,
         q_range: tuple[float, float] = (-math.inf, math.inf),
-        rating_mva: float = 0.0,
+        plate: Nameplate = _BLANK,
         *,
         live: bool = True,
-    ) -> None:
-        """With `v_pu` the unit holds its bus at that voltage; without, it keeps its P and Q."""
+    ) -> str | None:
+        """Returns its id, if it is in service. It holds its bus at `v_pu`, or without that keeps its P and Q."""
         if not self.in_service(f"generator {name}", live, bus):
-            return
+            return None
         name = self.new_name("apparatus", name)
         if q_range[0] > q_range[1]:
             self.warn("reactive-limits", "Reactive limits are the wrong way round, so left out", name)
@@ -224,15 +235,16 @@ class Draft:
                     "bus": bus,
                     "vendor": PLACEHOLDER_VENDOR,
                     "regulating": v_pu is not None,
+                    "technology": plate.technology,
+                    "rating_mva": plate.rating_mva(power, q_range, self.base_mva),
                     **fields,
                 }
             )
         )
-        # Many files give every unit the system's base as its rating, whatever its size.
-        if abs(power) < rating_mva < math.inf and rating_mva != self.base_mva:
-            self.ratings_mva[name] = rating_mva
+        self.nameplates[name] = plate
         if v_pu is not None:
             self._hold(self.buses[bus], v_pu)
+        return name
 
     def in_service(self, what: str, live: bool, *buses: str) -> bool:
         """Whether the element and its buses are; if not, it is listed."""

@@ -4,16 +4,19 @@ import codecs
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from server.grid.importing.draft import Draft
 from server.grid.importing.matpower.case import read_matpower
 from server.grid.importing.pandapower.elements import read_pandapower
-from server.grid.importing.powsybl.elements import read_cgmes
-from server.grid.importing.psse.case import read_psse
+from server.grid.importing.powsybl.cgmes import read_cgmes
+from server.grid.importing.powsybl.dgs import read_dgs
+from server.grid.importing.powsybl.ucte import read_ucte
+from server.grid.importing.psse.case import read_psse, read_rawx
 from server.grid.importing.tabular.simplus import is_simplus, read_simplus
 from server.grid.importing.tabular.tables import read_tables
+from server.grid.importing.unread_formats import refuse_by_content, refuse_by_suffix
 from shared_io.archives import check_archive
 from shared_io.tables import parse_tables
 from shared_io.text import read_bytes
@@ -28,7 +31,18 @@ _MAX_ARCHIVE_DEPTH = 2
 _SNIFFED_BYTES = 200_000
 _MATPOWER = re.compile(rb"^(?:MATLAB |[ \t]*+(?:\w++\.)?(?:baseMVA|bus)[ \t]*+=)", re.MULTILINE)
 _PSSE = re.compile(rb"(?:@![^\n]*+\s++)*+[01][ \t]*+[, \t][ \t]*+[\d.]++[ \t]*+[, \t/\n]")
-_SINGLE_FILE = {"matpower": read_matpower, "psse": read_psse, "pandapower": read_pandapower}
+_RAWX = re.compile(rb'"caseid"\s*+:|"network"\s*+:\s*+\{')
+_UCTE = re.compile(rb"##[CN]\b")
+_DGS = re.compile(rb"^[ \t]*+\$\$(?:General|Elm\w++);", re.MULTILINE)
+# Each kind of file that holds a whole network: its format, and its reader.
+_SINGLE_FILE: dict[str, tuple[NetworkFormat, Callable[[bytes, str], Draft]]] = {
+    "matpower": ("matpower", read_matpower),
+    "raw": ("psse", read_psse),
+    "rawx": ("psse", read_rawx),
+    "pandapower": ("pandapower", read_pandapower),
+    "ucte": ("ucte", read_ucte),
+    "dgs": ("dgs", read_dgs),
+}
 
 
 def read_draft(paths: Sequence[Path], options: ImportOptions) -> tuple[NetworkFormat, Draft]:
@@ -42,14 +56,18 @@ def read_draft(paths: Sequence[Path], options: ImportOptions) -> tuple[NetworkFo
     if cases := [name for name in files if formats[name] in _SINGLE_FILE]:
         if len(files) > 1:
             raise InputError(f"{cases[0]}: is a whole network, so import it alone", Code.AMBIGUOUS_INPUT)
-        return formats[cases[0]], _SINGLE_FILE[formats[cases[0]]](files[cases[0]], cases[0])
+        found, read = _SINGLE_FILE[formats[cases[0]]]
+        return found, read(files[cases[0]], cases[0])
+    for name in files:
+        refuse_by_suffix(name)
     tables = [table for name, data in files.items() for table in parse_tables(data, name)]
     if is_simplus(tables):
         return "simplus", read_simplus(tables, options)
     return "tables", read_tables(tables, source, options)
 
 
-def _format(name: str, data: bytes) -> NetworkFormat:
+def _format(name: str, data: bytes) -> str:
+    """One of "cgmes", "tables", and the keys of `_SINGLE_FILE`."""
     # Without its zeros and its mark, the start of any Unicode text reads as ASCII.
     start = (
         data[:_SNIFFED_BYTES]
@@ -60,13 +78,19 @@ def _format(name: str, data: bytes) -> NetworkFormat:
     suffix = Path(name).suffix.lower()
     if data.startswith(_ZIP):
         return "tables"
+    refuse_by_content(name, start)
     if start.startswith(b"<"):
+        refuse_by_suffix(name)
         return "cgmes"
     if start.startswith(b"{"):
-        return "pandapower"
+        return "rawx" if suffix == ".rawx" or _RAWX.search(start) else "pandapower"
+    if _DGS.search(start) or (suffix == ".dgs"):
+        return "dgs"
+    if _UCTE.match(start) or suffix in (".uct", ".ucte"):
+        return "ucte"
     if suffix in (".m", ".mat") or _MATPOWER.search(start):
         return "matpower"
-    return "psse" if suffix == ".raw" or (suffix != ".csv" and _PSSE.match(start)) else "tables"
+    return "raw" if suffix == ".raw" or (suffix not in (".csv", ".seq") and _PSSE.match(start)) else "tables"
 
 
 def _gathered(paths: Sequence[Path]) -> dict[str, bytes]:

@@ -5,38 +5,29 @@ import math
 from itertools import pairwise
 
 from server.grid.importing.draft import Draft, phasor
+from server.grid.line_limits import line_limits_hz
 from shared_schema.network import Branch
 
 # Sections of this electrical length put a line's resonances within 1% (θ²/24) of their true frequency.
 _SECTION_RAD = 0.5
-# With no band stated, lines are judged up to here, which is as far as spectra are usually asked for.
-_USUAL_BAND_HZ = 1000.0
 # Beyond a quarter wave at the nominal frequency, a π section is an equivalent and not a line.
 _QUARTER_WAVE_RAD = math.pi / 2
 
 
-def split_long_lines(draft: Draft, nominal_hz: float, band_hz: float | None) -> None:
-    """Split the lines that are too long for dq frequencies up to `band_hz`; warn of those left whole."""
-    top_hz = band_hz or _USUAL_BAND_HZ
+def split_long_lines(draft: Draft, nominal_hz: float, band_hz: float) -> None:
+    """Split the plain lines whose π section does not hold for dq frequencies up to `band_hz`."""
+    too_long = line_limits_hz(draft.branches, nominal_hz, band_hz)
     lines, draft.branches = draft.branches, []
-    whole = []
     for line in lines:
-        length_rad = math.sqrt(max(line.x * line.b, 0.0))
-        count = math.ceil(length_rad * (1 + top_hz / nominal_hz) / _SECTION_RAD)
+        # The electrical length of the line that has this π, from cos θ = 1 − |z|·b/2.
+        length_rad = math.acos(max(1 - abs(complex(line.r, line.x)) * abs(line.b) / 2, -1.0))
         plain = line.tap == 1 and not (line.shift_deg or line.xc) and length_rad < _QUARTER_WAVE_RAD
-        if count > 1 and band_hz and plain:
-            _split(draft, line, count)
-            draft.note(
-                "split-line", f"Split into sections that hold up to {top_hz:g} Hz", f"{line.id} ({count})"
-            )
-            continue
-        draft.branches.append(line)
-        if count > 1:
-            whole.append((max(nominal_hz * (_SECTION_RAD / length_rad - 1), 0.0), line.id))
-    if whole:
-        cure = "and not plain lines, so left whole" if band_hz else "(--split-lines-hz divides them)"
-        names = [f"{name} (holds to {limit_hz:.0f} Hz)" for limit_hz, name in sorted(whole)]
-        draft.warn("long-line", f"Too long for one π section up to {top_hz:g} Hz {cure}", *names)
+        if line.id in too_long and plain:
+            _split(draft, line, count := math.ceil(length_rad * (1 + band_hz / nominal_hz) / _SECTION_RAD))
+            what = f"Split into sections that hold up to {band_hz:g} Hz"
+            draft.note("split-line", what, f"{line.id} ({count})")
+        else:
+            draft.branches.append(line)
 
 
 def _split(draft: Draft, line: Branch, count: int) -> None:

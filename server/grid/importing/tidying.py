@@ -63,6 +63,7 @@ def _merge_ties(draft: Draft) -> None:
                 draft.note("merged-bus", "Merged into another bus", f"{name} into {kept}")
                 del draft.buses[name]
     draft.branches = [_rejoined(branch, moves) for branch in branches]
+    draft.references = [moves.get(name, name) for name in draft.references]
     draft.loads, draft.shunts = _moved(draft.loads, moves), _moved(draft.shunts, moves)
     draft.sources, draft.apparatus = _moved(draft.sources, moves), _moved(draft.apparatus, moves)
 
@@ -97,7 +98,9 @@ def _settle_islands(draft: Draft) -> None:
     for island in connected_groups(draft.buses, ((b.from_bus, b.to_bus) for b in draft.branches)):
         slacks = [name for name in island if draft.buses[name].type == "slack"]
         held = [name for name in island if name in holders]
-        if slacks and not held:
+        if not slacks and not held:
+            held = slacks = _reference_as_slack(draft, island)
+        elif not held:
             held = slacks
             for name in slacks:
                 draft.add_source(f"grid{name}", name)
@@ -117,6 +120,22 @@ def _settle_islands(draft: Draft) -> None:
     draft.branches = [branch for branch in draft.branches if branch.from_bus in draft.buses]
     draft.loads, draft.shunts = _remaining(draft, draft.loads), _remaining(draft, draft.shunts)
     draft.apparatus = _remaining(draft, draft.apparatus)
+
+
+def _reference_as_slack(draft: Draft, island: list[str]) -> list[str]:
+    """Where nothing holds a voltage, the units on the file's reference bus must. Returns that bus, if any."""
+    for name in (name for name in draft.references if name in island):
+        if units := [unit.id for unit in draft.apparatus if unit.bus == name]:
+            draft.apparatus = [
+                unit.model_copy(update={"regulating": True}) if unit.bus == name else unit
+                for unit in draft.apparatus
+            ]
+            bus = draft.buses[name]
+            draft.set_slack(name, bus.v_pu, bus.angle_deg)
+            what = "The reference machine controls no voltage and nothing else does, so it became the slack"
+            draft.warn("slack", what, *(f"{unit} at {bus.v_pu:.4g} pu" for unit in units))
+            return [name]
+    return []
 
 
 def _set_types(draft: Draft, island: list[str], held: set[str]) -> None:

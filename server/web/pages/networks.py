@@ -50,7 +50,7 @@ def revise_network(visit: SignedIn, study: str, form: Form) -> Response:
 
 
 def _stored(visit: Visit, study: StudyInfo, imported: ImportedNetwork | None) -> Response:
-    """What an import dropped or approximated is kept nowhere, so it is shown now."""
+    """What an import dropped or approximated is shown now, before any analysis rests on it."""
     # The overview says which vendors to invite.
     if imported or any(warning.code != "vendor-registered" for warning in study.warnings):
         return _network_page(visit, study, imported)
@@ -64,21 +64,23 @@ def _network_page(
 
 
 def _uploaded_network(visit: Visit, form: FormData) -> tuple[Network, ImportedNetwork | None]:
-    files, table = fields.uploads(form, "network"), next(iter(fields.optional_uploads(form, "table")), None)
+    files, stand_in = fields.uploads(form, "network"), fields.text(form, "stand_in") or None
+    table, dyr = (next(iter(fields.optional_uploads(form, name)), None) for name in ("table", "dyr"))
     nominal_hz = _NOMINAL_HZ.get(fields.text(form, "nominal_hz") or "")
     network = _network_document(files)
     if network is None:
-        options = ImportOptions(nominal_hz=nominal_hz)
-        imported = imports.import_upload(visit.services, visit.caller, files, options, table)
+        options = validate(ImportOptions, {"nominal_hz": nominal_hz, "stand_in": stand_in}, "The form")
+        imported = imports.import_upload(visit.services, visit.caller, files, options, table, dyr)
         return imported.network, imported
-    if table or nominal_hz not in (None, network.nominal_hz):
-        raise InputError("A network document states its own vendors and frequency; upload it alone")
+    if table or dyr or stand_in or nominal_hz not in (None, network.nominal_hz):
+        raise InputError("A network document states its own vendors, models and frequency; upload it alone")
     return network, None
 
 
 def _network_document(files: list[Upload]) -> Network | None:
-    """None for what must be imported. pandapower's JSON is told from ours by its `_class`."""
+    """None for what must be imported. pandapower's JSON is told from ours by `_class`, and RAWX by `network`."""
     if len(files) != 1 or not files[0].name.lower().endswith(".json"):
         return None
     data = parse_json(files[0].data, files[0].name)
-    return None if isinstance(data, dict) and "_class" in data else validate(Network, data, files[0].name)
+    foreign = isinstance(data, dict) and ("_class" in data or "network" in data)
+    return None if foreign else validate(Network, data, files[0].name)

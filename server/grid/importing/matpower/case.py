@@ -1,20 +1,32 @@
 """MATPOWER cases, as text (.m) or as saved variables (.mat)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from server.grid.importing.draft import BusType, Draft, phasor
 from server.grid.importing.matpower.text import FIELDS, Case, parse_case
+from server.grid.importing.units import Nameplate, technology_named
 from shared_io.matlab import read_matlab
 from shared_io.text import decode
 from shared_schema.errors import Code, InputError
+from shared_schema.network import Technology
 
 # MATPOWER and PSS/E number their bus types alike. An isolated bus is out of service.
 BUS_TYPES: dict[float, BusType] = {1: "pq", 2: "pv", 3: "slack", 4: "pq"}
 ISOLATED = 4
 
 _LEAST_COLUMNS = {"bus": 10, "gen": 8, "branch": 11, "dcline": 13}
+# The codes of `gentype`. Wind turbines of every type count as inverters: none is a synchronous machine.
+_UNIT_TYPES: dict[str, Technology] = {
+    **dict.fromkeys(("WT", "WS", "W1", "W2", "W3", "W4", "PV", "BA", "ES"), "inverter"),
+    **dict.fromkeys(
+        ("ST", "GT", "CA", "CT", "CS", "CC", "IC", "HY", "PS", "NB", "NG", "NH", "NP"), "synchronous"
+    ),
+    "SC": "synchronous",
+    "DC": "dc-link",
+}
 
 
 def read_matpower(data: bytes, source: str) -> Draft:
@@ -29,7 +41,8 @@ def read_matpower(data: bytes, source: str) -> Draft:
         raise InputError(f"{source}: baseMVA must be one number", Code.MALFORMED_FILE)
     draft = Draft(source)
     draft.set_base(case.values["baseMVA"].item())
-    for matrix, read in (("bus", _bus), ("gen", _generator), ("branch", _branch), ("dcline", _dc_line)):
+    generator = partial(_generator, technologies=_technologies(draft, case))
+    for matrix, read in (("bus", _bus), ("gen", generator), ("branch", _branch), ("dcline", _dc_line)):
         for number, (place, row) in enumerate(_rows(case, matrix, source), 1):
             with draft.reading(place):
                 read(draft, row, number)
@@ -84,11 +97,24 @@ def _bus(draft: Draft, row: list[float], _: int) -> None:
     draft.add_shunt(f"S{name}", name, complex(g, b) / draft.base_mva)
 
 
-def _generator(draft: Draft, row: list[float], _: int) -> None:
+def _technologies(draft: Draft, case: Case) -> dict[int, Technology]:
+    """By the generator's row, counted from 1. Its type says more than its fuel."""
+    found: dict[int, Technology] = {}
+    for name, meaning in (("genfuel", technology_named), ("gentype", _UNIT_TYPES.get)):
+        labels = case.labels.get(name, [])
+        if labels and len(labels) != len(np.atleast_2d(case.values["gen"])):
+            draft.warn("left-out", "Not one entry for each generator, so not used", name)
+        else:
+            found |= {k: kind for k, label in enumerate(labels, 1) if (kind := meaning(label))}
+    return found
+
+
+def _generator(draft: Draft, row: list[float], position: int, technologies: dict[int, Technology]) -> None:
     number, p, q, q_max, q_min, v_pu, rating, status = row[:8]
     bus = draft.bus(_name(number))
     held = None if bus.type == "pq" else v_pu
-    draft.add_unit(f"A{bus.id}", bus.id, complex(p, q), held, (q_min, q_max), rating, live=status > 0)
+    plate = Nameplate(rating, row[8] if row[8:] else 0.0, technologies.get(position))
+    draft.add_unit(f"A{bus.id}", bus.id, complex(p, q), held, (q_min, q_max), plate, live=status > 0)
 
 
 def _branch(draft: Draft, row: list[float], number: int) -> None:

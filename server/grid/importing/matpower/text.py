@@ -47,20 +47,22 @@ _MAX_EXPRESSION = 200
 _COMMENT_OR_TEXT = re.compile(r"""[%#][^\n]*+|'[^'\n]*+'|"[^"\n]*+"|(\.\.\.)[^\n]*+\n?""")
 _STATEMENT = re.compile(r"(?:[^\n;,\[{(]++|\[[^\]]*+\]?|\{[^}]*+\}?|\([^\n=;]*+)++")
 _TARGET = re.compile(r"(?:\w++\.)?(\w++)\s*+(\(.*\))?", re.DOTALL)
+_LABELS = re.compile(r"^[ \t]*+\w++\.(gentype|genfuel)[ \t]*+=[ \t]*+\{([^{}]*+)\}", re.MULTILINE)
 # Stands for a line end that "..." has continued, so that lines can still be counted.
 _CONTINUED = "\v"
 
 
 @dataclass
 class Case:
-    """`lines` has the line in the file of each row of each matrix."""
+    """`lines` has the line in the file of each row of each matrix, and `labels` each list of texts."""
 
     values: dict[str, Floats] = field(default_factory=dict)
     lines: dict[str, list[int]] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
 
 
 def parse_case(text: str, source: str) -> Case:
-    case, problems, branching = Case(), [], False
+    case, problems, branching = Case(labels=_labels(text)), [], False
     for count, (line, statement) in enumerate(_statements(text)):
         if count > _MAX_STATEMENTS:
             raise InputError(f"{source}: has more than {_MAX_STATEMENTS} statements", Code.TOO_LARGE)
@@ -79,6 +81,14 @@ def parse_case(text: str, source: str) -> Case:
     if problems:
         raise InputError(f"{source} cannot be imported", Code.MALFORMED_FILE, problems)
     return case
+
+
+def _labels(text: str) -> dict[str, list[str]]:
+    """The generators' types and fuels, where the case lists them."""
+    return {
+        found[1]: [word[0][1:-1] for word in _COMMENT_OR_TEXT.finditer(found[2]) if word[0][0] in "'\""]
+        for found in _LABELS.finditer(text)
+    }
 
 
 def _matters(case: Case, name: str) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from server.grid.importing.draft import Draft, phasor
+from server.grid.importing.pandapower.characteristics import at_present_tap
 from server.grid.importing.pandapower.tables import (
     BRANCH_TABLES,
     Element,
@@ -11,6 +12,7 @@ from server.grid.importing.pandapower.tables import (
     PerUnitBranch,
     per_unit_branches,
 )
+from server.grid.importing.units import Nameplate, technology_named
 
 _ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -45,6 +47,11 @@ def read_pandapower(data: bytes, source: str) -> Draft:
     each("switch", lambda _, switch: _switch(draft, switch, opened))
     for table in BRANCH_TABLES:
         each(table, lambda _, element: [draft.bus(element.bus(end)) for end in _ENDS[element.table]])
+    curves = net.saved_objects("characteristic")
+    for table in ("trafo", "trafo3w"):
+        for k, element in enumerate(tables[table]):
+            with draft.reading(f"{source}, {table} {element.index}"):
+                tables[table][k] = at_present_tap(element, curves)
     draft.check()
     converted = per_unit_branches(net, tables)
     for table in BRANCH_TABLES:
@@ -124,10 +131,20 @@ def _external_grid(draft: Draft, grid: Element) -> None:
         draft.note("external-grid", "Has no short-circuit power, so is taken as a generator", grid.name)
 
 
+def _nameplate(unit: Element) -> Nameplate:
+    """A static generator is a converter unless the file says otherwise, as in pandapower's fault studies."""
+    technology = technology_named(str(unit.cells.get("type")))
+    rotating = unit.cells.get("current_source") is False or unit.cells.get("generator_type") == "async"
+    if unit.table == "storage" or (unit.table == "sgen" and not technology and not rotating):
+        technology = "inverter"
+    figures = unit.number("sn_mva", 0.0), unit.number("max_p_mw", 0.0)
+    return Nameplate(*figures, technology, 1j * unit.number("xdss_pu", 0.0))
+
+
 def _generator(draft: Draft, unit: Element) -> None:
     v_pu = unit.number("vm_pu")
     draft.add_unit(
-        unit.name, unit.bus(), _power(unit), v_pu, _q_range(unit), unit.number("sn_mva", 0.0), live=unit.live
+        unit.name, unit.bus(), _power(unit), v_pu, _q_range(unit), _nameplate(unit), live=unit.live
     )
     if unit.live and unit.cells.get("slack") and unit.bus() in draft.buses:
         draft.set_slack(unit.bus(), v_pu, draft.buses[unit.bus()].angle_deg)
@@ -135,7 +152,7 @@ def _generator(draft: Draft, unit: Element) -> None:
 
 def _static_generator(draft: Draft, unit: Element) -> None:
     power = _power(unit) * (-1 if unit.table == "storage" else 1)
-    draft.add_unit(unit.name, unit.bus(), power, rating_mva=unit.number("sn_mva", 0.0), live=unit.live)
+    draft.add_unit(unit.name, unit.bus(), power, plate=_nameplate(unit), live=unit.live)
 
 
 def _load(draft: Draft, load: Element) -> None:
@@ -198,6 +215,7 @@ def _dc_line(draft: Draft, link: Element) -> None:
             p_mw,
             link.number(f"vm_{end}_pu"),
             limits,
+            Nameplate(p_max_mw=link.number("max_p_mw", 0.0), technology="dc-link"),
             live=link.live,
         )
     if link.live:

@@ -61,10 +61,9 @@ class Net:
         if isinstance(fields, str):
             fields = parse_json(fields.encode(errors="replace"), source)
         if not isinstance(fields, dict) or "bus" not in fields:
-            ours = isinstance(fields, dict) and "buses" in fields
-            cause = (
-                "is already a Greybox network, and needs no import" if ours else "is not a pandapower network"
-            )
+            cause = "is JSON, but neither a pandapower network nor PSS/E RAWX"
+            if isinstance(fields, dict) and "buses" in fields:
+                cause = "is already a Greybox network, and needs no import"
             raise InputError(f"{source}: {cause}", Code.MALFORMED_FILE)
         if str(fields.get("version")).startswith(("0.", "1.")):
             raise InputError(f"{source}: is from pandapower 1; save it with a later one", Code.MALFORMED_FILE)
@@ -79,6 +78,13 @@ class Net:
             raise InputError(f"{self.source}: {name} is not a number", Code.MALFORMED_FILE) from None
 
     def elements(self, table: str) -> list[Element]:
+        return [Element(table, index, _plain(cells)) for index, cells in self._rows(table)]
+
+    def saved_objects(self, table: str) -> dict[int, Any]:
+        """The rows of a table of Python objects, as the plain data that they were saved as."""
+        return {index: cells.get("object") for index, cells in self._rows(table)}
+
+    def _rows(self, table: str) -> list[tuple[int, dict[str, Any]]]:
         if (saved := self._fields.get(table)) is None:
             return []
         place = f"{self.source}, table {table}"
@@ -92,15 +98,15 @@ class Net:
             ):
                 if len(rows) > MAX_ELEMENTS:
                     raise InputError(f"{place}: has more than {MAX_ELEMENTS} rows", Code.TOO_LARGE)
-                found = [Element(table, k, _plain(columns, row)) for k, row in zip(index, rows, strict=True)]
-                return sorted(found, key=lambda element: element.index)
+                found = [
+                    (k, dict(zip(columns, row, strict=True))) for k, row in zip(index, rows, strict=True)
+                ]
+                return sorted(found, key=lambda pair: pair[0])
         raise InputError(f"{place}: is not a table as pandapower writes one", Code.MALFORMED_FILE)
 
 
-def _plain(columns: list[str], row: list[Any]) -> dict[str, Any]:
-    return {
-        name: None if isinstance(cell, list | dict) else cell for name, cell in zip(columns, row, strict=True)
-    }
+def _plain(cells: dict[str, Any]) -> dict[str, Any]:
+    return {name: None if isinstance(cell, list | dict) else cell for name, cell in cells.items()}
 
 
 def per_unit_branches(net: Net, tables: dict[str, list[Element]]) -> dict[str, list[PerUnitBranch]]:

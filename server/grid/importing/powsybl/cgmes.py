@@ -1,18 +1,22 @@
 """The XML files of a CGMES model, checked before any library sees them."""
 
-import io
 import re
-import zipfile
 from xml.parsers import expat
 
+from server.grid.importing.draft import Draft
+from server.grid.importing.powsybl.elements import read_with_powsybl
 from shared_schema.errors import Code, InputError
 
 _FREQUENCY = re.compile(rb"BaseFrequency\.frequency>\s*(\d{1,4}(?:\.\d{1,9})?)\s*<")
 _LONGEST_NAME = 100
+_ADVICE = ". Give the EQ, TP and SSH profiles together, with SV and the boundary set where there are any"
 
 
-def stated_frequency_hz(files: dict[str, bytes]) -> float | None:
-    return next((float(found[1]) for data in files.values() if (found := _FREQUENCY.search(data))), None)
+def read_cgmes(files: dict[str, bytes], source: str) -> Draft:
+    draft = read_with_powsybl(_checked_profiles(files), source, _ADVICE)
+    stated = (float(found[1]) for data in files.values() if (found := _FREQUENCY.search(data)))
+    draft.nominal_hz = next(stated, None)
+    return draft
 
 
 def _check_xml(data: bytes, name: str) -> None:
@@ -36,13 +40,11 @@ def _check_xml(data: bytes, name: str) -> None:
         raise InputError(f"{name}: is not well-formed XML ({error})", Code.MALFORMED_FILE) from None
 
 
-def packed_profiles(files: dict[str, bytes]) -> io.BytesIO:
+def _checked_profiles(files: dict[str, bytes]) -> dict[str, bytes]:
     """The library tells profiles by their names, so those are kept, without any folder."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for number, (name, data) in enumerate(files.items()):
-            _check_xml(data, name)
-            stem = re.sub(r"[^A-Za-z0-9_-]", "_", re.split(r"[/\\]", name)[-1].rsplit(".", 1)[0])
-            archive.writestr(f"{number}_{stem[-_LONGEST_NAME:]}.xml", data)
-    buffer.seek(0)
-    return buffer
+    profiles = {}
+    for number, (name, data) in enumerate(files.items()):
+        _check_xml(data, name)
+        stem = re.sub(r"[^A-Za-z0-9_-]", "_", re.split(r"[/\\]", name)[-1].rsplit(".", 1)[0])
+        profiles[f"{number}_{stem[-_LONGEST_NAME:]}.xml"] = data
+    return profiles

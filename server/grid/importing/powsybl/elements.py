@@ -1,37 +1,47 @@
-"""CGMES models, which pypowsybl reduces to buses and branches, in kV, ohms and siemens."""
+"""A network that pypowsybl has reduced to buses and branches, in kV, ohms and siemens."""
 
+import io
 import math
-from collections.abc import Callable
+import unicodedata
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from server.grid.importing.draft import Draft, phasor
 from server.grid.importing.extras import library
-from server.grid.importing.powsybl.cgmes import packed_profiles, stated_frequency_hz
+from server.grid.importing.units import Nameplate, technology_named
 from shared_schema.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
+from shared_schema.network import Technology
 
 Row = dict[str, Any]
 
-_ADVICE = ". Give the EQ, TP and SSH profiles together, with SV and the boundary set where there are any"
 _NOT_IMPORTED = ("voltage_source_converters", "dc_lines", "grounds")
 _LOOKED_UP = ("buses", "voltage_levels", "substations", "boundary_lines_generation", "hvdc_lines")
+_EXTENSIONS = ("referencePriorities", "slackTerminal")
 # Leaves room in a name for the suffixes of an element's parts.
 _LONGEST_NAME = MAX_NAME_LENGTH // 2
 
 
-def read_cgmes(files: dict[str, bytes], source: str) -> Draft:
-    profiles = packed_profiles(files)
-    with library("pypowsybl.network", source, _ADVICE) as networks:
-        network = networks.load_from_binary_buffer(profiles)
+def read_with_powsybl(
+    files: Mapping[str, bytes], source: str, advice: str, nameplates: Mapping[str, Nameplate] | None = None
+) -> Draft:
+    """The library tells the format by the names in `files`. `nameplates`, by unit, has what it leaves unread."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    packed.seek(0)
+    with library("pypowsybl.network", source, advice) as networks:
+        network = networks.load_from_binary_buffer(packed)
         frames = {
             t: getattr(network, f"get_{t}")(all_attributes=True)
             for t in (*_LOOKED_UP, *_READERS, *_NOT_IMPORTED)
         }
-        frames |= {name: network.get_extensions(name) for name in ("referencePriorities", "slackTerminal")}
+        frames |= {name: network.get_extensions(name) for name in _EXTENSIONS}
         tables = {
             t: {key: {"id": key, **row} for key, row in f.to_dict("index").items()} for t, f in frames.items()
         }
-    model = _Model(Draft(source), tables)
-    model.draft.nominal_hz = stated_frequency_hz(files)
+    model = _Model(Draft(source), tables, nameplates or {})
     for table, read in {"buses": _bus, **_READERS}.items():
         for row in tables[table].values():
             with model.draft.reading(f"{source}, {_name(row)}"):
@@ -45,8 +55,10 @@ def read_cgmes(files: dict[str, bytes], source: str) -> Draft:
 class _Model:
     """The library's tables, and our name for each of its buses."""
 
-    def __init__(self, draft: Draft, tables: dict[str, dict[str, Row]]) -> None:
-        self.draft, self.tables = draft, tables
+    def __init__(
+        self, draft: Draft, tables: dict[str, dict[str, Row]], nameplates: Mapping[str, Nameplate]
+    ) -> None:
+        self.draft, self.tables, self.nameplates = draft, tables, nameplates
         self.buses: dict[str, str] = {}
 
     def kv(self, row: Row, side: str = "") -> float:
@@ -80,7 +92,7 @@ class _Model:
 
 
 def _name(row: Row) -> str:
-    return " ".join(str(row.get("name") or row["id"]).split())[:_LONGEST_NAME]
+    return " ".join(unicodedata.normalize("NFC", str(row.get("name") or row["id"])).split())[:_LONGEST_NAME]
 
 
 def _known(*values: float) -> float:
@@ -155,7 +167,7 @@ def _shunt(model: _Model, row: Row) -> None:
             model.draft.note("switched-shunt", "Switched shunts are held at their present step", _name(row))
 
 
-def _unit(model: _Model, row: Row, p_mw: float, q_mvar: float, *, regulates: bool) -> None:
+def _unit(model: _Model, row: Row, p_mw: float, q_mvar: float, plate: Nameplate, *, regulates: bool) -> None:
     if not (bus := model.terminal(row)):
         return
     held = row["target_v"] / model.kv(row) if regulates else None
@@ -170,18 +182,32 @@ def _unit(model: _Model, row: Row, p_mw: float, q_mvar: float, *, regulates: boo
     low, high = (
         q if abs(q) < MAX_MAGNITUDE else sign * math.inf for q, sign in zip(limits, (-1, 1), strict=True)
     )
-    model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, (low, high), row.get("rated_s", 0.0))
+    model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, (low, high), plate)
 
 
-def _generator(model: _Model, row: Row) -> None:
-    _unit(
-        model, row, row["target_p"], _known(row["target_q"]), regulates=row.get("voltage_regulator_on", False)
-    )
+def _size(figure: float) -> float:
+    """Zero where the library has NaN or the largest double for "not given"."""
+    return abs(figure) if abs(figure) < MAX_MAGNITUDE else 0.0
+
+
+def _generator(model: _Model, row: Row, technology: Technology | None = None) -> None:
+    technology = technology or technology_named(row["energy_source"])
+    plate = model.nameplates.get(row["id"], Nameplate(_size(row.get("rated_s", 0.0))))
+    plate = replace(plate, p_max_mw=_size(row["max_p"]), technology=plate.technology or technology)
+    regulates = row.get("voltage_regulator_on", False)
+    _unit(model, row, row["target_p"], _known(row["target_q"]), plate, regulates=regulates)
+
+
+def _battery(model: _Model, row: Row) -> None:
+    _generator(model, row, "inverter")
 
 
 def _compensator(model: _Model, row: Row) -> None:
     regulates = row["regulating"] and row["regulation_mode"] == "VOLTAGE"
-    _unit(model, row, 0.0, -_known(row["target_q"], row["q"]), regulates=regulates)
+    plate = Nameplate(
+        max(_size(row["b_min"]), _size(row["b_max"])) * model.kv(row) ** 2, technology="compensator"
+    )
+    _unit(model, row, 0.0, -_known(row["target_q"], row["q"]), plate, regulates=regulates)
 
 
 def _converter(model: _Model, row: Row) -> None:
@@ -195,7 +221,10 @@ def _converter(model: _Model, row: Row) -> None:
         if "power_factor" in row
         else row["target_q"]
     )
-    _unit(model, row, p_mw, _known(-row["q"], q_mvar), regulates=row.get("voltage_regulator_on", False))
+    plate = Nameplate(p_max_mw=_size(link["max_p"]) if link else 0.0, technology="dc-link")
+    _unit(
+        model, row, p_mw, _known(-row["q"], q_mvar), plate, regulates=row.get("voltage_regulator_on", False)
+    )
     model.draft.note("dc-link", "Each end of a DC link became an apparatus", _name(row))
 
 
@@ -209,6 +238,8 @@ def _choose_slack(model: _Model) -> None:
         if (bus := model.draft.buses.get(model.buses.get(key, ""))) and bus.type == "pv":
             model.draft.set_slack(bus.id, bus.v_pu, bus.angle_deg)
             return
+        if bus:
+            model.draft.references.append(bus.id)
 
 
 _READERS: dict[str, Callable[[_Model, Row], None]] = {
@@ -219,7 +250,7 @@ _READERS: dict[str, Callable[[_Model, Row], None]] = {
     "loads": _load,
     "shunt_compensators": _shunt,
     "generators": _generator,
-    "batteries": _generator,
+    "batteries": _battery,
     "static_var_compensators": _compensator,
     "vsc_converter_stations": _converter,
     "lcc_converter_stations": _converter,

@@ -9,9 +9,14 @@ from server.grid.importing.psse.records import Line, RawFile
 
 # The winding, counted from 0, that each of these values of STAT takes out of service.
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}
-# Where a winding's line names its impedance correction table.
-_TABLE_FIELD = {34: 22, 35: 23}
-_TABLE_FIELD_BEFORE_34 = 13
+# Where a winding's line has its control mode (COD), and where it names its impedance correction table.
+_MODE_AND_TABLE = {34: (15, 22), 35: (15, 23), 36: (15, 23)}
+_MODE_AND_TABLE_BEFORE_34 = (6, 13)
+_PHASE_SHIFTING_MODES = (3, 5)
+# No ratio in per unit is this large. A table whose positions all are gives them in kV.
+_LARGEST_RATIO = 2.0
+# A ratio or angle this near the end of a table differs from it only by rounding.
+_TABLE_ROUNDING = 1e-3
 
 
 def read_transformer(draft: Draft, record: list[Line], raw: RawFile) -> None:
@@ -24,7 +29,7 @@ def read_transformer(draft: Draft, record: list[Line], raw: RawFile) -> None:
     live = [k for k, bus in enumerate(buses) if k != out and draft.bus(bus).id in draft.buses]
     if not draft.in_service(f"transformer {name}", status != 0 and len(live) > 1):
         return
-    factors = [_correction(draft, raw, name, winding) for winding in windings]
+    factors = [_correction(draft, raw, name, *each) for each in zip(windings, ratios, buses, strict=True)]
     if len(windings) == 2:
         # The impedance lies between two ideal transformers; a branch has only the first.
         impedance = _impedance(draft, head, impedances, 0) * factors[0] * ratios[1] ** 2
@@ -32,6 +37,9 @@ def read_transformer(draft: Draft, record: list[Line], raw: RawFile) -> None:
         draft.add_branch(name, (buses[0], buses[1]), impedance, ratio=ratio)
     else:
         pairs = [_impedance(draft, head, impedances, 3 * k) for k in range(3)]
+        # With ZCOD = 1 the tables correct the impedances between buses, and not those of the windings.
+        if raw.version >= 34 and head.number(21) == 1:
+            pairs, factors = [z * factor for z, factor in zip(pairs, factors, strict=True)], [1.0] * 3
         star = draft.add_inner_bus(name, "star", phasor(impedances.number(9, 1), impedances.number(10)))
         for k, bus in enumerate(buses):
             leg = (sum(pairs) / 2 - pairs[(k + 1) % 3]) * factors[k]
@@ -88,14 +96,21 @@ def _other_side(hypotenuse: float, side: float, fault: str) -> float:
     return math.copysign(math.sqrt(hypotenuse**2 - side**2), hypotenuse)
 
 
-def _correction(draft: Draft, raw: RawFile, name: str, winding: Line) -> float:
-    """The factor on the impedance at this ratio or, for a phase shifter, at this angle."""
-    table = winding.number(_TABLE_FIELD.get(raw.version, _TABLE_FIELD_BEFORE_34))
+def _correction(draft: Draft, raw: RawFile, name: str, winding: Line, ratio: float, bus: str) -> complex:
+    """The factor on the impedance at this ratio, per unit of the bus's voltage, or at a phase shifter's angle."""
+    mode, table = map(winding.number, _MODE_AND_TABLE.get(raw.version, _MODE_AND_TABLE_BEFORE_34))
     if not table:
         return 1.0
-    if raw.version in _TABLE_FIELD or not (points := raw.corrections.get(table)):
-        draft.warn("left-out", "The impedance correction table is not applied", name)
+    if not (points := raw.corrections.get(table)):
+        draft.warn("left-out", "The impedance correction table is not in the file, so none is applied", name)
         return 1.0
-    at = winding.number(2) if abs(winding.number(6)) in (3, 5) else winding.number(0, 1)
-    positions, factors = np.array(points).T
-    return float(np.interp(at, positions, factors))
+    positions, factors = np.array([p for p, _ in points]), np.array([f for _, f in points], complex)
+    # A ratio is never zero or negative, so a table that has such positions is one of angles.
+    if abs(mode) in _PHASE_SHIFTING_MODES or positions[0] <= 0:
+        at = winding.number(2)
+    else:
+        at = ratio * (draft.bus(bus).kv or 1.0) if positions[0] > _LARGEST_RATIO else ratio
+    if not positions[0] - _TABLE_ROUNDING <= at <= positions[-1] + _TABLE_ROUNDING:
+        what = "The tap is outside its impedance correction table, so the factor at the nearer end is used"
+        draft.warn("correction-table", what, name)
+    return complex(np.interp(at, positions, factors))

@@ -44,13 +44,7 @@ def plain(text: str) -> str:
 
 def heading(text: str, known: Aliases) -> tuple[str, str] | None:
     """The column's name and unit, as in "P load (kW)" or "r_ohm"; None if it is not known."""
-    text = (
-        unicodedata.normalize("NFKC", text[:_MAX_HEADING])
-        .casefold()
-        .replace("p.u.", "pu")
-        .replace("p.u", "pu")
-        .strip()
-    )
+    text = _folded(text).replace("p.u.", "pu").replace("p.u", "pu").strip()
     if found := re.fullmatch(r"(.+?)[\s_/,(\[]+(?:in )?([^\s_/,()\[\]]+)[)\]]?", text):
         stem, unit = plain(found[1]), found[2]
         if (
@@ -62,11 +56,19 @@ def heading(text: str, known: Aliases) -> tuple[str, str] | None:
     return (known[plain(text)], "") if plain(text) in known else None
 
 
-def _units(row: Row) -> dict[int, str]:
-    """By position, if this row holds nothing but units, as one below the headings may."""
-    words = (row.text(k).casefold().strip("()[]-–").replace(".", "") for k in range(len(row.cells)))
-    units = {k: word for k, word in enumerate(words) if word}
-    return units if len(units) > 1 and all(word in _UNITS for word in units.values()) else {}
+def row_of_units(row: Row) -> dict[int, str] | None:
+    """The units by position, if this row holds nothing but units and dashes, as one below the headings may."""
+    filled = [k for k in range(len(row.cells)) if row.text(k)]
+    words = {k: _folded(row.text(k)).strip("()[] -‐–—−").replace(".", "") for k in filled}
+    units = {k: word for k, word in words.items() if word}
+    # One word alone in the first column is a name or a title, even if it is "S" or "V".
+    if not filled or (units and filled == [0]) or not all(word in _UNITS for word in units.values()):
+        return None
+    return units
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:_MAX_HEADING]).casefold()
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Header:
                 Problem(self.table.place(self.row, k), f"{self.row.text(k)!r} {cause}") for k in self.repeated
             ]
             raise InputError(f"{self.table.source} has a column twice", Code.AMBIGUOUS_INPUT, problems)
-        if rows and (units := _units(rows[0])):
+        if rows and (units := row_of_units(rows[0])) is not None:
             columns = {name: (k, units.get(k) or unit) for name, (k, unit) in self.columns.items()}
             return replace(self, columns=columns).records(rows[1:])
         width = len(self.row.cells)
@@ -128,7 +130,10 @@ class Record:
     def text(self, name: str) -> str:
         if name not in self.header.columns:
             return ""
-        return self.row.text(self.header.columns[name][0]).replace("\u00a0", " ")
+        # An accented letter may be one character or two, as programs differ, and is the same letter.
+        return unicodedata.normalize("NFC", self.row.text(self.header.columns[name][0])).replace(
+            "\u00a0", " "
+        )
 
     def key(self, name: str) -> str:
         """A cell that names something. Bus 7 is the same bus when a program has written it as 7.0."""

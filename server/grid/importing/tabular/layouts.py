@@ -5,7 +5,15 @@ from collections import defaultdict
 from pathlib import PurePath
 
 from server.grid.importing.draft import Draft
-from server.grid.importing.tabular.columns import Aliases, Header, Record, aliases, heading, plain
+from server.grid.importing.tabular.columns import (
+    Aliases,
+    Header,
+    Record,
+    aliases,
+    heading,
+    plain,
+    row_of_units,
+)
 from shared_io.table import Row, Table
 
 _BUS = "busid busi busno busnumber busnum busname node"
@@ -52,6 +60,8 @@ _LAYOUTS: dict[str, Aliases] = {
         q=f"qgen {_Q_GEN}",
         v=_VOLTAGE,
         rating="mbase sn",
+        p_max="maxp",
+        technology="fuel",
         vendor="",
         status=f"{_STATUS} genstatus",
         **_Q_RANGE,
@@ -111,6 +121,8 @@ def _blocks(table: Table, settings: dict[str, float]) -> list[tuple[str, Header,
         if len(filled) == 2 and (setting := heading(row.text(filled[0]), _SETTINGS)):
             header = Header(table, row, {setting[0]: (filled[1], setting[1])})
             settings[setting[0]] = Record(header, row).number(setting[0], None, mva=1.0, hz=1.0)
+        elif blocks and not blocks[-1][2] and row_of_units(row) is not None:
+            blocks[-1][2].append(row)
         elif len(filled) == 1 and not row.text(filled[0])[:1].isdigit():
             title = row.text(filled[0])
         elif found := _header(table, row, title):

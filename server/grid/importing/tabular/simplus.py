@@ -6,13 +6,17 @@ import re
 
 from server.grid.importing.draft import BusType, Draft, phasor
 from server.grid.importing.tabular.columns import Header, Record, aliases, plain
+from server.grid.importing.units import Nameplate
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
+from shared_schema.network import Technology
 from shared_schema.network_import import ImportOptions
 
 # The reverse of MATPOWER's.
 _BUS_TYPES: dict[float, BusType] = {1: "slack", 2: "pv", 3: "pq"}
 _INFINITE_BUS, _NO_APPARATUS, _DC_BUS = 90, 100, 2
+# Apparatus types are numbered in tens.
+_TECHNOLOGIES: dict[float, Technology] = {0: "synchronous", 1: "inverter", 2: "grid-forming"}
 _COLUMNS = aliases(
     bus="busno busnumber",
     type="bustype devicetype apparatustype",
@@ -128,7 +132,8 @@ def _bus(draft: Draft, record: Record, kinds: dict[str, float], kv: float) -> No
         limits = record.number("q_min", -math.inf, **mva), record.number("q_max", math.inf, **mva)
         # Both are zero where they do not apply.
         limits = limits if any(limits) else (-math.inf, math.inf)
-        draft.add_unit(f"A{name}", name, generated, v_pu if holds else None, limits)
+        plate = Nameplate(technology=_TECHNOLOGIES.get(kind // 10))
+        draft.add_unit(f"A{name}", name, generated, v_pu if holds else None, limits, plate)
 
 
 def _pi_line(draft: Draft, record: Record, number: int) -> None:

@@ -6,6 +6,7 @@ from collections import Counter
 from server.grid.importing.draft import BusType, Draft, phasor
 from server.grid.importing.tabular.columns import Record, aliases, plain
 from server.grid.importing.tabular.layouts import sort_rows
+from server.grid.importing.units import Nameplate, technology_named
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
 from shared_schema.network import Apparatus
@@ -28,7 +29,8 @@ def read_tables(tables: list[Table], source: str, options: ImportOptions) -> Dra
         if not records[kind]:
             raise InputError(
                 f"{source}: no {kind} table was found; it needs rows below the headings {columns}. "
-                "Give all the tables together, or a MATPOWER, PSS/E RAW, pandapower, CGMES or Simplus file",
+                "Give all the tables together, "
+                "or a MATPOWER, PSS/E, pandapower, CGMES, UCTE, PowerFactory DGS or Simplus file",
                 Code.MALFORMED_FILE,
             )
     draft.state_base(settings.get("base"), options)
@@ -111,17 +113,21 @@ def _bus(draft: Draft, record: Record, types: dict[str, str], *, with_units: boo
 
 
 def _generator(draft: Draft, record: Record, _: int) -> None:
-    bus, count = draft.bus(record.key("bus")), len(draft.apparatus)
-    draft.add_unit(
+    bus, technology = draft.bus(record.key("bus")), technology_named(record.text("technology"))
+    if record.text("technology") and not technology:
+        what = "The technology is not one that we know, so it is left unstated"
+        draft.warn("technology", what, record.text("technology")[:40])
+    p_max = record.number("p_max", mva=1.0, pu=draft.base_mva)
+    name = draft.add_unit(
         record.text("id") or f"A{bus.id}",
         bus.id,
         _power(draft, record, "p", "q"),
         None if bus.type == "pq" else _voltage(record, bus.v_pu, bus.kv),
         _q_range(draft, record),
-        record.number("rating", mva=1.0),
+        Nameplate(record.number("rating", mva=1.0), p_max, technology),
         live=record.flag("status"),
     )
-    if record.text("vendor") and len(draft.apparatus) > count:
+    if record.text("vendor") and name:
         draft.apparatus[-1] = Apparatus.model_validate(
             {**dict(draft.apparatus[-1]), "vendor": record.text("vendor")}
         )
