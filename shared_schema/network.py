@@ -1,13 +1,11 @@
 """The operator's network. Impedances and admittances are per unit on `base_mva`."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from shared_schema.base import (
     Document,
-    Fault,
     Flag,
     Name,
     NonNegative,
@@ -16,10 +14,11 @@ from shared_schema.base import (
     Positive,
     Text,
     refuse,
-    repeats,
 )
 from shared_schema.dynamics import Dynamics
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
+from shared_schema.network_faults import network_faults
+from shared_schema.ports import MAX_CHANNELS, PortKind
 
 # Owns each apparatus that the operator has not yet assigned to a vendor.
 PLACEHOLDER_VENDOR = "unassigned"
@@ -42,8 +41,9 @@ class Bus(Part):
     type: Literal["slack", "pv", "pq"]
     v_pu: Positive = Field(1.0, description="Held at a slack or PV bus; a starting value elsewhere")
     angle_deg: Number = Field(0.0, description="Held at a slack bus; a starting value elsewhere")
-    kv: Positive | None = None
+    kv: Positive | None = Field(None, description="Line to line on an AC bus, and pole to pole on a DC bus")
     part_of: PartOf = None
+    kind: PortKind = "ac"
 
 
 class Branch(Part):
@@ -58,6 +58,18 @@ class Branch(Part):
     tap: Positive = 1.0
     shift_deg: Number = 0.0
     xc: NonNegative = Field(0.0, description="Reactance of a series capacitor")
+    part_of: PartOf = None
+
+
+class DcBranch(Part):
+    """A DC line or cable as a π section. Its figures are those of the loop, out by one pole and back."""
+
+    id: Name
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    r_ohm: NonNegative
+    l_mh: NonNegative = 0.0
+    c_uf: NonNegative = Field(0.0, description="The whole capacitance, of which half stands at each end")
     part_of: PartOf = None
 
 
@@ -99,9 +111,31 @@ class StandIn(Part):
     x: Positive = 0.2
 
 
-class Apparatus(Part):
+class ApparatusPort(Part):
+    """Where one port of an apparatus is connected. It is an AC or a DC port as its bus is."""
+
     id: Name
     bus: Name
+    p_mw: Number | None = Field(
+        None, description="Positive when generated. Left out on a slack bus, and at the port that balances"
+    )
+    q_mvar: Number | None = Field(None, description="If left out, zero, or what holds a slack or PV bus")
+
+
+class Connection(NamedTuple):
+    """A port of any apparatus, whether that lists `ports` or has just a `bus`."""
+
+    id: str
+    kind: PortKind
+    bus: str
+    kv: float | None
+
+
+class Apparatus(Part):
+    """Anything whose dynamics are given as an admittance. It has either one `bus` or a list of `ports`."""
+
+    id: Name
+    bus: Name | None = None
     vendor: Name
     p_mw: Number = Field(0.0, description="Positive when generated")
     q_mvar: Number = 0.0
@@ -115,6 +149,25 @@ class Apparatus(Part):
     dynamics: Dynamics | None = Field(
         None, description="Its own model, which a submission takes the place of"
     )
+    ports: list[ApparatusPort] | None = Field(None, min_length=1, max_length=MAX_CHANNELS)
+    loss_mw: NonNegative = Field(0.0, description="The powers that its ports generate sum to minus this")
+    passive: Flag = Field(False, description="A black-box line, cable or sub-network, which is never blamed")
+    replaces: list[Name] = Field(
+        [],
+        max_length=MAX_ELEMENTS,
+        description="Branches that stand for this passive apparatus in the power flow, and there alone",
+    )
+    new: Flag = Field(False, description="A plant that asks to connect, which a connection study judges")
+
+    @property
+    def buses(self) -> list[str]:
+        """The bus of each port, in order."""
+        return [self.bus] if self.bus is not None else [port.bus for port in self.ports or ()]
+
+    @property
+    def can_regulate(self) -> bool:
+        """Whether it may hold the voltage of a slack or PV bus."""
+        return self.regulating and not self.replaces
 
 
 class ImportNote(Part):
@@ -142,32 +195,34 @@ class Network(Document):
     import_notes: list[ImportNote] | None = Field(
         None, max_length=MAX_IMPORT_NOTES, description="None for a network that was written by hand"
     )
+    dc_branches: list[DcBranch] = Field([], max_length=MAX_ELEMENTS)
+    power_flow: Literal["solve", "stated"] = Field(
+        "solve", description="If stated, nothing is solved, and each bus keeps its `v_pu` and `angle_deg`"
+    )
+
+    @property
+    def all_branches(self) -> list[Branch | DcBranch]:
+        """The AC branches and then the DC branches."""
+        return [*self.branches, *self.dc_branches]
+
+    def connections(self) -> dict[str, tuple[Connection, ...]]:
+        """The ports of every apparatus, in order. One with just a `bus` has one port, named "ac" or "dc".
+
+        This looks at every bus, so call it once and keep the result.
+        """
+        buses = {bus.id: bus for bus in self.buses}
+
+        def connection(name: str | None, bus: Bus) -> Connection:
+            return Connection(name or bus.kind, bus.kind, bus.id, bus.kv)
+
+        return {
+            unit.id: (connection(None, buses[unit.bus]),)
+            if unit.bus is not None
+            else tuple(connection(port.id, buses[port.bus]) for port in unit.ports or ())
+            for unit in self.apparatus
+        }
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        refuse(self._faults())
+        refuse(network_faults(self))
         return self
-
-    def _faults(self) -> Iterator[Fault]:
-        for field in ("buses", "branches", "loads", "shunts", "sources", "apparatus"):
-            yield from repeats(field, "id", [element.id for element in getattr(self, field)])
-        buses = {bus.id for bus in self.buses}
-        for field in ("loads", "shunts", "sources", "apparatus"):
-            for index, element in enumerate(getattr(self, field)):
-                if element.bus not in buses:
-                    yield (field, index, "bus"), f"{element.id} is on unknown bus {element.bus!r}"
-        for index, branch in enumerate(self.branches):
-            for end, bus in (("from", branch.from_bus), ("to", branch.to_bus)):
-                if bus not in buses:
-                    yield ("branches", index, end), f"{branch.id} ends on unknown bus {bus!r}"
-            if branch.from_bus == branch.to_bus:
-                yield ("branches", index, "to"), f"{branch.id} joins a bus to itself; use a shunt"
-            if branch.r == 0 and branch.x == branch.xc:
-                yield ("branches", index, "x"), f"{branch.id} has no impedance; merge its two buses"
-        for index, unit in enumerate(self.apparatus):
-            if (
-                unit.q_min_mvar is not None
-                and unit.q_max_mvar is not None
-                and unit.q_min_mvar > unit.q_max_mvar
-            ):
-                yield ("apparatus", index, "q_min_mvar"), f"{unit.id} has q_min_mvar above q_max_mvar"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, vstack
 from scipy.sparse.linalg import splu
 
 from shared_schema.arrays import Complexes, Mask
@@ -27,17 +27,44 @@ class Attempt:
     converged: bool
 
 
+@dataclass(frozen=True)
+class Coupling:
+    """What joins AC and DC islands into one problem.
+
+    `dc` marks the buses that have no angle and no Q. A converter that supplies a slack bus draws that power
+    at another bus, so the two buses' balances of P are one equation: `transfers` adds the first to the second.
+    """
+
+    dc: Mask
+    transfers: csr_array
+
+    def gap(self, gap: Complexes) -> Complexes:
+        return np.asarray(self.transfers @ gap.real + 1j * gap.imag * ~self.dc, complex)
+
+
 def newton(
-    y_bus: csr_array, power: Complexes, start: Complexes, free_angle: Mask, free_magnitude: Mask
+    y_bus: csr_array,
+    power: Complexes,
+    start: Complexes,
+    free_angle: Mask,
+    free_magnitude: Mask,
+    coupling: Coupling | None = None,
 ) -> Attempt:
-    """Meet P where the angle is free and Q where the magnitude is. The rest stay as in `start`."""
-    free = np.concatenate([free_angle, free_magnitude])
+    """Meet P where the angle is free and Q where the magnitude is. The rest stay as in `start`.
+
+    A DC bus that is free meets its P by its magnitude.
+    """
+    ac = np.ones(len(start), bool) if coupling is None else ~coupling.dc
+    met = np.concatenate([free_angle, free_magnitude & ac])
+    free = np.concatenate([free_angle & ac, free_magnitude])
     strength = abs(y_bus).sum(axis=1)
+    if coupling is not None:
+        strength = coupling.transfers @ strength
     voltage = start
     closest, least = Attempt(start, power, converged=False), np.inf
     for _ in range(_MAX_ITERATIONS):
         injected = voltage * np.conj(y_bus @ voltage)
-        gap = power - injected
+        gap = power - injected if coupling is None else coupling.gap(power - injected)
         mismatch = gap.real * free_angle + 1j * gap.imag * free_magnitude
         if np.all(abs(mismatch) <= _TOLERANCE_PU + _ROUNDING * strength * abs(voltage) ** 2):
             return Attempt(voltage, mismatch, converged=True)
@@ -45,10 +72,10 @@ def newton(
             closest, least = Attempt(voltage, mismatch, converged=False), float(size)
         step = np.zeros(len(free))
         try:
-            factors = splu(_jacobian(y_bus, voltage, injected, free))
+            factors = splu(_jacobian(y_bus, voltage, injected, met, free, coupling))
         except RuntimeError:
             break
-        step[free] = factors.solve(np.concatenate([gap.real, gap.imag])[free])
+        step[free] = factors.solve(np.concatenate([gap.real, gap.imag])[met])
         if not np.isfinite(step).all():
             break
         angle, magnitude = np.split(step, 2)
@@ -57,8 +84,15 @@ def newton(
     return closest
 
 
-def _jacobian(y_bus: csr_array, voltage: Complexes, injected: Complexes, free: Mask) -> csc_array:
-    """∂(P, Q)/∂(θ, ln|V|) over the free unknowns.
+def _jacobian(
+    y_bus: csr_array,
+    voltage: Complexes,
+    injected: Complexes,
+    met: Mask,
+    free: Mask,
+    coupling: Coupling | None,
+) -> csc_array:
+    """∂(P, Q)/∂(θ, ln|V|), for the powers that are `met` and the unknowns that are `free`.
 
     With T_ik = V_i·conj(Y_ik V_k): ∂S/∂θ = j(diag S − T) and ∂S/∂ln|V| = diag S + T.
     """
@@ -72,7 +106,10 @@ def _jacobian(y_bus: csr_array, voltage: Complexes, injected: Complexes, free: M
     rows = np.concatenate([row, row, row + count, row + count])
     columns = np.concatenate([column, column + count, column, column + count])
     values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
-    kept = free[rows] & free[columns]
-    position = np.cumsum(free) - 1
-    order = int(free.sum())
-    return csc_array((values[kept], (position[rows[kept]], position[columns[kept]])), shape=(order, order))
+    if coupling is not None:
+        whole = csr_array((values, (rows, columns)), shape=(2 * count, 2 * count))
+        joined = vstack([coupling.transfers @ whole[:count], whole[count:]], format="coo")
+        rows, columns, values = joined.row, joined.col, joined.data
+    kept = met[rows] & free[columns]
+    places = (np.cumsum(met) - 1)[rows[kept]], (np.cumsum(free) - 1)[columns[kept]]
+    return csc_array((values[kept], places), shape=(int(free.sum()),) * 2)

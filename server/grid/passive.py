@@ -91,9 +91,8 @@ def _star_legs(network: Network) -> set[str]:
     With nothing else at the star point the leg currents sum to zero, and Σ x·i² stays positive as long as
     one leg alone is negative and Σ 1/x < 0. Such a leg is a true inductance, and no capacitor.
     """
-    used = {
-        e.bus for kind in (network.loads, network.shunts, network.sources, network.apparatus) for e in kind
-    }
+    used = {e.bus for kind in (network.loads, network.shunts, network.sources) for e in kind}
+    used.update(bus for unit in network.apparatus for bus in unit.buses)
     inner = {bus.id for bus in network.buses if bus.part_of}
     legs: dict[str, list[tuple[Branch, float]]] = defaultdict(list)
     for branch in network.branches:

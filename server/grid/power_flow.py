@@ -1,20 +1,20 @@
 """The steady state of a network: each bus's voltage, and each apparatus's operating point."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from server.grid.bus_model import BusModel, bus_model, linear_start
+from server.grid.bus_model import BusModel, bus_model, linear_start, stated_voltages
 from server.grid.newton import Attempt, newton
-from server.grid.sharing import share_active, share_reactive
+from server.grid.port_powers import solved_powers, stated_powers
 from server.grid.topology import islands, some_of
 from shared_schema.arrays import Complexes, Mask
 from shared_schema.errors import AnalysisError, Code, Problem
 from shared_schema.network import Network
-from shared_schema.submission import OperatingPoint
+from shared_schema.ports import OperatingPoint, Port
 
 # The equations also have solutions near zero voltage, at which no grid runs. Below this, try another start.
 _COLLAPSED_PU = 0.5
@@ -30,33 +30,40 @@ class PowerFlow:
 
     An operating point is that of one of the vendor's units: the apparatus's power over its `scale`.
     `limited` names the buses that gave up their voltage at a reactive limit.
+
+    `ports` lists each apparatus's ports in the network's order, with their points, and `operating_points`
+    holds the point at its first AC port. If the power flow is `stated`, a port whose power the network does
+    not give has no point in `ports`, and zero power in `operating_points`.
     """
 
     voltage: Complexes
     bus_index: dict[str, int]
     operating_points: dict[str, OperatingPoint]
     limited: tuple[str, ...] = ()
+    ports: dict[str, tuple[Port, ...]] = field(default_factory=dict)
+    stated: bool = False
 
 
 def solve_power_flow(network: Network) -> PowerFlow:
     """Raises AnalysisError, naming the island that has no slack or the bus that is furthest from balance."""
+    if network.power_flow == "stated":
+        return _flow(network, stated_voltages(network), stated_powers(network), ())
     _require_slacks(network)
     with np.errstate(all="ignore"):
         model = bus_model(network)
         voltage, limited = _within_limits(network, model, _unlimited(network, model))
-    balance = voltage * np.conj(model.y_bus @ voltage) - model.power
+    balance = model.balance(voltage)
     _require_suppliers(network, model, balance)
-    points = _operating_points(network, model, voltage, balance * network.base_mva)
-    return PowerFlow(
-        voltage, model.index, points, tuple(network.buses[k].id for k in np.flatnonzero(limited))
-    )
+    names = tuple(network.buses[k].id for k in np.flatnonzero(limited))
+    return _flow(network, voltage, solved_powers(network, model, voltage, balance), names)
 
 
 def _require_slacks(network: Network) -> None:
     slacks = {bus.id for bus in network.buses if bus.type == "slack"}
+    dc = {bus.id for bus in network.buses if bus.kind == "dc"}
     problems = [
         Problem(
-            f"{'bus' if len(island) == 1 else 'buses'} {some_of(island)}",
+            f"{'DC ' * (island[0] in dc)}{'bus' if len(island) == 1 else 'buses'} {some_of(island)}",
             "no path to a slack bus; connect this island, or make one of its buses a slack",
         )
         for island in islands(network)
@@ -70,14 +77,17 @@ def _require_slacks(network: Network) -> None:
 
 def _require_suppliers(network: Network, model: BusModel, balance: Complexes) -> None:
     """A bare slack bus would feed the power flow and be missing from the dynamics."""
-    supplied = {model.index[source.bus] for source in network.sources} | set(model.regulators)
+    sourced = {model.index[source.bus] for source in network.sources}
     problems = [
         Problem(
             f"bus {network.buses[k].id}",
             f"nothing here supplies the {_power(network, balance[k])} needed; add a source or an apparatus",
         )
         for k in np.flatnonzero(model.slack & (abs(balance) > _NEGLIGIBLE_PU))
-        if k not in supplied
+        if k not in sourced
+        and (
+            k not in model.suppliers or (k not in model.regulators and abs(balance[k].imag) > _NEGLIGIBLE_PU)
+        )
     ]
     if problems:
         raise AnalysisError(
@@ -98,7 +108,7 @@ def _starts(network: Network, model: BusModel) -> Iterator[Complexes]:
 def _unlimited(network: Network, model: BusModel) -> Complexes:
     attempts = []
     for start in _starts(network, model):
-        attempt = newton(model.y_bus, model.power, start, ~model.slack, ~model.held)
+        attempt = newton(model.y_bus, model.power, start, ~model.slack, ~model.held, model.coupling)
         if attempt.converged and abs(attempt.voltage).min() > _COLLAPSED_PU:
             return attempt.voltage
         attempts.append(attempt)
@@ -113,7 +123,7 @@ def _within_limits(network: Network, model: BusModel, voltage: Complexes) -> tup
     releases = np.zeros(len(voltage), np.int64)
     wanted = abs(model.stated)
     while True:
-        q = (voltage * np.conj(model.y_bus @ voltage) - model.power).imag
+        q = model.balance(voltage).imag
         passed = (q > model.q_max + _NEGLIGIBLE_PU).astype(np.int64) - (q < model.q_min - _NEGLIGIBLE_PU)
         passed[side != 0] = 0
         released = (side * (abs(voltage) - wanted) > _NEGLIGIBLE_PU) & (releases < _MAX_RELEASES)
@@ -123,7 +133,7 @@ def _within_limits(network: Network, model: BusModel, voltage: Complexes) -> tup
         releases += released
         power = model.power + 1j * np.select([side > 0, side < 0], [model.q_max, model.q_min])
         start = np.where(released, voltage / abs(voltage) * wanted, voltage)
-        attempt = newton(model.y_bus, power, start, ~model.slack, ~model.held | (side != 0))
+        attempt = newton(model.y_bus, power, start, ~model.slack, ~model.held | (side != 0), model.coupling)
         if not attempt.converged:
             raise _diverged(network, attempt, " within the reactive limits")
         voltage = attempt.voltage
@@ -149,31 +159,27 @@ def _power(network: Network, per_unit: complex) -> str:
     return f"{per_unit.real * network.base_mva:.4g} MW and {per_unit.imag * network.base_mva:.4g} Mvar"
 
 
-def _operating_points(
-    network: Network, model: BusModel, voltage: Complexes, balance_mva: Complexes
-) -> dict[str, OperatingPoint]:
-    power = {unit.id: (unit.p_mw, unit.q_mvar) for unit in network.apparatus}
-    for k, units in model.regulators.items():
-        active = [unit.p_mw for unit in units]
-        if model.slack[k]:
-            active = share_active(units, sum(active) + float(balance_mva[k].real))
-        reactive = share_reactive(
-            units,
-            float(balance_mva[k].imag),
-            within_limits=network.enforce_q_limits,
-            keep_split=network.keep_reactive_split,
-        )
-        power.update({unit.id: (p, q) for unit, p, q in zip(units, active, reactive, strict=True)})
-    magnitudes = abs(voltage).tolist()
+def _flow(
+    network: Network, voltage: Complexes, powers: Mapping[tuple[str, int], complex], limited: tuple[str, ...]
+) -> PowerFlow:
+    index = {bus.id: k for k, bus in enumerate(network.buses)}
+    magnitudes, connections = abs(voltage).tolist(), network.connections()
+    points, ports = {}, {}
+    for unit in network.apparatus:
+        found = []
+        main: dict[str, OperatingPoint] = {}
+        for place, port in enumerate(connections[unit.id]):
+            point = _point(powers.get((unit.id, place), 0j) / unit.scale, magnitudes[index[port.bus]])
+            known = point if (unit.id, place) in powers else None
+            found.append(Port(id=port.id, kind=port.kind, operating_point=known))
+            main.setdefault(port.kind, point)
+        points[unit.id], ports[unit.id] = main.get("ac") or main["dc"], tuple(found)
+    return PowerFlow(voltage, index, points, limited, ports, network.power_flow == "stated")
+
+
+def _point(power_mva: complex, v_pu: float) -> OperatingPoint:
     try:
-        return {
-            unit.id: OperatingPoint(
-                p_mw=power[unit.id][0] / unit.scale,
-                q_mvar=power[unit.id][1] / unit.scale,
-                v_pu=magnitudes[model.index[unit.bus]],
-            )
-            for unit in network.apparatus
-        }
+        return OperatingPoint(p_mw=power_mva.real, q_mvar=power_mva.imag, v_pu=v_pu)
     except ValueError:
         message = "The power flow ends at powers beyond any physical size; check the network's units"
         raise AnalysisError(message, Code.POWER_FLOW_DIVERGED) from None

@@ -3,23 +3,28 @@
 import math
 from collections.abc import Sequence
 
-from shared_schema.network import Apparatus
+from server.grid.injections import Injection
 
 
-def reactive_range(unit: Apparatus) -> tuple[float, float]:
+def reactive_range(unit: Injection) -> tuple[float, float]:
     return (
         -math.inf if unit.q_min_mvar is None else unit.q_min_mvar,
         math.inf if unit.q_max_mvar is None else unit.q_max_mvar,
     )
 
 
-def share_active(units: Sequence[Apparatus], total_mw: float) -> list[float]:
+def share_active(units: Sequence[Injection], total_mw: float) -> list[float]:
     """Each keeps its stated P, and takes of the balance in proportion to its |P|."""
     return _spread([unit.p_mw for unit in units], _sizes(units), total_mw)
 
 
+def active_shares(units: Sequence[Injection]) -> list[float]:
+    """The fraction of the balance that `share_active` gives to each."""
+    return _spread([0.0] * len(units), _sizes(units), 1.0)
+
+
 def share_reactive(
-    units: Sequence[Apparatus], total_mvar: float, *, within_limits: bool, keep_split: bool = False
+    units: Sequence[Injection], total_mvar: float, *, within_limits: bool, keep_split: bool = False
 ) -> list[float]:
     """All at one fraction of their ranges. Where one has no range, Q is shared as P is.
 
@@ -60,7 +65,7 @@ def _clipped(shares: Sequence[float], ranges: Sequence[tuple[float, float]]) -> 
     return [min(max(share, low), high) for share, (low, high) in zip(shares, ranges, strict=True)]
 
 
-def _sizes(units: Sequence[Apparatus]) -> list[float]:
+def _sizes(units: Sequence[Injection]) -> list[float]:
     dispatch = [abs(unit.p_mw) for unit in units]
     return dispatch if any(dispatch) else [unit.scale for unit in units]
 

@@ -1,42 +1,24 @@
 """Which buses are joined to which."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import TypeVar
+from itertools import pairwise
 
+from shared_schema.graphs import connected_groups as connected_groups
+from shared_schema.graphs import some_of as some_of
 from shared_schema.network import Network
-
-Node = TypeVar("Node", bound=Hashable)
-
-# Enough names to recognise a part of the grid by, and few enough to read.
-_NAMES_SHOWN = 8
-
-
-def connected_groups(nodes: Iterable[Node], links: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
-    """The sets of nodes that the links join. Sets, and the nodes in each, keep the given order."""
-    parent = {node: node for node in nodes}
-
-    def root(node: Node) -> Node:
-        while parent[node] != node:
-            parent[node] = parent[parent[node]]
-            node = parent[node]
-        return node
-
-    for one, other in links:
-        parent[root(other)] = root(one)
-    groups: dict[Node, list[Node]] = {}
-    for node in parent:
-        groups.setdefault(root(node), []).append(node)
-    return list(groups.values())
 
 
 def islands(network: Network) -> list[list[str]]:
-    """The bus ids of each connected part of the network."""
+    """The bus ids of each part of the network that branches join. An island is either AC or DC."""
     return connected_groups(
-        (bus.id for bus in network.buses), ((b.from_bus, b.to_bus) for b in network.branches)
+        (bus.id for bus in network.buses), ((b.from_bus, b.to_bus) for b in network.all_branches)
     )
 
 
-def some_of(names: Sequence[str], most: int = _NAMES_SHOWN) -> str:
-    """The first few names, and how many more there are."""
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+def ac_areas(network: Network) -> list[list[str]]:
+    """The bus ids of each synchronous area: the AC buses that branches or black-box networks join."""
+    buses = dict.fromkeys(bus.id for bus in network.buses if bus.kind == "ac")
+    links = [(b.from_bus, b.to_bus) for b in network.branches]
+    for unit in network.apparatus:
+        if unit.passive:
+            links += pairwise(bus for bus in unit.buses if bus in buses)
+    return connected_groups(buses, links)
