@@ -21,7 +21,7 @@ _LEAST_DC_RESISTANCE_PU = 1e-7
 
 @dataclass(frozen=True)
 class Branches:
-    """Arrays by branch, AC and then DC: its two buses, series admittance, complex ratio and total charging."""
+    """By branch, AC and then DC: its two buses, series admittance, complex ratio and total charging."""
 
     start: NDArray[np.intp]
     end: NDArray[np.intp]
@@ -116,7 +116,7 @@ def stated_voltages(network: Network) -> Complexes:
 def _coupling(
     network: Network, index: dict[str, int], ports: Sequence[Injection], suppliers: dict[int, list[Injection]]
 ) -> Coupling | None:
-    """With T[b, s] the share of slack bus s's power that is drawn at bus b, the transfers are I + T + T² + …"""
+    """With T[b, s] the share of slack bus s's power drawn at bus b, the transfers are I + T + T² + …"""
     dc = np.array([bus.kind == "dc" for bus in network.buses])
     drawn_at = {port.apparatus: index[port.bus] for port in ports if port.balances}
     shares = [

@@ -32,7 +32,7 @@ class Coupling:
     """What joins AC and DC islands into one problem.
 
     `dc` marks the buses that have no angle and no Q. A converter that supplies a slack bus draws that power
-    at another bus, so the two buses' balances of P are one equation: `transfers` adds the first to the second.
+    at another bus, so the two buses' balances of P are one equation. `transfers` forms those sums.
     """
 
     dc: Mask

@@ -1,12 +1,9 @@
 """Makes a network document from the files in which operators keep their grids."""
 
-import cmath
 import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
 
 from server.grid.importing.assumed_models import with_dynamics, with_stand_ins
 from server.grid.importing.draft import Draft
@@ -18,14 +15,13 @@ from server.grid.importing.tidying import tidy
 from server.grid.importing.vendor_table import assign_vendors, vendor_template
 from server.grid.notices import converters_as_machines, long_lines
 from server.grid.passive import passive_network, restate_negative_loads, restate_negative_reactances
-from server.grid.power_flow import PowerFlow, solve_power_flow
 from shared_io.table import Table
 from shared_io.tables import read_tables
 from shared_io.text import InputWarning
-from shared_schema.errors import AnalysisError, InputError
+from shared_schema.errors import InputError
 from shared_schema.limits import MAX_NAME_LENGTH, MAX_PROBLEMS
-from shared_schema.network import GRID_FOLLOWING, PLACEHOLDER_VENDOR, Network, StandIn
-from shared_schema.network_import import ImportedNetwork, ImportOptions, NetworkFormat, SolutionGap
+from shared_schema.network import GRID_FOLLOWING, PLACEHOLDER_VENDOR, Network
+from shared_schema.network_import import ImportedNetwork, ImportOptions, NetworkFormat
 from shared_schema.validation import validate
 
 # What most files of each format are at; the others are taken at 50 Hz.

@@ -34,7 +34,7 @@ def with_dynamics(draft: Draft, network: Network, flow: PowerFlow | None, path: 
 
 
 def with_stand_ins(draft: Draft, network: Network, kind: StandInKind) -> Network:
-    """For each apparatus that has no model yet. A converter gets no machine's, which would stiffen the grid."""
+    """For each apparatus that has no model yet. A converter never gets that of a machine."""
     forming, units = _forming_converters(network), []
     for unit in network.apparatus:
         if unit.stand_in or unit.dynamics:

@@ -219,7 +219,7 @@ class Draft:
         *,
         live: bool = True,
     ) -> str | None:
-        """Returns its id, if it is in service. It holds its bus at `v_pu`, or without that keeps its P and Q."""
+        """Returns its id, if it is in service. It holds its bus at `v_pu`, or else keeps its P and Q."""
         if not self.in_service(f"generator {name}", live, bus):
             return None
         name = self.new_name("apparatus", name)

@@ -114,9 +114,7 @@ def _stand_in(record: Record, unit: Apparatus, plate: Nameplate | None) -> Stand
     if (word := plain(record.text("stand_in"))) in ("", "none", "no"):
         return None
     if word not in _KINDS:
-        raise ValueError(
-            f"stand_in {record.text('stand_in')[:40]!r} is not source, generic, grid-following or constant-power"
-        )
+        raise ValueError(f"stand_in {record.text('stand_in')[:40]!r} is not one of {', '.join(_KINDS)}")
     figures: dict[str, Any] = {
         field: record.number(name) for name, field in _FIGURES.items() if record.text(name)
     }

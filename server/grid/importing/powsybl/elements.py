@@ -26,7 +26,7 @@ _LONGEST_NAME = MAX_NAME_LENGTH // 2
 def read_with_powsybl(
     files: Mapping[str, bytes], source: str, advice: str, nameplates: Mapping[str, Nameplate] | None = None
 ) -> Draft:
-    """The library tells the format by the names in `files`. `nameplates`, by unit, has what it leaves unread."""
+    """The library tells the format by the names in `files`. `nameplates` has what it leaves unread."""
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, data in files.items():
             archive.writestr(name, data)

@@ -1,4 +1,4 @@
-"""The elements of a PSS/E case. They are read here, since the libraries refuse some versions and are an extra."""
+"""The elements of a PSS/E case. They are read here, since the libraries refuse some versions."""
 
 import math
 from collections.abc import Callable
@@ -29,9 +29,14 @@ def read_rawx(data: bytes, source: str) -> Draft:
 
 
 def _read_case(raw: RawFile, source: str) -> Draft:
-    draft, changes = Draft(source), False
+    draft = Draft(source)
     with draft.reading(raw.header.place):
-        changes = raw.header.number(0) != 0
+        if raw.header.number(0) != 0:
+            # PSS/E itself writes some whole cases so, and nothing else in the file tells the two apart.
+            raise ValueError(
+                "this file is marked as changes to another case (IC = 1); apply it in PSS/E and save the "
+                "whole case or, if it is whole, change the first field to 0"
+            )
         draft.set_base(raw.header.number(1, 100))
         draft.nominal_hz = raw.header.number(5) or None
     draft.check()
@@ -44,26 +49,10 @@ def _read_case(raw: RawFile, source: str) -> Draft:
                 read(draft, record, raw)
         if section == "bus":
             draft.end_of_buses()
-    if changes:
-        _accept_as_whole(draft, raw)
     for section in ("voltage droop", "multi-terminal DC", "FACTS", "GNE device", "induction machine"):
         if records := raw.sections[section]:
             draft.warn("left-out", "Data that are not imported", f"{section} data from {records[0][0].place}")
     return draft
-
-
-def _accept_as_whole(draft: Draft, raw: RawFile) -> None:
-    """PSS/E itself writes some whole cases with the flag for changes set. True changes have no swing bus."""
-    with draft.reading(raw.header.place):
-        if not (draft.apparatus and any(bus.type == "slack" for bus in draft.buses.values())):
-            raise ValueError(
-                "this file holds changes to another case (IC = 1), and has no swing bus or no generator; "
-                "apply it in PSS/E and save the whole case or, if it is whole, change the first field to 0"
-            )
-    what = "The file is marked as changes to another case (IC = 1), but is read as a whole one"
-    draft.warn(
-        "change-case", f"{what}, since it has a swing bus and generators; check that nothing is missing"
-    )
 
 
 def _name(letter: str, line: Line) -> str:

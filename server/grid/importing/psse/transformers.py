@@ -97,7 +97,7 @@ def _other_side(hypotenuse: float, side: float, fault: str) -> float:
 
 
 def _correction(draft: Draft, raw: RawFile, name: str, winding: Line, ratio: float, bus: str) -> complex:
-    """The factor on the impedance at this ratio, per unit of the bus's voltage, or at a phase shifter's angle."""
+    """The factor on the impedance at this ratio (per unit of the bus's voltage) or phase shift."""
     mode, table = map(winding.number, _MODE_AND_TABLE.get(raw.version, _MODE_AND_TABLE_BEFORE_34))
     if not table:
         return 1.0

@@ -57,7 +57,7 @@ def heading(text: str, known: Aliases) -> tuple[str, str] | None:
 
 
 def row_of_units(row: Row) -> dict[int, str] | None:
-    """The units by position, if this row holds nothing but units and dashes, as one below the headings may."""
+    """The units by position, if this row holds nothing but units and dashes, as a row of units does."""
     filled = [k for k in range(len(row.cells)) if row.text(k)]
     words = {k: _folded(row.text(k)).strip("()[] -‐–—−").replace(".", "") for k in filled}
     units = {k: word for k, word in words.items() if word}

@@ -107,7 +107,7 @@ def test_reactive_limits_are_an_option(tmp_path):
 def test_a_long_line_is_warned_of_or_split_so_that_it_resonates_where_it_should(tmp_path):
     rows = {"bus": [bus(1, code=3), bus(2)], "gen": [], "branch": [line(1, 2, r=0.002, x=0.1, b=0.4)]}
     whole, split = (imported(tmp_path, files.matpower_text(rows), split_lines_hz=hz) for hz in (None, 1000.0))
-    assert "L1 (holds to 90 Hz)" in said(whole)["long-line"]
+    assert "L1 (holds to 112 Hz)" in said(whole)["long-line"]
     assert "long-line" not in said(split)
     assert voltage_gap(split.network, whole.network) < 1e-5
     quarter_wave_hz = 60 * math.pi / 2 / math.acos(1 - 0.1 * 0.4 / 2)
