@@ -78,7 +78,7 @@ def _uploaded_network(visit: Visit, form: FormData) -> tuple[Network, ImportedNe
 
 
 def _network_document(files: list[Upload]) -> Network | None:
-    """None for what must be imported. pandapower's JSON is told from ours by `_class`, and RAWX by `network`."""
+    """None for what must be imported. pandapower's JSON is known by `_class`, and RAWX by `network`."""
     if len(files) != 1 or not files[0].name.lower().endswith(".json"):
         return None
     data = parse_json(files[0].data, files[0].name)
