@@ -10,7 +10,8 @@ MAX_PARAMETERS = 200
 MAX_BUSES = 50_000
 MAX_ELEMENTS = 200_000
 MAX_APPARATUS = 20_000
-MAX_SCENARIOS = 5_000
+# A grid of 10,000 buses has some 13,000 single outages.
+MAX_SCENARIOS = 25_000
 MAX_RULES = 200
 # Far beyond any physical figure, and small enough that products of a few such numbers stay finite.
 MAX_MAGNITUDE = 1e30

@@ -28,7 +28,7 @@ PLACEHOLDER_VENDOR = "unassigned"
 Technology = Literal["synchronous", "inverter", "grid-forming", "dc-link", "compensator"]
 # These meet the grid through power electronics and, as far as is known, form no voltage of their own.
 GRID_FOLLOWING: tuple[Technology, ...] = ("inverter", "dc-link", "compensator")
-StandInKind = Literal["source", "constant-power", "generic", "grid-following"]
+StandInKind = Literal["source", "constant-power", "generic", "grid-following", "constant-impedance"]
 MAX_IMPORT_NOTES = 1_000
 
 PartOf = Annotated[

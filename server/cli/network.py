@@ -1,4 +1,4 @@
-"""`greybox network import`: a network document from the operator's own files."""
+"""`greybox network`: make a network document from the operator's own files, and add a plant to it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from shared_schema.network_import import ImportedNetwork
 
 commands = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Convert network files.")
+group = typer.Typer(no_args_is_help=True, help="Import a network file, or add a plant to a network.")
 commands.add_typer(group, name="network")
 
 _SUFFIXES_IN_A_FOLDER = (".csv", ".tsv", ".xlsx", ".xml", ".zip")
@@ -47,7 +47,7 @@ def import_(
         float | None, typer.Option(help="Split long lines into enough sections for frequencies up to this.")
     ] = None,
     stand_in: Annotated[
-        Literal["source", "constant-power", "generic", "grid-following"] | None,
+        Literal["source", "constant-power", "generic", "grid-following", "constant-impedance"] | None,
         typer.Option(help="Assumed for any apparatus while it has no submission. Converters get no machine."),
     ] = None,
     as_json: JsonOption = False,
@@ -95,6 +95,73 @@ def import_(
         err.print(f"Warning: {_cut(warning.message)}")
 
 
+@group.command("add-plant")
+def add_plant(
+    network: Annotated[Path, typer.Argument(help="A network document, or a case folder that holds one.")],
+    plant_id: Annotated[str, typer.Option("--id", help="The new plant's name.")],
+    bus: Annotated[str, typer.Option(help="The bus of the grid that it connects to.")],
+    vendor: Annotated[str, typer.Option(help="The vendor who will supply its spectrum.")],
+    p_mw: Annotated[float, typer.Option(help="The active power that it generates at its terminal.")],
+    q_mvar: Annotated[float, typer.Option(help="The reactive power that it generates there.")] = 0.0,
+    v_pu: Annotated[
+        float | None, typer.Option(help="Hold its terminal at this voltage, instead of holding its Q.")
+    ] = None,
+    rating_mva: Annotated[float | None, typer.Option(help="Its rating.")] = None,
+    technology: Annotated[
+        Literal["inverter", "grid-forming", "synchronous", "dc-link", "compensator"],
+        typer.Option(help="What kind of plant it is. A rule can apply to one kind only."),
+    ] = "inverter",
+    transformer_mva: Annotated[
+        float | None, typer.Option(help="Connect it through a transformer of this rating.")
+    ] = None,
+    transformer_x: Annotated[
+        float | None, typer.Option(help="The transformer's reactance, per unit on its rating (default 0.12).")
+    ] = None,
+    transformer_r: Annotated[
+        float | None, typer.Option(help="Its resistance, per unit on its rating (default 0.003).")
+    ] = None,
+    kv: Annotated[float | None, typer.Option(help="The voltage on the plant's side of it.")] = None,
+    line_km: Annotated[float | None, typer.Option(help="Connect it through a line of this length.")] = None,
+    line_r_ohm_km: Annotated[float | None, typer.Option(help="The line's resistance (default 0.05).")] = None,
+    line_x_ohm_km: Annotated[float | None, typer.Option(help="The line's reactance (default 0.4).")] = None,
+    line_c_nf_km: Annotated[float | None, typer.Option(help="The line's capacitance (default 9).")] = None,
+    target: Annotated[
+        Path | None, typer.Option("--out", help="Write the network here, and leave the given one as it is.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Add a plant to a network document, and mark it as new so that a connection study judges it."""
+    from server.grid import plants
+    from shared_io.documents import read_document, write_document
+    from shared_schema.network import Network
+    from shared_schema.network_plant import NewPlant
+    from shared_schema.validation import validate
+
+    transformer = _given(mva=transformer_mva, x=transformer_x, r=transformer_r, kv=kv)
+    line = _given(km=line_km, r_ohm_km=line_r_ohm_km, x_ohm_km=line_x_ohm_km, c_nf_km=line_c_nf_km)
+    if transformer and transformer_mva is None:
+        raise InputError("Give the transformer's rating with --transformer-mva")
+    if line and line_km is None:
+        raise InputError("Give the line's length with --line-km")
+    wanted = _given(id=plant_id, bus=bus, vendor=vendor, p_mw=p_mw, q_mvar=q_mvar, v_pu=v_pu) | _given(
+        rating_mva=rating_mva, technology=technology, transformer=transformer or None, line=line or None
+    )
+    plant = validate(NewPlant, wanted, "The command line")
+    path = network / "network.json" if network.is_dir() else network
+    grown = plants.add_plant(read_document(Network, path), plant)
+    write_document(target or path, grown, indent=1)
+    if as_json:
+        print_json(grown.apparatus[-1])
+        return
+    terminal = grown.apparatus[-1].bus
+    where = f"bus {bus}" if terminal == bus else f"the new bus {terminal}, which is connected to bus {bus}"
+    out.print(f"Added {plant_id} of {vendor} at {where}. Wrote {target or path}", soft_wrap=True)
+
+
+def _given(**figures: object) -> dict[str, object]:
+    return {name: figure for name, figure in figures.items() if figure is not None}
+
+
 def _within(given: Path, vendors: Path | None) -> list[Path]:
     if not given.is_dir():
         return [given]
@@ -112,6 +179,7 @@ def _report(imported: "ImportedNetwork", target: Path) -> None:
     network = imported.network
     kinds = ("buses", "branches", "loads", "shunts", "sources", "apparatus")
     counts = ", ".join(f"{kind} {len(getattr(network, kind))}" for kind in kinds)
+    counts += f", DC branches {len(network.dc_branches)}" if network.dc_branches else ""
     bases = f"{network.nominal_hz:g} Hz and {network.base_mva:g} MVA"
     lines = [f"Wrote {target} from {imported.format} data, at {bases}: {counts}"]
     if modelled := sum(unit.dynamics is not None for unit in network.apparatus):

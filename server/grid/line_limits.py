@@ -15,6 +15,10 @@ from shared_schema.network import Branch
 
 # At this error a section's own resonance is 1% to 2% from the line's.
 LINE_ERROR = 0.05
+# Sections of this electrical length put a line's resonances within 1% (θ²/24) of their true frequency.
+SECTION_RAD = 0.5
+# With no band stated, lines are judged up to here, which is as far as spectra are usually asked for.
+USUAL_TOP_HZ = 1000.0
 # The error passes LINE_ERROR well before the line has grown by this electrical length, and rises all the way.
 _SEARCHED_RAD = 1.5
 _BISECTIONS = 30

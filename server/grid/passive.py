@@ -10,7 +10,7 @@ from collections.abc import Container
 from server.grid.topology import some_of
 from shared_schema.base import Notice
 from shared_schema.limits import MAX_NAME_LENGTH, MAX_PROBLEMS
-from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Network, Shunt, StandIn
+from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Network, Shunt, StandIn, StandInKind
 
 # A branch needs some impedance, so one with nothing but a negative resistance keeps this.
 _RESIDUAL_PU = 1e-9
@@ -34,8 +34,10 @@ def passive_network(network: Network) -> tuple[Network, list[Notice]]:
     return network, notices
 
 
-def restate_negative_loads(network: Network) -> tuple[Network, list[Notice]]:
-    """A load that generates becomes an apparatus of constant power. The power flow is unchanged."""
+def restate_negative_loads(
+    network: Network, kind: StandInKind = "constant-power"
+) -> tuple[Network, list[Notice]]:
+    """A load that generates becomes an apparatus with a stand-in. The power flow is unchanged."""
     generating = [load for load in network.loads if load.p_mw < 0]
     if not generating:
         return network, []
@@ -51,11 +53,11 @@ def restate_negative_loads(network: Network) -> tuple[Network, list[Notice]]:
                 p_mw=-load.p_mw,
                 q_mvar=-load.q_mvar + 0.0,
                 regulating=False,
-                stand_in=StandIn(kind="constant-power"),
+                stand_in=StandIn(kind=kind),
             )
         )
     loads = [load for load in network.loads if load.p_mw >= 0]
-    what = "Loads of negative power are taken as apparatus with a constant-power stand-in"
+    what = f"Loads of negative power are taken as apparatus with a {kind} stand-in"
     notices = _notice("negative-load", what, [load.id for load in generating])
     return network.model_copy(update={"loads": loads, "apparatus": units}), notices
 

@@ -1,13 +1,16 @@
 """Linear models that stand in for an apparatus while it has no submission."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from shared_schema.arrays import Floats
-from shared_schema.network import Network, StandIn
-from shared_schema.submission import OperatingPoint
+from shared_schema.errors import Code, InputError
+from shared_schema.network import Apparatus, Network, StandIn
+from shared_schema.ports import OperatingPoint, Port
 
 _TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 # With no rating given, the unit is taken to run at this share of it.
@@ -26,6 +29,8 @@ _PLL_HZ = 3.0
 _PLL_DAMPING = 0.9
 # The corner of the current loop's integral action, as a share of its bandwidth. Under 1/4 it does not ring.
 _INTEGRAL_SHARE = 0.1
+# The share by which a converter that holds the DC voltage lets it fall, for a step of its whole rating.
+_DC_DROOP = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ def stand_in_admittance(
     base_mva = stand_in.base_mva or rating_mva or by_dispatch
     if stand_in.kind == "constant-power":
         return _constant_power(power_mva / base_mva / point.v_pu**2, base_mva)
+    if stand_in.kind == "constant-impedance":
+        return _constant_impedance(power_mva / base_mva / point.v_pu**2, base_mva)
     omega = 2 * math.pi * network.nominal_hz
     source = _source(stand_in, omega, base_mva)
     if stand_in.kind == "source":
@@ -57,6 +64,39 @@ def stand_in_admittance(
     if stand_in.kind == "grid-following":
         return _following(stand_in, omega, base_mva, point.v_pu, current)
     return _swinging(source, stand_in, omega, point.v_pu - complex(stand_in.r, stand_in.x) * current, current)
+
+
+def stand_in_of_ports(unit: Apparatus, ports: Sequence[Port], network: Network) -> StandInModel:
+    """The stand-in of any apparatus, with a channel for each of those of `ports`, in their order.
+
+    Each AC port has the stand-in's model. Each DC port is a resistor to a fixed voltage, which is stiff if
+    its bus is a slack. The ports are not coupled, so no disturbance passes through the apparatus.
+    """
+    if unit.stand_in is None:
+        raise InputError(f"{unit.id} has no submission and no stand-in", Code.MISSING_SUBMISSION)
+    points = [port.operating_point or OperatingPoint(p_mw=0.0, q_mvar=0.0, v_pu=1.0) for port in ports]
+    if [port.kind for port in ports] == ["ac"]:
+        return stand_in_admittance(unit.stand_in, points[0], network, unit.rating_mva)
+    largest = max(abs(complex(point.p_mw, point.q_mvar)) for point in points)
+    base_mva = unit.stand_in.base_mva or unit.rating_mva or largest / _LOADING or network.base_mva
+    slacks = {bus.id for bus in network.buses if bus.type == "slack"}
+    parts = [
+        stand_in_admittance(unit.stand_in, point, network, base_mva)
+        if port.kind == "ac"
+        else _dc_resistor(_DC_DROOP if bus in slacks else 1.0, base_mva)
+        for port, point, bus in zip(ports, points, unit.buses, strict=True)
+    ]
+    a, b, c, d = (block_diag(*(getattr(part, name) for part in parts)) for name in "abcd")
+    described = [f"at port {port.id}, {part.description}" for port, part in zip(ports, parts, strict=True)]
+    description = f"ports that do not act on each other: {'; '.join(described)}"
+    return StandInModel(a, b, c, d, base_mva, description if len(parts) > 1 else parts[0].description)
+
+
+def _dc_resistor(r: float, base_mva: float) -> StandInModel:
+    description = f"a fixed DC voltage behind {r:g} pu on {base_mva:.4g} MVA"
+    return StandInModel(
+        np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[1 / r]]), base_mva, description
+    )
 
 
 def _source(stand_in: StandIn, omega: float, base_mva: float) -> StandInModel:
@@ -118,6 +158,21 @@ def _constant_power(power: complex, base_mva: float) -> StandInModel:
     rate = 2 * math.pi * _POWER_BANDWIDTH_HZ * np.eye(2)
     description = f"constant power below {_POWER_BANDWIDTH_HZ:g} Hz, and passive above"
     return StandInModel(-rate, rate, -conductance, held + conductance, base_mva, description)
+
+
+def _constant_impedance(power: complex, base_mva: float) -> StandInModel:
+    """Y = Y₀ + g·s²/(s² + √2·w·s + w²), where Y₀ generates `power` = S/V² as a load's impedance would.
+
+    The change is of second order at low frequencies. With g twice the negative conductance, Y is passive
+    above 2w.
+    """
+    held = np.array([[-power.real, -power.imag], [power.imag, -power.real]])
+    conductance = 2 * max(abs(power.real), _LEAST_RATING) * np.eye(2)
+    w, eye = 2 * math.pi * _POWER_BANDWIDTH_HZ, np.eye(2)
+    a, b = np.kron([[0, w], [-w, -math.sqrt(2) * w]], eye), np.kron([[0], [w]], eye)
+    c = np.kron([[-1, -math.sqrt(2)]], conductance)
+    description = f"a constant impedance below {_POWER_BANDWIDTH_HZ:g} Hz, and passive above twice that"
+    return StandInModel(a, b, c, held + conductance, base_mva, description)
 
 
 def _impedance(stand_in: StandIn, base_mva: float) -> str:

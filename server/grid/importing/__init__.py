@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from server.grid.importing.assumed_models import with_dynamics, with_stand_ins
@@ -13,6 +14,7 @@ from server.grid.importing.notes import kept_notes
 from server.grid.importing.solution import compared, solved, starting_from
 from server.grid.importing.tidying import tidy
 from server.grid.importing.vendor_table import assign_vendors, vendor_template
+from server.grid.line_limits import USUAL_TOP_HZ
 from server.grid.notices import converters_as_machines, long_lines
 from server.grid.passive import passive_network, restate_negative_loads, restate_negative_reactances
 from shared_io.table import Table
@@ -26,8 +28,6 @@ from shared_schema.validation import validate
 
 # What most files of each format are at; the others are taken at 50 Hz.
 _AT_60_HZ = ("matpower", "psse")
-# With no band stated, lines are judged up to here, which is as far as spectra are usually asked for.
-_USUAL_BAND_HZ = 1000.0
 
 
 def import_network(
@@ -49,7 +49,7 @@ def import_network(
         if dyr and found != "psse":
             cause = f"dynamic records go with a PSS/E case, and {draft.source} holds {found} data"
             raise InputError(f"{dyr}: {cause}")
-        network = _network(draft, found, options, paths[0].stem)
+        network = _network(draft, found, options, paths[0].stem, dynamic=bool(dyr))
         flow = solved(draft, network)
         if dyr:
             network = with_dynamics(draft, network, flow, dyr)
@@ -66,7 +66,7 @@ def import_network(
         solution_gap=gap,
         warnings=[
             *draft.notices(warnings=True),
-            *long_lines(network, options.split_lines_hz or _USUAL_BAND_HZ, MAX_PROBLEMS),
+            *long_lines(network, options.split_lines_hz or USUAL_TOP_HZ, MAX_PROBLEMS),
             *converters_as_machines(network, [u.id for u in network.apparatus if not u.dynamics]),
         ],
         notices=draft.notices(warnings=False),
@@ -89,7 +89,9 @@ def _assigned(draft: Draft, network: Network, vendors: list[Table] | None, optio
     return network
 
 
-def _network(draft: Draft, found: NetworkFormat, options: ImportOptions, stem: str) -> Network:
+def _network(
+    draft: Draft, found: NetworkFormat, options: ImportOptions, stem: str, *, dynamic: bool
+) -> Network:
     if options.base_mva not in (None, draft.base_mva):
         raise InputError(
             f"{draft.source}: is on a base of {draft.base_mva:g} MVA, which --base-mva cannot change"
@@ -114,7 +116,9 @@ def _network(draft: Draft, found: NetworkFormat, options: ImportOptions, stem: s
         **{field: getattr(draft, field) for field in ("branches", "loads", "shunts", "sources", "apparatus")},
     }
     network = validate(Network, document, draft.source)
-    for restate in (restate_negative_loads, restate_negative_reactances):
+    # Dynamic records are made for a program in which every load is an impedance, even one that generates.
+    loads = partial(restate_negative_loads, kind="constant-impedance" if dynamic else "constant-power")
+    for restate in (loads, restate_negative_reactances):
         network, notices = restate(network)
         for notice in notices:
             draft.note(notice.code, notice.message)

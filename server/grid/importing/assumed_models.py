@@ -44,7 +44,7 @@ def with_stand_ins(draft: Draft, network: Network, kind: StandInKind) -> Network
         if kind in ("source", "generic") and unit.technology in GRID_FOLLOWING and unit.id not in forming:
             chosen = "grid-following"
             draft.note("grid-following", "Converters, so given a grid-following stand-in", unit.id)
-        if unit.rating_mva is None and chosen != "constant-power":
+        if unit.rating_mva is None and not chosen.startswith("constant-"):
             draft.note("no-rating", "The file gives no rating, so the stand-in is sized by dispatch", unit.id)
         stand_in = sized_stand_in(chosen, unit.rating_mva, draft.nameplates.get(unit.id))
         units.append(unit.model_copy(update={"stand_in": stand_in}))

@@ -5,11 +5,9 @@ import math
 from itertools import pairwise
 
 from server.grid.importing.draft import Draft, phasor
-from server.grid.line_limits import line_limits_hz
+from server.grid.line_limits import SECTION_RAD, line_limits_hz
 from shared_schema.network import Branch
 
-# Sections of this electrical length put a line's resonances within 1% (θ²/24) of their true frequency.
-_SECTION_RAD = 0.5
 # Beyond a quarter wave at the nominal frequency, a π section is an equivalent and not a line.
 _QUARTER_WAVE_RAD = math.pi / 2
 
@@ -23,7 +21,7 @@ def split_long_lines(draft: Draft, nominal_hz: float, band_hz: float) -> None:
         length_rad = math.acos(max(1 - abs(complex(line.r, line.x)) * abs(line.b) / 2, -1.0))
         plain = line.tap == 1 and not (line.shift_deg or line.xc) and length_rad < _QUARTER_WAVE_RAD
         if line.id in too_long and plain:
-            _split(draft, line, count := math.ceil(length_rad * (1 + band_hz / nominal_hz) / _SECTION_RAD))
+            _split(draft, line, count := math.ceil(length_rad * (1 + band_hz / nominal_hz) / SECTION_RAD))
             what = f"Split into sections that hold up to {band_hz:g} Hz"
             draft.note("split-line", what, f"{line.id} ({count})")
         else:

@@ -11,7 +11,7 @@ from server.grid.importing.tabular.columns import Header, Record, aliases, plain
 from server.grid.importing.units import Nameplate, sized_stand_in, technology_named
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
-from shared_schema.network import Apparatus, StandIn, Technology
+from shared_schema.network import Apparatus, StandIn, StandInKind, Technology
 
 _COLUMNS = aliases(
     apparatus="id name generator unit",
@@ -25,7 +25,9 @@ _COLUMNS = aliases(
     technology="",
 )
 _FIGURES = {"stand_in_mva": "base_mva", "stand_in_r": "r", "stand_in_x": "x"}
-_KINDS = aliases(**{"source": "idealsource", "constant-power": "", "generic": "", "grid-following": "gfl"})
+_KINDS = aliases(
+    **dict.fromkeys(get_args(StandInKind), "") | {"source": "idealsource", "grid-following": "gfl"}
+)
 # A spreadsheet would run a cell that starts so; an apostrophe before it keeps it text.
 _FORMULA = r"'*[=+\-@]"
 
@@ -114,7 +116,9 @@ def _stand_in(record: Record, unit: Apparatus, plate: Nameplate | None) -> Stand
     if (word := plain(record.text("stand_in"))) in ("", "none", "no"):
         return None
     if word not in _KINDS:
-        raise ValueError(f"stand_in {record.text('stand_in')[:40]!r} is not one of {', '.join(_KINDS)}")
+        raise ValueError(
+            f"stand_in {record.text('stand_in')[:40]!r} is not one of {', '.join(get_args(StandInKind))}"
+        )
     figures: dict[str, Any] = {
         field: record.number(name) for name, field in _FIGURES.items() if record.text(name)
     }
