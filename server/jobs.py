@@ -19,7 +19,7 @@ from sqlalchemy.orm import Session
 
 from server.store.engine import Database
 
-Kind = Literal["run", "feedback"]
+Kind = Literal["run", "screening", "feedback"]
 
 _APPLICATION = "greybox"
 # DBOS strands the jobs of any other version. Ours hold only identifiers, so this never changes.
@@ -27,7 +27,7 @@ _VERSION = "1"
 _QUEUE = "jobs"
 _WORKFLOW = "job"
 # Lower goes first: someone is waiting for an analysis.
-_PRIORITY: dict[Kind, int] = {"run": 1, "feedback": 2}
+_PRIORITY: dict[Kind, int] = {"run": 1, "screening": 1, "feedback": 2}
 # How soon a worker sees another process's job. It sees its own process's at once.
 _POLL_SECONDS = 0.2
 # A worker has room again only once DBOS has recorded the end of its job, a few milliseconds on.

@@ -7,12 +7,13 @@ from pydantic import Field, model_validator
 
 from shared_schema.base import Band, Document, Flag, Name, Notice, Part, PathName, refuse, repeats
 from shared_schema.limits import MAX_APPARATUS, MAX_FREQUENCY_HZ, MAX_SCENARIOS
-from shared_schema.messages import Failure, SubmissionInfo
+from shared_schema.messages import Failure, Status, SubmissionInfo
 from shared_schema.network import ImportNote, Network, StandIn
 from shared_schema.options import AnalysisOptions
 from shared_schema.policy import Policy
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
+from shared_schema.screening import ScreenRequest
 from shared_schema.submission import OperatingPoint
 
 Count = Annotated[int, Field(strict=True, ge=0, le=10**6)]
@@ -136,6 +137,9 @@ class NewScenarios(Part):
 
     scenarios: list[Scenario] = Field([], max_length=MAX_SCENARIOS)
     branch_outages: Flag = Field(False, description="Add one scenario for the outage of each branch")
+    branches: list[Name] = Field(
+        [], max_length=MAX_SCENARIOS, description="Add one for the outage of each of just these branches"
+    )
     set_apart: Flag = Field(False, description="Set apart those that island the grid or have no power flow")
 
     @model_validator(mode="after")
@@ -148,3 +152,17 @@ class ScenarioInfo(Part):
     scenario: Scenario
     error: Failure | None = Field(None, description="Why it has no power flow")
     set_apart: bool = Field(False, description="Analyses leave it out for as long as it has no power flow")
+
+
+class ScreeningInfo(Part):
+    id: str
+    study: str
+    apparatus: str = Field(description="The plant")
+    request: ScreenRequest
+    revision: int = Field(description="Of the network that it screens")
+    status: Status
+    stage: str | None = None
+    fraction: float = Field(description="Of the work, from 0 to 1")
+    created_at: datetime
+    finished_at: datetime | None = None
+    error: Failure | None = None

@@ -1,4 +1,4 @@
-"""Rejections, budgets for each vendor, failed fits, and the token behind each submission."""
+"""Rejections, budgets for each vendor, failed fits, ports, screenings and scenarios that are set apart."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,10 +14,17 @@ _UNSAMPLED = {
     "analyses": ("tracks",),
     "runs": ("result", "report"),
     "views": ("document",),
+    "screenings": ("result",),
 }
 
 
 def upgrade() -> None:
+    _add_columns()
+    _add_tables()
+    _carry_over()
+
+
+def _add_columns() -> None:
     op.add_column("studies", sa.Column("due_vendors", sa.Text(), nullable=True))
     op.add_column("tokens", sa.Column("deleted_study", sa.Text(), nullable=True))
     for table, flag in (("terminals", "has_dynamics"), ("terminals", "passive"), ("scenarios", "set_apart")):
@@ -30,6 +37,9 @@ def upgrade() -> None:
     op.create_index("ix_analysis_inputs_submission", "analysis_inputs", ["submission"])
     op.create_index("ix_audit_events_subject", "audit_events", ["subject"])
     op.create_index("ix_audit_events_token_id", "audit_events", ["token_id"])
+
+
+def _add_tables() -> None:
     op.create_table(
         "fit_failures",
         sa.Column("digest", sa.Text(), nullable=False),
@@ -49,7 +59,29 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_charges"),
     )
     op.create_index("ix_charges_study", "charges", ["study"])
+    op.create_table(
+        "screenings",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("study", sa.Text(), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("request", sa.Text(), nullable=False),
+        sa.Column("options", sa.Text(), nullable=False),
+        sa.Column("inputs", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("stage", sa.Text(), nullable=True),
+        sa.Column("fraction", sa.Double(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("finished_at", sa.DateTime(), nullable=True),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("result", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(["study"], ["studies.id"], name="fk_screenings_study"),
+        sa.PrimaryKeyConstraint("id", name="pk_screenings"),
+    )
+    op.create_index("ix_screenings_study", "screenings", ["study"])
 
+
+def _carry_over() -> None:
     # What earlier releases spent stays spent, from the study's own budget.
     op.execute(
         "INSERT INTO charges (id, study, kind, amount, at)"

@@ -205,6 +205,27 @@ class RunRow(Base):
     result: Mapped[bytes | None] = mapped_column(deferred=True, doc="Result, packed")
 
 
+class ScreeningRow(Base):
+    """One job that ranks the outages for a plant."""
+
+    __tablename__ = "screenings"
+
+    id: Mapped[str] = mapped_column(primary_key=True, default=new_id)
+    study: Mapped[str] = mapped_column(ForeignKey("studies.id"), index=True)
+    revision: Mapped[int]
+    request: Mapped[str] = mapped_column(doc="ScreenRequest")
+    options: Mapped[str] = mapped_column(doc="AnalysisOptions")
+    inputs: Mapped[str] = mapped_column(doc="JSON: the ids of the submissions that it was given")
+    status: Mapped[Status] = mapped_column(Text, default="queued")
+    stage: Mapped[str | None]
+    fraction: Mapped[float] = mapped_column(default=0.0)
+    attempts: Mapped[int] = mapped_column(default=0)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    finished_at: Mapped[datetime | None]
+    error: Mapped[str | None] = mapped_column(doc="Failure")
+    result: Mapped[bytes | None] = mapped_column(deferred=True, doc="Screening, packed")
+
+
 class ViewRow(Base):
     """What one vendor was given. Vendors' routes read this table, and never `runs`."""
 

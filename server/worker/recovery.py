@@ -11,7 +11,7 @@ from collections.abc import Callable
 from sqlalchemy import select
 
 from server import jobs
-from server.exchange.analyses import runs
+from server.exchange.analyses import runs, screening_jobs
 from server.store.engine import Database
 from server.store.engine_locks import Locks
 from server.store.tables import SubmissionRow
@@ -69,6 +69,7 @@ class Recovery:
     def _without_job(self) -> list[jobs.Job]:
         with self._database.read() as session:
             needed = [jobs.Job("run", run_id) for run_id in runs.open_runs(session)]
+            needed += [jobs.Job("screening", name) for name in screening_jobs.open_screenings(session)]
             needed += [jobs.Job("feedback", submission_id) for submission_id in session.scalars(_UNASSESSED)]
         queued = jobs.unfinished() if needed else set()
         return [job for job in needed if job.id not in queued]

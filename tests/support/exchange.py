@@ -17,7 +17,7 @@ from server.app import create_app
 from server.exchange.access import tokens
 from server.settings import Settings
 from server.store.tables import RunRow
-from server.worker.runner import run_here
+from server.worker.runner import run_here, screen_here
 from shared_schema.messages import NewToken
 
 NOMINAL_HZ = 50.0
@@ -186,6 +186,12 @@ class SmallStudy:
     def analyse(self, body=None):
         """Start an analysis and run it. Gives its id."""
         return self.exchange.run_jobs(self.operator.post(f"{self.path}/analyses", body)["id"])["id"]
+
+    def screen(self, key, **request):
+        """Start a screening for one apparatus and run it. Gives its id."""
+        started = self.operator.post(f"{self.path}/screenings", {"apparatus": self.unit[key], **request})
+        screen_here(self.exchange.services.database, started["id"])
+        return started["id"]
 
     def release(self, body=None):
         return self.operator.post(f"/analyses/{self.analyse(body)}/release")["id"]

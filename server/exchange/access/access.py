@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from server.exchange.access.callers import Caller
 from server.store.ids import AnalysisId, StudyId, SubmissionId, VendorId, VerdictId
-from server.store.tables import AnalysisRow, Base, StudyRow, SubmissionRow, TerminalRow, ViewRow
+from server.store.tables import AnalysisRow, Base, ScreeningRow, StudyRow, SubmissionRow, TerminalRow, ViewRow
 from shared_schema.errors import Code, GreyboxError
 
 Row = TypeVar("Row", bound=Base)
@@ -44,6 +44,14 @@ def verdict(session: Session, caller: Caller, name: str) -> VerdictId:
     if not (row and _reaches(caller, row.study)):
         raise not_found("analysis")
     return VerdictId(name)
+
+
+def screening(session: Session, caller: Caller, name: str) -> ScreeningRow:
+    caller.require("operator")
+    row = find(session, ScreeningRow, name)
+    if not (row and _reaches(caller, row.study)):
+        raise not_found("screening")
+    return row
 
 
 def submission(session: Session, caller: Caller, name: str) -> SubmissionId:

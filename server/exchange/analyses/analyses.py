@@ -44,7 +44,7 @@ def accept(session: Session, caller: Caller | None, study_id: StudyId, wanted: N
     options = overridden(settings.options, wanted.options)
     known = queries.scenarios(session, study_id)
     scenarios = _chosen(known, wanted.scenarios)
-    _require_submissions(session, study_id, options)
+    require_submissions(session, study_id, options)
     row = AnalysisRow(
         id=new_id(),
         study=study_id,
@@ -159,7 +159,7 @@ def _chosen(scenarios: Sequence[ScenarioRow], names: list[str] | None) -> Sequen
     return [row for row in scenarios if row.name in wanted]
 
 
-def _require_submissions(session: Session, study_id: StudyId, options: AnalysisOptions) -> None:
+def require_submissions(session: Session, study_id: StudyId, options: AnalysisOptions) -> None:
     sent = queries.by_apparatus(queries.current_submissions(session, study_id))
     problems = []
     for row in outstanding(session, study_id, options):

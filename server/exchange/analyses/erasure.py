@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from server.exchange.access import access
 from server.exchange.access.callers import STUDY_DELETE, Caller, record
 from server.exchange.access.tokens import end_with_study
+from server.exchange.analyses import screenings
 from server.exchange.submissions.withdrawal import holding
 from server.services.services import Services
 from server.store import fits, queries
@@ -21,6 +22,7 @@ from server.store.tables import (
     NetworkRow,
     RunRow,
     ScenarioRow,
+    ScreeningRow,
     StudyRow,
     SubmissionRow,
     TerminalRow,
@@ -48,7 +50,7 @@ def delete_analyses_holding(services: Services, caller: Caller, submission: str)
 
 
 def delete_study(services: Services, caller: Caller, study: str) -> None:
-    """With its networks, scenarios, submissions and analyses. Tokens confined to it are revoked."""
+    """With its networks, submissions, screenings and analyses. Tokens confined to it are revoked."""
     caller.require_unconfined_operator()
     with services.database.write(urgent=True) as session:
         study_id = access.study(session, caller, study)
@@ -56,7 +58,7 @@ def delete_study(services: Services, caller: Caller, study: str) -> None:
             _erase(session, caller, AnalysisId(name), "study deleted")
         end_with_study(session, caller, study_id)
         digests = session.scalars(select(SubmissionRow.digest).filter_by(study=study_id)).all()
-        for table in (SubmissionRow, TerminalRow, ScenarioRow, NetworkRow, ChargeRow):
+        for table in (ScreeningRow, SubmissionRow, TerminalRow, ScenarioRow, NetworkRow, ChargeRow):
             session.execute(delete(table).filter_by(study=study_id))
         session.execute(delete(StudyRow).filter_by(id=study_id))
         fits.forget_unused(session, digests)
@@ -64,7 +66,7 @@ def delete_study(services: Services, caller: Caller, study: str) -> None:
 
 
 def apply_retention(database: Database) -> int:
-    """Erase the analyses that have outlived their study's `retention_days`, and count them."""
+    """Erase the analyses and screenings that have outlived their study's `retention_days`, and count them."""
     with database.read() as session:
         studies = session.scalars(select(StudyRow)).all()
         expired = [(study.id, name) for study in studies for name in _expired(session, study)]
@@ -73,7 +75,10 @@ def apply_retention(database: Database) -> int:
     for study_id, name in expired:
         with database.write() as session:
             if (study := session.get(StudyRow, study_id)) and name in _expired(session, study):
-                _erase(session, None, AnalysisId(name), "retention")
+                if screening := session.get(ScreeningRow, name):
+                    screenings.erase(session, None, screening, "retention")
+                else:
+                    _erase(session, None, AnalysisId(name), "retention")
                 erased += 1
     return erased
 
@@ -81,8 +86,14 @@ def apply_retention(database: Database) -> int:
 def _expired(session: Session, study: StudyRow) -> list[str]:
     if (days := queries.settings_of(study).retention_days) is None:
         return []
-    query = select(AnalysisRow.id).filter_by(study=study.id)
-    return list(session.scalars(query.where(AnalysisRow.finished_at < now() - timedelta(days=days))))
+    oldest = now() - timedelta(days=days)
+    return [
+        name
+        for table in (AnalysisRow, ScreeningRow)
+        for name in session.scalars(
+            select(table.id).where(table.study == study.id, table.finished_at < oldest)
+        )
+    ]
 
 
 def _erase(session: Session, caller: Caller | None, analysis_id: AnalysisId, cause: str) -> None:

@@ -67,15 +67,13 @@ def load(session: Session, run_id: str) -> RunInputs:
         if needs_all or not used:
             # With none near enough, the analysis is given the others so that it can say how far they are.
             rows += [row for row in submitted[unit.id] if row not in used and row.state != "withdrawn"]
-    _refuse_withdrawn(rows)
     cases = count(session, select(RunRow.id).filter_by(analysis=run.analysis))
     in_large_sweep = run.scenario is not None and cases > compact.EXACT_UP_TO_CASES
-    return RunInputs(
-        run.scenario, network, solved, [_submission(row) for row in rows], options, pack, in_large_sweep
-    )
+    return RunInputs(run.scenario, network, solved, parsed(rows), options, pack, in_large_sweep)
 
 
-def _refuse_withdrawn(rows: list[SubmissionRow]) -> None:
+def parsed(rows: list[SubmissionRow]) -> list[Submission]:
+    """Their documents. Raises if one was withdrawn."""
     problems = [
         Problem(r.apparatus, f"{r.vendor} withdrew its spectrum") for r in rows if r.state == "withdrawn"
     ]
@@ -83,6 +81,7 @@ def _refuse_withdrawn(rows: list[SubmissionRow]) -> None:
         raise GreyboxError(
             "Spectra that this analysis uses were withdrawn", Code.MISSING_SUBMISSION, problems
         )
+    return [_submission(row) for row in rows]
 
 
 def _submission(row: SubmissionRow) -> Submission:

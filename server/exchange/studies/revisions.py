@@ -11,7 +11,7 @@ from server.analysis.model.inputs import same_frequency
 from server.exchange.access import vendors
 from server.exchange.access.callers import Caller, record
 from server.exchange.access.quota import require_room
-from server.exchange.studies.solving import SolvedCase, solve_cases
+from server.exchange.studies.solving import SolvedCase, require_time, solve_cases
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import pack
@@ -35,6 +35,7 @@ class Revision:
 
 def prepare(services: Services, network: Network, scenarios: Sequence[Scenario] = ()) -> Revision:
     """Raises if the base case has no power flow."""
+    require_time(services, network, len(scenarios))
     base, *others = solve_cases(services, network, [None, *scenarios])
     if base.error:
         raise base.error.as_error()

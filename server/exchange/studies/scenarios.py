@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.studies.networks import changed_meanwhile
-from server.exchange.studies.solving import SolvedCase, solve_cases
+from server.exchange.studies.solving import SolvedCase, require_time, solve_cases
 from server.grid.scenarios import branch_outages
 from server.services.services import Services
 from server.store import queries
@@ -20,6 +20,7 @@ from server.store.tables import ScenarioRow
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_SCENARIOS
 from shared_schema.messages import Page, Paging
+from shared_schema.network import Network
 from shared_schema.scenario import Scenario
 from shared_schema.study import NewScenarios, ScenarioInfo
 
@@ -30,9 +31,13 @@ def add(services: Services, caller: Caller, study: str, wanted: NewScenarios) ->
         study_id = access.study(session, caller, study)
         revision = queries.study(session, study_id).revision
         network = queries.network(session, study_id, revision)
-    outages = branch_outages(network) if wanted.branch_outages else []
+        known = set(session.scalars(select(ScenarioRow.name).filter_by(study=study_id)))
+    outages = _outages(network, wanted)
     scenarios = list({scenario.name: scenario for scenario in [*outages, *wanted.scenarios]}.values())
-    _require_room(len(scenarios))
+    total = len(known | {scenario.name for scenario in scenarios})
+    _require_room(total)
+    # Each later revision solves them all again, so the limit holds for the study and not just for this call.
+    require_time(services, network, total)
     solved = dict(zip((s.name for s in scenarios), solve_cases(services, network, scenarios), strict=True))
     _refuse_misfits(solved)
     with services.database.write() as session:
@@ -96,6 +101,14 @@ def _mark_unsolved(session: Session, caller: Caller, study: str, *, apart: bool)
         action = "scenario.set-apart" if apart else "scenario.take-back"
         record(session, caller, action, study=study_id, count=len(changed))
     return rows
+
+
+def _outages(network: Network, wanted: NewScenarios) -> list[Scenario]:
+    by_branch = {scenario.outages[0]: scenario for scenario in branch_outages(network)}
+    if unknown := [name for name in wanted.branches if name not in by_branch]:
+        problems = [Problem("branches", f"the network has no branch {name!r}") for name in unknown]
+        raise InputError("The scenarios do not fit the network", problems=problems)
+    return [by_branch[name] for name in (by_branch if wanted.branch_outages else wanted.branches)]
 
 
 def _require_room(number: int) -> None:

@@ -5,15 +5,17 @@ Results remain, and their factors say much about the apparatus. The vendor is to
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.services.services import Services
 from server.store import fits, queries
+from server.store.columns import failure_column, now
 from server.store.paging import matching
-from server.store.tables import AnalysisInputRow, SubmissionRow, ViewRow
+from server.store.tables import AnalysisInputRow, ScreeningRow, SubmissionRow, ViewRow
+from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import AnalysisIds, SubmissionState, Withdrawal
 
 
@@ -59,6 +61,7 @@ def _erase(session: Session, caller: Caller, rows: Sequence[SubmissionRow]) -> W
     erased = [row for row in rows if row.state != "withdrawn"]
     for row in erased:
         row.state, row.document, row.size, row.quality, row.error = "withdrawn", None, 0, None, None
+        _end_screenings(session, row)
         record(
             session,
             caller,
@@ -70,3 +73,11 @@ def _erase(session: Session, caller: Caller, rows: Sequence[SubmissionRow]) -> W
         )
     fits.forget_unused(session, [row.digest for row in erased])
     return Withdrawal(withdrawn=[row.id for row in erased], analyses=holding(session, rows))
+
+
+def _end_screenings(session: Session, row: SubmissionRow) -> None:
+    """No decision rests on a screening, so its figures go with the spectra and need no request to erase."""
+    message = f"{row.vendor} withdrew a spectrum of {row.apparatus} that this screening used"
+    error = failure_column(GreyboxError(message, Code.MISSING_SUBMISSION))
+    using = update(ScreeningRow).where(ScreeningRow.study == row.study, ScreeningRow.inputs.contains(row.id))
+    session.execute(using.values(status="failed", stage=None, finished_at=now(), error=error, result=None))

@@ -35,6 +35,7 @@ class Scene:
         self.values = {
             "study": self.study.id,
             "analysis": analysis,
+            "screening": self.study.screen("a", confirm=0),
             "scenario": scenario,
             "submission": self.receipts["a"]["id"],
             "vendor": self.study.vendor["a"],
@@ -83,7 +84,7 @@ def test_each_route_admits_its_roles_and_no_other(exchange, role):
         status = scene.ask(role, method, path).status_code
         if not RULES[method, path] & {role, "anyone"}:
             right = status == (403 if role else 401)
-        elif path in ("/sign-in", "/"):
+        elif path in ("/sign-in", "/", "/invitation/{secret}"):
             right = status < 500
         elif method == "GET":
             right = status in (200, 303)
