@@ -15,6 +15,9 @@ class AdmittanceCurves(Document):
     samples: Spectrum = Field(description="Straight from the submitted samples")
     model_frequency_hz: list[float] = Field(description="Finer than the samples, to resolve the peaks")
     model: Spectrum = Field(description="From the fitted models")
+    channels: list[str] = Field(
+        ["d", "q"], description="The rows and columns: `d` and `q`, or such as `ac.d`, `ac.q` and `dc`"
+    )
 
 
 class StepResponse(Document):
@@ -28,3 +31,6 @@ class StepResponse(Document):
     time_s: list[float]
     current_d_pu: list[float] = Field(description="Into the apparatus")
     current_q_pu: list[float]
+    port: str | None = Field(
+        None, description="Where the step is made and the current is read; on a DC port that is `d`"
+    )

@@ -13,7 +13,7 @@ _UNSAMPLED = {
     "networks": ("document",),
     "analyses": ("tracks",),
     "runs": ("result", "report"),
-    "views": ("document",),
+    "views": ("document", "kit"),
     "screenings": ("result",),
 }
 
@@ -34,6 +34,7 @@ def _add_columns() -> None:
     op.add_column("submissions", sa.Column("rejection", sa.Text(), nullable=True))
     op.add_column("analyses", sa.Column("payers", sa.Text(), nullable=True))
     op.add_column("analyses", sa.Column("set_apart", sa.Text(), nullable=True))
+    op.add_column("views", sa.Column("kit", sa.LargeBinary(), nullable=True))
     op.create_index("ix_analysis_inputs_submission", "analysis_inputs", ["submission"])
     op.create_index("ix_audit_events_subject", "audit_events", ["subject"])
     op.create_index("ix_audit_events_token_id", "audit_events", ["token_id"])

@@ -1,4 +1,7 @@
-"""Fits, kept by the submission's digest and the fitter's version, so that nothing is fitted twice."""
+"""Fits, kept by the submission's digest and the fitter's version, so that nothing is fitted twice.
+
+A key may go on after the digest, to tell apart two ways of fitting the same content, such as passive or not.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -16,6 +19,9 @@ from shared_schema.submission import Submission
 
 if TYPE_CHECKING:
     from server.analysis.fit import Fit
+
+
+_DIGEST_LENGTH = 64
 
 
 class StoredFits:
@@ -74,7 +80,8 @@ class StoredFits:
         with self._database.write() as session:
             # A submission withdrawn during its fit leaves nothing behind.
             if _is_held(session, row.digest):
-                _forget(session, row.digest)
+                for table in (StoredFit, FitFailureRow):
+                    session.execute(delete(table).filter_by(digest=row.digest))
                 session.add(row)
                 session.execute(update(SubmissionRow).where(_holds(row.digest)).values(error=error))
 
@@ -88,11 +95,11 @@ def forget_unused(session: Session, digests: Iterable[str]) -> None:
 
 def _forget(session: Session, digest: str) -> None:
     for table in (StoredFit, FitFailureRow):
-        session.execute(delete(table).filter_by(digest=digest))
+        session.execute(delete(table).where(table.digest.startswith(digest)))
 
 
-def _holds(digest: str) -> ColumnElement[bool]:
-    return (SubmissionRow.digest == digest) & (SubmissionRow.state != "withdrawn")
+def _holds(key: str) -> ColumnElement[bool]:
+    return (SubmissionRow.digest == key[:_DIGEST_LENGTH]) & (SubmissionRow.state != "withdrawn")
 
 
 def _is_held(session: Session, digest: str) -> bool:

@@ -236,6 +236,7 @@ class ViewRow(Base):
     modes: Mapped[int]
     findings: Mapped[int]
     document: Mapped[bytes] = mapped_column(deferred=True, doc="VendorView, packed")
+    kit: Mapped[bytes | None] = mapped_column(deferred=True, doc="Its pre-check kit, packed, if released")
 
 
 class StoredFit(Base):

@@ -32,7 +32,8 @@ _API = {
         PATCH /studies/{study}/network, POST /studies/{study}/invitations,
         POST /studies/{study}/set-apart, DELETE /studies/{study}/set-apart,
         POST /studies/{study}/screenings, GET /studies/{study}/screenings, GET /screenings/{screening},
-        GET /screenings/{screening}/result, POST /screenings/{screening}/cancel, DELETE /screenings/{screening}
+        GET /screenings/{screening}/result, POST /screenings/{screening}/cancel,
+        DELETE /screenings/{screening}
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},

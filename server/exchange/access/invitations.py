@@ -26,7 +26,7 @@ def invite(
     caller.require_unconfined_operator()
     with services.database.write() as session:
         study_id = access.study(session, caller, study)
-        owned = select(TerminalRow.apparatus).filter_by(study=study_id, vendor=wanted.vendor, passive=False)
+        owned = select(TerminalRow.apparatus).filter_by(study=study_id, vendor=wanted.vendor)
         if wanted.vendor == PLACEHOLDER_VENDOR or not session.scalar(owned.limit(1)):
             cause = "is not the vendor of any apparatus in this study; add its plant, or assign it one, first"
             raise InputError("The invitation cannot be made", problems=[Problem("vendor", cause)])
