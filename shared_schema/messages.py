@@ -299,7 +299,7 @@ class SpectraRead(Part):
     at: datetime
     role: str = Field(description="The reader's role, or `server` for an automatic analysis")
     purpose: str = Field(
-        description="download, analysis, screening, admittance, step-response, what-if, export, kit, reuse or view"
+        description="Such as download, analysis, screening, what-if, export, kit, reuse or view"
     )
     study: str
     apparatus: list[str]
