@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shared_io.scans.source import ScanSource
     from shared_schema.accuracy import Accuracy
     from shared_schema.errors import GreyboxError
     from shared_schema.submission import OperatingPoint, Submission
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
     from vendor_agent.models.reference.turbine_generator import MultiMassGenerator
     from vendor_agent.scan_loading import load_scan_source
-    from vendor_agent.scans.source import ScanSource
 
 __all__ = [
     "Accuracy",
@@ -68,7 +68,7 @@ _HOMES = {
     "OperatingPoint": "shared_schema.submission",
     "Parameter": "vendor_agent.models.model",
     "Recording": "vendor_agent.measure.recording",
-    "ScanSource": "vendor_agent.scans.source",
+    "ScanSource": "shared_io.scans.source",
     "Submission": "shared_schema.submission",
     "SynchronousMachine": "vendor_agent.models.reference.machine",
     "Vector": "vendor_agent.models.model",

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from shared_io.scans.conversion import Conversion, convert, differences, stated_point
+from shared_io.scans.facts import Spelling, as_flag, as_key
+from shared_io.scans.labels.columns import listed
+from shared_io.scans.reading import merged, read_scans
+from shared_io.scans.scan import Scan
+from shared_io.scans.source import Origin, ScanPoint, ScanSource
 from shared_io.text import InputWarning
 from shared_schema.errors import Code, InputError
 from shared_schema.submission import Submission
 from vendor_agent.measure.sensitivity import with_sensitivity
-from vendor_agent.scans.conversion import Conversion, convert, differences, stated_point
-from vendor_agent.scans.facts import Spelling, as_flag, as_key
-from vendor_agent.scans.labels.columns import listed
-from vendor_agent.scans.reading import merged, read_scans
-from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.source import Origin, ScanPoint, ScanSource
 
 
 def load_scan_source(source: ScanSource, apparatus_id: str, folder: Path) -> list[Submission]:

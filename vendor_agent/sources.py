@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from shared_io.scans.source import ScanSource
 from shared_schema.base import Band
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.submission import OperatingPoint, Submission
@@ -15,7 +16,6 @@ from vendor_agent.models.equilibrium import vendor_code
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.model import Model
 from vendor_agent.models.state_space_file import read_state_space
-from vendor_agent.scans.source import ScanSource
 from vendor_agent.settings import ApparatusSettings, Settings, local_path
 from vendor_agent.spectra import sample, simulate
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from typer.testing import CliRunner
 
+from shared_io.scans.source import ScanSource
 from shared_schema.submission import OperatingPoint, Spectrum, Submission
 from vendor_agent.cli import create_app
 from vendor_agent.models import linearise
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
 from vendor_agent.scan_loading import conversions_of
-from vendor_agent.scans.source import ScanSource
 
 ELEMENTS = ("dd", "dq", "qd", "qq")
 RATING = {"base_mva": 250.0, "nominal_hz": 60.0, "kv": 33.0}

@@ -31,7 +31,7 @@ def plot(
     from shared_schema.conventions import convention_warnings
     from shared_schema.errors import InputError
     from shared_schema.submission import Submission
-    from vendor_agent.scans.bode import bode_page
+    from vendor_agent.bode import bode_page
 
     spectra = []
     for path in files or []:

@@ -12,10 +12,10 @@ from shared_schema.errors import InputError, Problem
 from vendor_agent.cli.text import say
 
 if TYPE_CHECKING:
+    from shared_io.scans.conversion import Conversion
+    from shared_io.scans.source import ScanSource
     from shared_schema.accuracy import Accuracy
     from shared_schema.base import Notice
-    from vendor_agent.scans.conversion import Conversion
-    from vendor_agent.scans.source import ScanSource
 
 
 def choice(choices: str, meaning: str) -> Any:
@@ -115,9 +115,9 @@ def keep_inputs(out: Path, inputs: Sequence[Path]) -> None:
 
 
 def _source(flags: Mapping[str, Any]) -> "ScanSource":
+    from shared_io.scans.source import ScanSource
     from shared_schema.submission import OperatingPoint
     from shared_schema.validation import validate
-    from vendor_agent.scans.source import ScanSource
 
     fields = {
         key: value for key, value in flags.items() if key not in _NOT_OF_THE_SOURCE and value is not None

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.columns import listed
+from shared_io.scans.labels.headings import plain
 from shared_schema.errors import Code
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.columns import listed
-from vendor_agent.scans.labels.headings import plain
 
 _KINDS = {"v": "v", "u": "v", "voltage": "v", "volt": "v", "i": "i", "current": "i", "curr": "i"}
 _AXES = {

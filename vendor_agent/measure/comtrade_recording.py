@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from shared_io.scans.tables.cells import read_columns
 from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError
 from vendor_agent.measure.channels import Channel, ChannelSet, find_channels, parse_channel, unit_symbol
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
-from vendor_agent.scans.tables.cells import read_columns
 
 _MAX_CONFIGURATION_BYTES = 2**20
 _SECTION = re.compile(

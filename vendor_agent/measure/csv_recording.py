@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from shared_io.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data, read_columns
 from shared_io.table import Table
 from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code
 from vendor_agent.measure.channels import ChannelSet, find_channels, parse_channel, state_unit
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data, read_columns
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 

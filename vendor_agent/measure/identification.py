@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shared_io.scans.limits import MAX_RECORDING_SAMPLES
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import InputError
 from shared_schema.limits import MIN_FREQUENCIES
 from vendor_agent.measure import estimators, periods, waveforms
 from vendor_agent.measure.recording import MIN_SAMPLES, Measurement, Recording
-from vendor_agent.scans.limits import MAX_RECORDING_SAMPLES
 
 # A sample noisier than this share of its norm says more about the rig than about the apparatus.
 _NOISIEST = 0.2

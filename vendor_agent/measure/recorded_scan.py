@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from shared_io.scans.facts import Facts, Spelling
+from shared_io.scans.scan import Scan
+from shared_io.scans.source import ScanSource
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code
 from vendor_agent.measure.channels import ChannelSet
@@ -12,9 +15,6 @@ from vendor_agent.measure.comtrade_recording import configuration_of, read_comtr
 from vendor_agent.measure.csv_recording import read_csv_recording
 from vendor_agent.measure.identification import Identified, identify
 from vendor_agent.measure.recording import Recording
-from vendor_agent.scans.facts import Facts, Spelling
-from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.source import ScanSource
 
 # A steady voltage outside this range, per unit, shows a wrong unit or nominal voltage.
 _USUAL_VOLTAGE = (0.8, 1.2)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_io.scans.frames import inverted
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.errors import InputError, Problem
 from shared_schema.submission import Spectrum, Submission
 from shared_schema.validation import validate
-from vendor_agent.scans.frames import inverted
 
 # A difference is clear of the noise at this many times its root-mean-square error.
 _CLEAR = 3.0

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from shared_io.scans.limits import MAX_RECORDING_SAMPLES
 from shared_schema.arrays import Floats
 from shared_schema.errors import InputError, Problem
-from vendor_agent.scans.limits import MAX_RECORDING_SAMPLES
 
 Kind = Literal["multisine", "swept-sine", "prbs"]
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from shared_io.scans.array_files import matlab_arrays, numpy_arrays
 from shared_io.text import read_bytes
 from shared_schema.errors import Code, GreyboxError, InputError
 from shared_schema.limits import MAX_FILE_BYTES
-from vendor_agent.scans.array_files import matlab_arrays, numpy_arrays
 
 _HEADER_BYTES = 128
 _VERSION_5 = (b"\x00\x01IM", b"\x01\x00MI")

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from shared_io.scans.limits import MAX_RECORDING_SAMPLES
+from shared_io.scans.source import ScanSource
 from shared_schema.errors import Code, InputError
 from tests.support.scans import (
     FLAGS,
@@ -22,8 +24,6 @@ from tests.support.scans import (
 from vendor_agent.measure.channels import parse_channel
 from vendor_agent.measure.signals import perturbation
 from vendor_agent.scan_loading import load_scan_source
-from vendor_agent.scans.limits import MAX_RECORDING_SAMPLES
-from vendor_agent.scans.source import ScanSource
 
 SIGNAL = perturbation("multisine", 4, 100, amplitude=0.02, periods=2, tones=10, sample_hz=1600, nominal_hz=60)
 TIME = SIGNAL.time_s

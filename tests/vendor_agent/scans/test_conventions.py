@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from shared_io.scans.frames import to_local
 from shared_schema.conventions import convention_warnings
 from tests.support.scans import Q_REVERSED, admittance, submission_of
-from vendor_agent.scans.frames import to_local
 
 HERTZ = np.geomspace(0.1, 2000, 200)
 IDLE = {"p_mw": 0.0, "q_mvar": 0.0, "v_pu": 1.0}

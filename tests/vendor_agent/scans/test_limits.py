@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+from shared_io.scans import limits
 from shared_schema.errors import Code, InputError
 from tests.support.scans import USUAL, convert, csv_text, random_spectrum, table_rows, write_workbook
-from vendor_agent.scans import limits
 
 FREQUENCY, BLOCKS = random_spectrum(0)
 ROWS = table_rows(FREQUENCY, BLOCKS)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from shared_io.scans.source import ScanSource
 from shared_io.text import InputWarning
 from shared_schema.errors import InputError
 from shared_schema.validation import validate
@@ -25,7 +26,6 @@ from vendor_agent.cli.options import load_settings
 from vendor_agent.export import stated_submissions
 from vendor_agent.frequencies import DEFAULT_BAND
 from vendor_agent.scan_loading import load_scan_source
-from vendor_agent.scans.source import ScanSource
 
 HERTZ = np.geomspace(2, 1000, 30)
 ROWS = table_rows(HERTZ, admittance(HERTZ))

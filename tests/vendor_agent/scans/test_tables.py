@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from shared_io.scans.frames import to_local
+from shared_io.scans.labels.headings import frequency_heading, parse_heading
 from shared_schema.errors import Code, InputError
 from tests.support.scans import (
     ELEMENTS,
@@ -19,8 +21,6 @@ from tests.support.scans import (
     write_csv,
     write_workbook,
 )
-from vendor_agent.scans.frames import to_local
-from vendor_agent.scans.labels.headings import frequency_heading, parse_heading
 
 FREQUENCY, BLOCKS = random_spectrum(0)
 ROWS = table_rows(FREQUENCY, BLOCKS)

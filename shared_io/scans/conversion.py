@@ -5,6 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shared_io.scans import frames
+from shared_io.scans.facts import Facts
+from shared_io.scans.limits import limit
+from shared_io.scans.scan import SAME_POINT_PU, Scan
+from shared_io.scans.source import Rating
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
@@ -12,11 +17,6 @@ from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_FREQUENCIES, MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MIN_FREQUENCIES
 from shared_schema.submission import Spectrum, Submission
 from shared_schema.validation import validate
-from vendor_agent.scans import frames
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.limits import limit
-from vendor_agent.scans.scan import SAME_POINT_PU, Scan
-from vendor_agent.scans.source import Rating
 
 _POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}
 # A sound scan's pairs differ by a few percent. A wrong frame or nominal frequency gives tens of percent.

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.figures import PER_UNIT, settled, take_figures, title_text
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.figures import PER_UNIT, settled, take_figures, title_text
 
 _IN = r"(?:\bin |\bunits?\W{1,3}|[(\[] ?)"
 _APPARATUS = r"(?:the )?(?:apparatus|converter|inverter|device|dut)"

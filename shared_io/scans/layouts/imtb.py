@@ -4,14 +4,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.headings import parse_heading
+from shared_io.scans.scan import DC_TERMINAL, Scan
+from shared_io.scans.tables.general import read_table
+from shared_io.scans.tables.header import Header
 from shared_io.table import Table
 from shared_io.tables import read_tables
 from shared_schema.errors import InputError
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.headings import parse_heading
-from vendor_agent.scans.scan import DC_TERMINAL, Scan
-from vendor_agent.scans.tables.general import read_table
-from vendor_agent.scans.tables.header import Header
 
 _COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab|dc)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
 _BY = "IMTB's convention"

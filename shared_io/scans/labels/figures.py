@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from shared_io.numbers import parse_real
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.headings import plain
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.headings import plain
 
 # For a figure such as p_mw, every value that the text could mean.
 Readings = dict[str, set[float]]

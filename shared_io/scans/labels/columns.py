@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.headings import ELEMENTS, Heading, frequency_heading, plain
+from shared_io.scans.scan import DC_TERMINAL, ONE_CHANNEL
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Code
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.headings import ELEMENTS, Heading, frequency_heading, plain
-from vendor_agent.scans.scan import DC_TERMINAL, ONE_CHANNEL
 
 Key = TypeVar("Key")
 # For each element, row by row: its one column of complex cells, or its two parts.

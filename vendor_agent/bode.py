@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from shared_io.scans.frames import inverted
+from shared_io.scans.labels.headings import ELEMENTS
 from shared_schema.arrays import Floats
 from shared_schema.conventions import convention_warnings
 from shared_schema.submission import Quantity, Submission
-from vendor_agent.scans.frames import inverted
-from vendor_agent.scans.labels.headings import ELEMENTS
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -4,20 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.columns import Plan, blocks_of, choose_frequency, choose_response, listed
+from shared_io.scans.labels.figures import settled
+from shared_io.scans.labels.headings import Heading, parse_heading
+from shared_io.scans.labels.one_channel import choose_channel, columns_advice, is_one_channel
+from shared_io.scans.labels.titles import read_conventions
+from shared_io.scans.limits import MAX_SCAN_ROWS, limit
+from shared_io.scans.scan import Scan
+from shared_io.scans.tables.cases import Case, cases_of
+from shared_io.scans.tables.cells import is_data, is_number, read_columns
+from shared_io.scans.tables.header import Header
 from shared_io.table import Row, Table
 from shared_schema.arrays import Floats
 from shared_schema.errors import Code, InputError
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.columns import Plan, blocks_of, choose_frequency, choose_response, listed
-from vendor_agent.scans.labels.figures import settled
-from vendor_agent.scans.labels.headings import Heading, parse_heading
-from vendor_agent.scans.labels.one_channel import choose_channel, columns_advice, is_one_channel
-from vendor_agent.scans.labels.titles import read_conventions
-from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
-from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.tables.cases import Case, cases_of
-from vendor_agent.scans.tables.cells import is_data, is_number, read_columns
-from vendor_agent.scans.tables.header import Header
 
 # The name and the values of frequencies that are kept in a file of their own.
 Frequencies = tuple[str, Floats]

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_schema.arrays import Complexes
-from shared_schema.errors import Code, InputError, Problem
-from shared_schema.limits import MAX_PROBLEMS, MIN_FREQUENCIES
-from vendor_agent.scans.array_files import Arrays
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.columns import (
+from shared_io.scans.array_files import Arrays
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.columns import (
     blocks_of,
     choose_frequency,
     choose_response,
     listed,
     responses_of,
 )
-from vendor_agent.scans.labels.headings import Heading, frequency_heading, parse_heading, plain
-from vendor_agent.scans.labels.one_channel import columns_advice
-from vendor_agent.scans.layouts import motulator
-from vendor_agent.scans.limits import MAX_CASES, MAX_SCAN_ROWS, limit
-from vendor_agent.scans.scan import ONE_CHANNEL, Scan
+from shared_io.scans.labels.headings import Heading, frequency_heading, parse_heading, plain
+from shared_io.scans.labels.one_channel import columns_advice
+from shared_io.scans.layouts import motulator
+from shared_io.scans.limits import MAX_CASES, MAX_SCAN_ROWS, limit
+from shared_io.scans.scan import ONE_CHANNEL, Scan
+from shared_schema.arrays import Complexes
+from shared_schema.errors import Code, InputError, Problem
+from shared_schema.limits import MAX_PROBLEMS, MIN_FREQUENCIES
 
 _FIGURES = ("p_mw", "q_mvar", "v_pu", "base_mva", "nominal_hz")
 # The place of an element in a cell array or a struct array, as in "Y{2}" and "scans(2).Y".

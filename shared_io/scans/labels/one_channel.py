@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.columns import Plan, element_columns, refuse_dc
-from vendor_agent.scans.labels.headings import ELEMENTS, Heading, parse_heading, plain
-from vendor_agent.scans.scan import ONE_CHANNEL
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.columns import Plan, element_columns, refuse_dc
+from shared_io.scans.labels.headings import ELEMENTS, Heading, parse_heading, plain
+from shared_io.scans.scan import ONE_CHANNEL
 
 _TAGS = {"positive": r"\+|1|p|pos(?:itive)?", "negative": r"[-−]|2|n|neg(?:ative)?", "zero": "0|zero"}
 _UNCOUPLED = (

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.headings import parse_heading
+from shared_io.scans.scan import Scan
+from shared_io.scans.tables.cells import is_data
+from shared_io.scans.tables.general import read_table
+from shared_io.scans.tables.header import Header
 from shared_io.table import Table
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.headings import parse_heading
-from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.tables.cells import is_data
-from vendor_agent.scans.tables.general import read_table
-from vendor_agent.scans.tables.header import Header
 
 _NAMES = {"f_e", "y_dd", "y_qd", "y_dq", "y_qq"}
 _BY = "motulator's convention"

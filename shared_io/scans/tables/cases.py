@@ -10,11 +10,8 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from shared_io.table import Cell, Row, Table
-from shared_schema.arrays import Floats
-from shared_schema.limits import MIN_FREQUENCIES
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.figures import (
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.figures import (
     PointColumn,
     Readings,
     overlaid,
@@ -22,10 +19,13 @@ from vendor_agent.scans.labels.figures import (
     take_figures,
     title_text,
 )
-from vendor_agent.scans.limits import MAX_CASES, limit
-from vendor_agent.scans.scan import SAME_POINT_PU
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number
-from vendor_agent.scans.tables.header import Header
+from shared_io.scans.limits import MAX_CASES, limit
+from shared_io.scans.scan import SAME_POINT_PU
+from shared_io.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number
+from shared_io.scans.tables.header import Header
+from shared_io.table import Cell, Row, Table
+from shared_schema.arrays import Floats
+from shared_schema.limits import MIN_FREQUENCIES
 
 
 @dataclass(frozen=True)

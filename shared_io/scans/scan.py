@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from shared_io.scans.facts import Facts
 from shared_schema.arrays import Complexes, Floats
-from vendor_agent.scans.facts import Facts
 
 ONE_CHANNEL = (
     "holds one channel only. An apparatus couples the d and q axes (a frequency and its mirror), so the "

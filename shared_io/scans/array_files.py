@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from shared_io.archives import check_archive
 from shared_io.matlab import read_matlab
+from shared_io.scans.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, limit
 from shared_schema.errors import Code, GreyboxError, InputError
-from vendor_agent.scans.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES, limit
 
 Arrays = dict[str, NDArray[Any]]
 

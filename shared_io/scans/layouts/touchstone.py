@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from shared_io.numbers import parse_real
+from shared_io.scans.facts import Facts
+from shared_io.scans.labels.titles import read_titles
+from shared_io.scans.limits import MAX_SCAN_ROWS, limit
+from shared_io.scans.scan import ONE_CHANNEL, Scan
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.labels.titles import read_titles
-from vendor_agent.scans.limits import MAX_SCAN_ROWS, limit
-from vendor_agent.scans.scan import ONE_CHANNEL, Scan
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _OPTION = rf"(?:{'|'.join(_HERTZ)}|[syzgh]|ri|ma|db|r[ \t]+[\d.,e+-]+)"

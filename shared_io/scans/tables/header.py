@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
+from shared_io.scans.labels.headings import Heading, frequency_heading, parse_heading
+from shared_io.scans.limits import limit
+from shared_io.scans.tables.cells import MAX_HEADER_ROWS, header_texts, is_data
 from shared_io.table import Row, Table
-from vendor_agent.scans.labels.headings import Heading, frequency_heading, parse_heading
-from vendor_agent.scans.limits import limit
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, header_texts, is_data
 
 _MOST_HEADING_ROWS = 3
 _MOST_CHARACTERS = 200_000

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from copy import copy
 
+from shared_io.scans.source import ScanSource
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
-from vendor_agent.scans.source import ScanSource
 
 _QUESTIONS = {
     "quantity": ("whether it holds an impedance or an admittance", "impedance|admittance"),

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
+from shared_io.scans.facts import Facts
+from shared_io.scans.scan import DC_TERMINAL, ONE_CHANNEL, Scan
+from shared_io.scans.tables.cells import MAX_HEADER_ROWS, header_texts, is_data
+from shared_io.scans.tables.general import read_table
+from shared_io.scans.tables.header import Header
 from shared_io.table import Table
-from vendor_agent.scans.facts import Facts
-from vendor_agent.scans.scan import DC_TERMINAL, ONE_CHANNEL, Scan
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, header_texts, is_data
-from vendor_agent.scans.tables.general import read_table
-from vendor_agent.scans.tables.header import Header
 
 # A scan of a single apparatus has no name for its port.
 _PORT = re.compile(r"(.+_)?(d|q|dc)")

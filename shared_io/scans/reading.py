@@ -6,26 +6,22 @@ from typing import NoReturn
 import numpy as np
 
 from shared_io.archives import check_archive
-from shared_io.table import Table
-from shared_io.tables import parse_tables
-from shared_io.text import decode, read_bytes
-from shared_schema.errors import Code, InputError
-from vendor_agent.scans.array_files import (
+from shared_io.scans.array_files import (
     NUMPY_MAGIC,
     is_matlab,
     is_npz,
     matlab_arrays,
     numpy_arrays,
 )
-from vendor_agent.scans.facts import Facts, Spelling, as_flag
-from vendor_agent.scans.labels.columns import listed
-from vendor_agent.scans.labels.headings import frequency_heading
-from vendor_agent.scans.layouts.arrays import read_arrays
-from vendor_agent.scans.layouts.imtb import read_imtb
-from vendor_agent.scans.layouts.motulator import read_motulator
-from vendor_agent.scans.layouts.touchstone import is_touchstone, read_touchstone
-from vendor_agent.scans.layouts.ztool import read_ztool
-from vendor_agent.scans.limits import (
+from shared_io.scans.facts import Facts, Spelling, as_flag
+from shared_io.scans.labels.columns import listed
+from shared_io.scans.labels.headings import frequency_heading
+from shared_io.scans.layouts.arrays import read_arrays
+from shared_io.scans.layouts.imtb import read_imtb
+from shared_io.scans.layouts.motulator import read_motulator
+from shared_io.scans.layouts.touchstone import is_touchstone, read_touchstone
+from shared_io.scans.layouts.ztool import read_ztool
+from shared_io.scans.limits import (
     MAX_COLUMNS,
     MAX_SCAN_BYTES,
     MAX_SCAN_CELLS,
@@ -33,11 +29,15 @@ from vendor_agent.scans.limits import (
     MAX_UNPACKED_BYTES,
     limit,
 )
-from vendor_agent.scans.scan import Scan
-from vendor_agent.scans.source import ScanSource
-from vendor_agent.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number, read_columns
-from vendor_agent.scans.tables.general import Frequencies, read_table, unnamed_columns
-from vendor_agent.scans.tables.header import find_header
+from shared_io.scans.scan import Scan
+from shared_io.scans.source import ScanSource
+from shared_io.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number, read_columns
+from shared_io.scans.tables.general import Frequencies, read_table, unnamed_columns
+from shared_io.scans.tables.header import find_header
+from shared_io.table import Table
+from shared_io.tables import parse_tables
+from shared_io.text import decode, read_bytes
+from shared_schema.errors import Code, InputError
 
 # Blank lines, comments, and Touchstone's continuation lines.
 _LINES_A_ROW = 5
