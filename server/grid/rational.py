@@ -1,4 +1,4 @@
-"""Rational 2×2 admittances in pole-residue form: one alone, and many side by side.
+"""Rational N×N admittances in pole-residue form: one alone, and many side by side.
 
     Y(s) = Σ_j outputs[j]·inputs[j]ᵀ / (s − poles[j]) + d + s·e
 
@@ -9,17 +9,20 @@ conjugate pair are listed, and a real pole has real vectors.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from shared_schema.arrays import Complexes, Floats, Indices
 
+Number = TypeVar("Number", bound=np.generic)
+
 
 @dataclass(frozen=True, eq=False)
 class RationalAdmittance:
-    """`poles` (m,), `outputs` and `inputs` (m, 2), `d` and `e` (2, 2)."""
+    """`poles` (m,), `outputs` and `inputs` (m, N), `d` and `e` (N, N)."""
 
     poles: Complexes
     outputs: Complexes
@@ -34,19 +37,35 @@ class RationalAdmittance:
         """From Y(s) = c (sI − a)⁻¹ b + d + s·e, where `a` can be diagonalised."""
         poles, vectors = np.linalg.eig(a)
         outputs, inputs = (c @ vectors).T.astype(complex), np.linalg.solve(vectors, b).astype(complex)
-        return cls(poles.astype(complex), outputs, inputs, d, np.zeros((2, 2)) if e is None else e)
+        return cls(poles.astype(complex), outputs, inputs, d, np.zeros(np.shape(d)) if e is None else e)
+
+    @property
+    def width(self) -> int:
+        """N, the number of channels."""
+        return len(self.d)
+
+    def padded(self, width: int) -> "RationalAdmittance":
+        """The same admittance, followed by channels that carry no current."""
+        if width == self.width:
+            return self
+        vectors = (padded(v, width, 1) for v in (self.outputs, self.inputs))
+        outputs, inputs, d, e = *vectors, padded(self.d, width, 0, 1), padded(self.e, width, 0, 1)
+        return RationalAdmittance(self.poles, outputs, inputs, d, e)
 
     def __call__(self, s: ArrayLike) -> Complexes:
-        """Y at each of `s` (F,), shaped (F, 2, 2)."""
+        """Y at each of `s` (F,), shaped (F, N, N)."""
         at = np.asarray(s, complex)[:, None]
-        residues = (self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4)
+        residues = (self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, self.width**2)
         values = (1 / (at - self.poles)) @ residues + self.d.ravel() + at * self.e.ravel()
-        return np.asarray(values.reshape(-1, 2, 2), complex)
+        return np.asarray(values.reshape(-1, self.width, self.width), complex)
 
 
 @dataclass(frozen=True, eq=False)
 class RationalAdmittances:
-    """P admittances with n poles in all. `owner` (n,) says whose each pole is; `d` and `e` are (P, 2, 2)."""
+    """P admittances with n poles in all, each padded with zeros to the same width W.
+
+    `owner` (n,) says whose each pole is. `outputs` and `inputs` are (n, W), and `d` and `e` are (P, W, W).
+    """
 
     owner: Indices
     poles: Complexes
@@ -58,11 +77,17 @@ class RationalAdmittances:
     def __len__(self) -> int:
         return len(self.d)
 
+    @property
+    def width(self) -> int:
+        return int(self.d.shape[1])
+
     def extended(self, more: Sequence[RationalAdmittance]) -> "RationalAdmittances":
         """These, followed by `more`, with each state scaled to be driven as strongly as it is seen."""
+        width = max([self.width, *(t.width for t in more)])
+        more = [t.padded(width) for t in more]
         owners = [np.full(len(t.poles), len(self) + k) for k, t in enumerate(more)]
-        outputs = np.concatenate([self.outputs, *(t.outputs for t in more)])
-        inputs = np.concatenate([self.inputs, *(t.inputs for t in more)])
+        outputs = np.concatenate([padded(self.outputs, width, 1), *(t.outputs for t in more)])
+        inputs = np.concatenate([padded(self.inputs, width, 1), *(t.inputs for t in more)])
         seen, driven = np.linalg.norm(outputs, axis=1), np.linalg.norm(inputs, axis=1)
         # A state with no residue is no part of the admittance, and so no eigenvalue of the grid.
         kept = seen * driven > 0
@@ -72,8 +97,8 @@ class RationalAdmittances:
             np.concatenate([self.poles, *(t.poles for t in more)])[kept],
             outputs[kept] * balance,
             inputs[kept] / balance,
-            np.concatenate([self.d, *(t.d[None] for t in more)]),
-            np.concatenate([self.e, *(t.e[None] for t in more)]),
+            np.concatenate([padded(self.d, width, 1, 2), *(t.d[None] for t in more)]),
+            np.concatenate([padded(self.e, width, 1, 2), *(t.e[None] for t in more)]),
         )
 
     def _spread(self, rows: Complexes) -> sparse.csr_array:
@@ -83,33 +108,42 @@ class RationalAdmittances:
         columns = sparse.csc_array(
             (rows.ravel(), places, width * np.arange(count + 1)), shape=(width * len(self), count)
         )
-        return columns.tocsr()
+        spread = columns.tocsr()
+        spread.eliminate_zeros()
+        return spread
 
     @cached_property
     def output_rows(self) -> sparse.csr_array:
-        """(2P, n): takes the states to their part of the terminals' currents."""
+        """(W·P, n): takes the states to their part of the terminals' currents."""
         return self._spread(self.outputs)
 
     @cached_property
     def input_rows(self) -> sparse.csr_array:
-        """(2P, n): its transpose takes the terminals' voltages to what drives the states."""
+        """(W·P, n): its transpose takes the terminals' voltages to what drives the states."""
         return self._spread(self.inputs)
 
     @cached_property
     def residues(self) -> sparse.csr_array:
-        """(4P, n): takes the values 1/(s − poles) to the elements of every admittance."""
-        return self._spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, 4))
+        """(W²·P, n): takes the values 1/(s − poles) to the elements of every admittance."""
+        return self._spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, self.width**2))
 
     def __call__(self, s: Complexes) -> Complexes:
-        """Every admittance at each of `s` (S,), shaped (P, 2, 2, S)."""
-        proper = (self.residues @ (1 / (s - self.poles[:, None]))).reshape(len(self), 2, 2, len(s))
+        """Every admittance at each of `s` (S,), shaped (P, W, W, S)."""
+        proper = (self.residues @ (1 / (s - self.poles[:, None]))).reshape(*self.d.shape, len(s))
         return np.asarray(proper + self.d[..., None] + self.e[..., None] * s)
 
 
+def padded(array: NDArray[Number], width: int, *axes: int) -> NDArray[Number]:
+    """`array` with zeros added to make each of the `axes` as long as `width`."""
+    more = [(0, width - size if axis in axes else 0) for axis, size in enumerate(array.shape)]
+    return np.pad(array, more) if any(after for _, after in more) else array
+
+
 def block_diagonal(blocks: Floats) -> sparse.csr_array:
-    """(2P, 2P) from blocks (P, 2, 2)."""
-    count = len(blocks)
-    return sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)), shape=(2 * count,) * 2).tocsr()
+    """(W·P, W·P) from blocks (P, W, W)."""
+    (block, row, column), width = np.nonzero(blocks), blocks.shape[1]
+    places = width * block + row, width * block + column
+    return sparse.csr_array((blocks[block, row, column], places), shape=(width * len(blocks),) * 2)
 
 
 def as_rotation(values: Complexes) -> Floats:

@@ -21,7 +21,7 @@ class Winding:
 
 
 def log_determinant(system: System, s: Complexes, change: Complexes | None = None) -> Complexes:
-    """log det T at each of `s` (S,), up to whole turns. `change` (K, 2, 2, S) is added to the apparatus."""
+    """log det T at each of `s` (S,), up to whole turns. `change` (K, W, W, S) is added to the apparatus."""
     values = np.empty(len(s), complex)
     for part in system.batches(len(s)):
         pivots = system.factors(s[part], None if change is None else change[..., part]).pivots

@@ -110,8 +110,11 @@ def _product(left: Complexes, right: Complexes) -> Complexes:
 
 
 def apply_blocks(blocks: Complexes, vectors: Complexes) -> Complexes:
-    """Blocks (B, 2, 2, S) times vectors (B, 2, S)."""
-    return blocks[:, :, 0] * vectors[:, :1] + blocks[:, :, 1] * vectors[:, 1:]
+    """Blocks (B, W, W, S) times vectors (B, W, S)."""
+    product = blocks[:, :, 0] * vectors[:, :1]
+    for column in range(1, vectors.shape[1]):
+        product += blocks[:, :, column] * vectors[:, column, None]
+    return product
 
 
 @dataclass(frozen=True, eq=False)

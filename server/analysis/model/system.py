@@ -6,6 +6,9 @@ With v the 2N bus voltages and x the n states of all terminals, an eigenvector z
 
 Eliminating x leaves the nodal admittance T(s) = Y_net(s) + Y(s), whose inverse is the whole-system
 impedance Ẑ. C is singular wherever a bus has no capacitance, which nothing here minds.
+
+Every bus has two voltages, so that T is made of 2×2 blocks. The second of a DC bus is idle: a unit
+conductance holds it at zero. Every terminal has W channels, of which a narrower one leaves the last unused.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +22,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from server.analysis.model.block_lu import Elimination, Factors, factorise, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
-from server.grid.rational import RationalAdmittance, RationalAdmittances, block_diagonal
+from server.grid.rational import RationalAdmittance, RationalAdmittances, block_diagonal, padded
 from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
@@ -40,27 +43,32 @@ def sparse_lu(matrix: sparse.sparray, **settings: Any) -> SuperLU:
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """`ports` (2P, 2N) gives the terminals' voltages; `stamps` (4·slots, 4P) puts their admittances in T."""
+    """How P terminals of width W meet N buses.
+
+    `ports` (W·P, 2N) gives the terminals' voltages, and `stamps` (4·slots, W²·P) puts their admittances in T.
+    """
 
     ports: sparse.csr_array
     stamps: sparse.csr_array
     plan: Elimination
 
 
-def _wiring(equations: NetworkEquations) -> Wiring:
+def _wiring(equations: NetworkEquations, plan: Elimination | None = None) -> Wiring:
     ends, gains, size = equations.ends, equations.gains, len(equations.buses)
-    live = ends != GROUND
-    plan = plan_elimination(size, ends[live.all(axis=1)].tolist())
-    starts = np.concatenate([[0], np.cumsum(live.sum(axis=1))])
-    ports = sparse.bsr_array((gains[live], ends[live], starts), shape=(2 * len(ends), 2 * size)).tocsr()
-    terminal, row, column = np.nonzero(live[:, :, None] & live[:, None, :])
-    pairs = zip(ends[terminal, row].tolist(), ends[terminal, column].tolist(), strict=True)
-    slots = np.array([plan.slots[pair] for pair in pairs], np.intp)
-    weights = np.einsum("pca,pdb->pcdab", gains[terminal, row], gains[terminal, column]).reshape(-1, 4, 4)
-    starts = np.searchsorted(terminal, np.arange(len(ends) + 1))
-    shape = (4 * len(ends), 4 * len(plan.slots))
-    stamps = sparse.bsr_array((weights, slots, starts), shape=shape).tocsr().T.tocsr()
-    ports.eliminate_zeros()
+    count, width = len(ends), gains.shape[2]
+    terminal, end, channel, axis = np.nonzero(gains * (ends != GROUND)[:, :, None, None])
+    gain, bus = gains[terminal, end, channel, axis], ends[terminal, end]
+    ports = sparse.csr_array((gain, (width * terminal + channel, 2 * bus + axis)), shape=(width * count, 2 * size))
+    # Each pair of one terminal's gains puts one element of its admittance into one element of T.
+    member = sparse.csr_array((np.ones(len(gain)), (terminal, np.arange(len(gain)))), shape=(count, len(gain)))
+    one, other = (member.T @ member).nonzero()
+    keys, key_of = np.unique(bus[one] * size + bus[other], return_inverse=True)
+    pairs = [divmod(key, size) for key in keys.tolist()]
+    if plan is None or plan.size != size or not all(pair in plan.slots for pair in pairs):
+        plan = plan_elimination(size, [(i, j) for i, j in pairs if i < j])
+    slots = np.array([plan.slots[pair] for pair in pairs], np.intp)[key_of]
+    places = 4 * slots + 2 * axis[one] + axis[other], (width * terminal[one] + channel[one]) * width + channel[other]
+    stamps = sparse.csr_array((gain[one] * gain[other], places), shape=(4 * len(plan.slots), width**2 * count))
     stamps.eliminate_zeros()
     return Wiring(ports, stamps, plan)
 
@@ -74,13 +82,27 @@ class System:
     terminals: RationalAdmittances
 
     @classmethod
-    def join(cls, equations: NetworkEquations, apparatus: Sequence[RationalAdmittance]) -> "System":
-        """`apparatus` are in the network's order, in their local frames and on their own bases."""
-        return cls(equations, _wiring(equations), equations.links.extended(apparatus))
+    def join(
+        cls, equations: NetworkEquations, apparatus: Sequence[RationalAdmittance], plan: Elimination | None = None
+    ) -> "System":
+        """`apparatus` are in the network's order, in their local frames and on their own bases.
+
+        The `plan` of a like system is used again if it has room for every connection of this one.
+        """
+        return cls(equations, _wiring(equations, plan), equations.links.extended(apparatus))
 
     def with_apparatus(self, apparatus: Sequence[RationalAdmittance]) -> "System":
         """The same network with other apparatus."""
         return replace(self, terminals=self.equations.links.extended(apparatus))
+
+    @property
+    def width(self) -> int:
+        """W: the number of channels of the widest apparatus, and at least two."""
+        return self.terminals.width
+
+    def stacked(self, blocks: Sequence[Complexes]) -> Complexes:
+        """One array (K, W, W, ...) from each apparatus's own (N, N, ...)."""
+        return np.array([padded(block, self.width, 0, 1) for block in blocks], complex)
 
     @property
     def first_apparatus(self) -> int:
@@ -111,6 +133,7 @@ class System:
     def constant(self) -> sparse.csr_array:
         """P(0)."""
         conductance = self.wiring.ports.T @ block_diagonal(self.terminals.d) @ self.wiring.ports
+        conductance += sparse.diags_array(np.outer(self.equations.is_dc, [0.0, 1.0]).ravel())
         poles = sparse.diags_array(self.terminals.poles)
         return sparse.block_array([[conductance, self.outputs], [self.inputs, poles]], format="csr")
 
@@ -125,14 +148,16 @@ class System:
         """Takes [1/(s − poles); 1; s] to the slots of T(s)."""
         polynomial = np.stack([self.terminals.d.ravel(), self.terminals.e.ravel()], axis=1)
         terms = sparse.hstack([self.terminals.residues, sparse.csr_array(polynomial)], format="csr")
-        return (self.wiring.stamps @ terms).tocsr()
+        idle = 4 * np.flatnonzero(self.equations.is_dc) + 3
+        places, shape = (idle, np.full(len(idle), terms.shape[1] - 2)), (self.wiring.stamps.shape[0], terms.shape[1])
+        return (self.wiring.stamps @ terms + sparse.csr_array((np.ones(len(idle)), places), shape=shape)).tocsr()
 
     @cached_property
     def _apparatus_stamps(self) -> sparse.csr_array:
-        return self.wiring.stamps[:, 4 * self.first_apparatus :]
+        return self.wiring.stamps[:, self.width**2 * self.first_apparatus :]
 
     def nodal(self, s: Complexes, change: Complexes | None = None) -> Complexes:
-        """T at each of `s` (S,), shaped (slots, 2, 2, S). `change` (K, 2, 2, S) is added to the apparatus."""
+        """T at each of `s` (S,), shaped (slots, 2, 2, S). `change` (K, W, W, S) is added to the apparatus."""
         functions = np.empty((len(self.terminals.poles) + 2, len(s)), complex)
         np.reciprocal(s - self.terminals.poles[:, None], out=functions[:-2])
         functions[-2], functions[-1] = 1, s
@@ -177,10 +202,10 @@ class System:
 
     @cached_property
     def _apparatus_ports(self) -> sparse.csr_array:
-        return self.wiring.ports[2 * self.first_apparatus :]
+        return self.wiring.ports[self.width * self.first_apparatus :]
 
     def respond(self, factors: Factors, currents: Complexes, transposed: bool = False) -> Complexes:
-        """Ẑ·`currents`: the apparatus's voltages (K, 2, S) when these currents are fed to their buses."""
+        """Ẑ·`currents`: the apparatus's voltages (K, W, S) when these currents are fed to their buses."""
         ports, count = self._apparatus_ports, currents.shape[-1]
         fed = (ports.T @ currents.reshape(ports.shape[0], count)).reshape(self.voltages // 2, 2, count)
         voltages = factors.solve(fed, transposed).reshape(self.voltages, count)
