@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from shared_schema.base import Band, Block, Complex, Document, Notice, Part
+from shared_schema.display import Displayed
 from shared_schema.mode_kind import ModeKind
 from shared_schema.options import AnalysisOptions
 from shared_schema.ports import OperatingPoint, PortKind
@@ -176,7 +177,7 @@ class ApparatusInput(Part):
     quality: Quality | None = None
 
 
-class Result(Document):
+class Result(Displayed, Document):
     stability: Stability
     reasons: list[str] = Field([], description="Why the verdict is what it is")
     modes: list[Mode] = Field(description="Worst first")

@@ -101,6 +101,12 @@ class RationalAdmittances:
             np.concatenate([padded(self.e, width, 1, 2), *(t.e[None] for t in more)]),
         )
 
+    def since(self, first: int) -> "RationalAdmittances":
+        """Those from place `first` on."""
+        own = self.owner >= first
+        vectors = self.outputs[own], self.inputs[own]
+        return RationalAdmittances(self.owner[own] - first, self.poles[own], *vectors, self.d[first:], self.e[first:])
+
     def _spread(self, rows: Complexes) -> sparse.csr_array:
         """(P·w, n), whose column j holds `rows[j]` (w,) in the w places of its owner."""
         count, width = rows.shape
@@ -123,6 +129,11 @@ class RationalAdmittances:
         return self._spread(self.inputs)
 
     @cached_property
+    def direct(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """`d` and `e` as block-diagonal matrices (W·P, W·P)."""
+        return _block_diagonal(self.d), _block_diagonal(self.e)
+
+    @cached_property
     def residues(self) -> sparse.csr_array:
         """(W²·P, n): takes the values 1/(s − poles) to the elements of every admittance."""
         return self._spread((self.outputs[:, :, None] * self.inputs[:, None, :]).reshape(-1, self.width**2))
@@ -139,7 +150,7 @@ def padded(array: NDArray[Number], width: int, *axes: int) -> NDArray[Number]:
     return np.pad(array, more) if any(after for _, after in more) else array
 
 
-def block_diagonal(blocks: Floats) -> sparse.csr_array:
+def _block_diagonal(blocks: Floats) -> sparse.csr_array:
     """(W·P, W·P) from blocks (P, W, W)."""
     (block, row, column), width = np.nonzero(blocks), blocks.shape[1]
     places = width * block + row, width * block + column

@@ -4,14 +4,13 @@ With right and left vectors scaled so that z_Lᵀ·P′·z = 1, the residue of P
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.linalg import eig
 
 from server.analysis.eigen.clusters import overlapping
 from server.analysis.eigen.elements import element_layers
-from server.analysis.model.block_lu import apply_blocks
 from server.analysis.model.system import System
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
@@ -23,15 +22,19 @@ _ITERATIONS = 2
 # `refine` stops at this relative step, and gives up on a guess after this many.
 _CONVERGED = 1e-9
 _MOST_REFINEMENTS = 12
+# An element of P is the outcome of at most about this many rounded operations.
+_ROUNDINGS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Eigenmodes:
-    """M modes. The four vectors are (M, K, 2), for each apparatus in its local frame and on its own base.
+    """M modes. The four vectors are (M, K, W), for each apparatus in its local frame and on its own base.
 
     Res Ẑ_kk = voltage·left_voltageᵀ and Res Ŷ_kk = current·left_currentᵀ, so a small change of the
     admittances moves an eigenvalue by δλ = −Σ_k left_voltageᵀ·δY_k(λ)·voltage. `element_layer1` and
     `element_layer2` are (M, E), for the network's elements. `bus_voltage` (M, N, 2) is the mode's shape.
+    `rounding` (M,) bounds the error of the arithmetic in each eigenvalue, in 1/s. `widths` (K,) says how many
+    of the W channels each apparatus has; the rest hold zeros.
     """
 
     eigenvalues: Complexes
@@ -42,13 +45,22 @@ class Eigenmodes:
     element_layer1: Floats
     element_layer2: Complexes
     bus_voltage: Complexes
+    rounding: Floats
+    widths: Indices
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
 
     def take(self, chosen: Indices | Mask) -> "Eigenmodes":
         """Some of the modes."""
-        return Eigenmodes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _BY_MODE})
+
+    def at(self, k: int) -> tuple[Complexes, Complexes]:
+        """The left and the right voltages (M, N) at apparatus k's own channels."""
+        return self.left_voltage[:, k, : self.widths[k]], self.voltage[:, k, : self.widths[k]]
+
+
+_BY_MODE = [field.name for field in fields(Eigenmodes) if field.name != "widths"]
 
 
 def eigenmodes(system: System, eigenvalues: Complexes) -> Eigenmodes:
@@ -57,7 +69,7 @@ def eigenmodes(system: System, eigenvalues: Complexes) -> Eigenmodes:
         return _at_terminals(system, eigenvalues, *np.zeros((2, system.order, 0), complex))
     groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
     parts = [_solve_groups(system, eigenvalues, batch) for batch in _batches(groups, system.batch)]
-    found = Eigenmodes(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Eigenmodes)))
+    found = replace(parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_MODE})
     return found.take(np.argsort(np.concatenate(groups)))
 
 
@@ -148,15 +160,16 @@ def _separate(
 
 def _at_terminals(system: System, values: Complexes, right: Complexes, left: Complexes) -> Eigenmodes:
     terminals, size, first = system.terminals, system.voltages, system.first_apparatus
-    shape = (len(terminals), 2, len(values))
-    direct = terminals.d[..., None] + terminals.e[..., None] * values
-    voltage = (system.wiring.ports @ right[:size]).reshape(shape)
-    left_voltage = (system.wiring.ports @ left[:size]).reshape(shape)
-    current = apply_blocks(direct, voltage) + (terminals.output_rows @ right[size:]).reshape(shape)
-    left_current = -apply_blocks(direct.swapaxes(1, 2), left_voltage)
-    left_current -= (terminals.input_rows @ left[size:]).reshape(shape)
+    d, e = terminals.direct
+    voltage, left_voltage = system.wiring.ports @ right[:size], system.wiring.ports @ left[:size]
+    current = d @ voltage + (e @ voltage) * values + terminals.output_rows @ right[size:]
+    left_current = -(d.T @ left_voltage + (e.T @ left_voltage) * values + terminals.input_rows @ left[size:])
+    voltage, left_voltage, current, left_current = (
+        vectors.reshape(len(terminals), system.width, len(values))
+        for vectors in (voltage, left_voltage, current, left_current)
+    )
     layer1, layer2 = element_layers(
-        system, values, current[:first], left_current[:first], left_voltage[:first]
+        system, values, current[:first, :2], left_current[:first, :2], left_voltage[:first, :2]
     )
 
     def of_apparatus(vectors: Complexes) -> Complexes:
@@ -171,4 +184,18 @@ def _at_terminals(system: System, values: Complexes, right: Complexes, left: Com
         element_layer1=layer1,
         element_layer2=layer2,
         bus_voltage=right[:size].T.reshape(len(values), size // 2, 2).copy(),
+        rounding=_rounding(system, values, right, left),
+        widths=system.equations.widths,
     )
+
+
+def _rounding(system: System, values: Complexes, right: Complexes, left: Complexes) -> Floats:
+    """Each eigenvalue's own condition number times its backward error, element by element.
+
+    With r = P(λ)·z, the pair (λ, z) is exact for equations that differ by r, which moves λ by up to |z_L|ᵀ·|r|.
+    Rounding each element of P moves it by up to ε·|z_L|ᵀ·|P|·|z| more (Higham and Higham, "Structured backward
+    error and condition of generalized eigenvalue problems", 1998).
+    """
+    residual = system.constant @ right + (system.slope @ right) * values
+    sizes = abs(system.constant) @ abs(right) + (abs(system.slope) @ abs(right)) * abs(values)
+    return np.asarray((abs(left) * (abs(residual) + _ROUNDINGS * np.finfo(float).eps * sizes)).sum(axis=0))

@@ -17,11 +17,13 @@ def element_layers(
     Layer 2 is the shift of λ for each relative rise of all the element's impedances. Layer 1 is the sum of
     ‖p‖·‖Z(λ)‖ over the element's links, and so bounds it.
     """
-    y = system.terminals(values + _OFFSET * np.maximum(abs(values), 1))[: system.first_apparatus]
+    y = system.equations.links(values + _OFFSET * np.maximum(abs(values), 1))
     # A balanced link is diagonal in the two sequences.
     sequences = abs(y[:, 0, 0] + 1j * y[:, 1, 0]), abs(y[:, 0, 0] - 1j * y[:, 1, 0])
     smallest = np.finfo(float).eps * (sequences[0] + sequences[1])
     impedance = np.hypot(*(1 / np.maximum(size, smallest) for size in sequences))
+    # A DC link has one channel, which both sequences have just counted.
+    impedance[system.equations.is_dc_link] /= np.sqrt(2)
     layer1 = np.linalg.norm(current, axis=1) * np.linalg.norm(left_current, axis=1) * impedance
     layer2 = (left_voltage * current).sum(axis=1)
     if not len(layer1):

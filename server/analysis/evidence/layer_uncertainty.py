@@ -16,6 +16,7 @@ from server.analysis.eigen.eigenmodes import Eigenmodes
 from server.analysis.fit import Fit
 from server.analysis.model.block_lu import apply_blocks
 from server.analysis.model.system import System
+from server.analysis.participation import layer1_of
 from shared_schema.arrays import Complexes, Floats
 
 # This many draws give a radius to about 15%.
@@ -27,19 +28,19 @@ SHRUNKEN_SHIFT = 1e-4
 PAIRS_AT_A_TIME = 10_000
 
 
-def _changes(fits: Sequence[Fit | None], s: Complexes) -> Complexes:
-    """δY (K, 2, 2, DRAWS + 1, S) at `s` (S,). The first draw is no change; the rest are seeded."""
+def _changes(fits: Sequence[Fit | None], width: int, s: Complexes) -> Complexes:
+    """δY (K, W, W, DRAWS + 1, S) at `s` (S,). The first draw is no change; the rest are seeded."""
     random = np.random.default_rng(0)
-    changes = np.zeros((len(fits), 2, 2, DRAWS + 1, len(s)), complex)
+    changes = np.zeros((len(fits), width, width, DRAWS + 1, len(s)), complex)
     for k, fit in enumerate(fits):
         if fit is not None:
             draws = random.standard_normal((DRAWS, len(fit.estimate.root)))
-            changes[k, :, :, 1:] = fit.errors(s, draws).transpose(2, 3, 0, 1)
+            changes[k, : len(fit.d), : len(fit.d), 1:] = fit.errors(s, draws).transpose(2, 3, 0, 1)
     return changes
 
 
 def _responses(system: System, s: Complexes, changes: Complexes, probes: Complexes) -> Complexes:
-    """Ẑ·probes[0] and Ẑᵀ·probes[1] at the apparatus, each (K, 2, S), with `changes` (K, 2, 2, S) made."""
+    """Ẑ·probes[0] and Ẑᵀ·probes[1] at the apparatus, each (K, W, S), with `changes` (K, W, W, S) made."""
     found = np.empty_like(probes)
     for part in system.batches(len(s)):
         factors = system.factors(s[part], changes[..., part])
@@ -48,38 +49,32 @@ def _responses(system: System, s: Complexes, changes: Complexes, probes: Complex
     return found
 
 
-def _layers(admittance: Complexes, right: Complexes, left: Complexes) -> tuple[Floats, Complexes]:
-    """Layers 1 and 2 (K, S), from Y (K, 2, 2, S) and the vectors (K, 2, S) whose product is Res Ẑ_kk."""
-    current, left_current = apply_blocks(admittance, right), apply_blocks(admittance.swapaxes(1, 2), left)
-    determinant = admittance[:, 0, 0] * admittance[:, 1, 1] - admittance[:, 0, 1] * admittance[:, 1, 0]
-    impedance = np.linalg.norm(admittance, axis=(1, 2)) / np.maximum(abs(determinant), 1e-300)
-    layer1 = np.linalg.norm(current, axis=1) * np.linalg.norm(left_current, axis=1) * impedance
-    return layer1, (left * current).sum(axis=1)
-
-
 def _errors(system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radius: Floats) -> Complexes:
-    count, values = len(fits), modes.eigenvalues
+    count, width, values = len(fits), system.width, modes.eigenvalues
     step = STEP * np.maximum(abs(values), 1)
     shrink = np.minimum(SHRUNKEN_SHIFT * step / radius, 1)
     points = values + np.array([[1], [-1]]) * step
-    changes = _changes(fits, points.ravel()).reshape(count, 2, 2, DRAWS + 1, 2, -1) * shrink
+    changes = _changes(fits, width, points.ravel()).reshape(count, width, width, DRAWS + 1, 2, -1) * shrink
     shape = changes.shape[3:]
     probes = np.array([modes.left_voltage, modes.voltage]).conj().transpose(0, 2, 3, 1)[:, :, :, None]
     responses = _responses(
         system,
         np.broadcast_to(points, shape).ravel(),
-        changes.reshape(count, 2, 2, -1),
-        np.broadcast_to(probes[:, :, :, None], (2, count, 2, *shape)).reshape(2, count, 2, -1),
-    ).reshape(2, count, 2, *shape)
+        changes.reshape(count, width, width, -1),
+        np.broadcast_to(probes[:, :, :, None], (2, count, width, *shape)).reshape(2, count, width, -1),
+    ).reshape(2, count, width, *shape)
     right, left = (responses[..., 0, :] - responses[..., 1, :]) * step / 2
     left = left / (probes[1] * right).sum(axis=(0, 1))
     # The layers are taken at the moved eigenvalue, so Y changes with λ as well.
-    own = system.terminals(points.ravel())[system.first_apparatus :].reshape(count, 2, 2, 1, 2, -1)
+    own = system.apparatus(points.ravel()).reshape(count, width, width, 1, 2, -1)
     change = changes.mean(axis=4)
     shift = -np.einsum("mki,kijqm,mkj->qm", modes.left_voltage, change, modes.voltage)
     admittance = own.mean(axis=4) + change + shift * (own[..., 0, :] - own[..., 1, :]) / (2 * step)
-    layers = _layers(
-        admittance.reshape(count, 2, 2, -1), right.reshape(count, 2, -1), left.reshape(count, 2, -1)
+    admittance = admittance.reshape(count, width, width, -1)
+    right, left = right.reshape(count, width, -1), left.reshape(count, width, -1)
+    layers = (
+        layer1_of(system.equations.channels, admittance, right, left),
+        (left * apply_blocks(admittance, right)).sum(axis=1),
     )
     drawn = np.array(layers).reshape(2, count, DRAWS + 1, -1)
     return np.asarray(((drawn[:, :, 1:] - drawn[:, :, :1]) / shrink).transpose(0, 3, 1, 2))
@@ -90,7 +85,7 @@ def layer_moments(
 ) -> tuple[Floats, Complexes]:
     """E|z|² and E z², each (2, M, K), of the errors z in Layers 1 and 2; `radius` (M,) is that of λ."""
     power, square = np.zeros((2, len(modes), len(fits))), np.zeros((2, len(modes), len(fits)), complex)
-    size = max(PAIRS_AT_A_TIME // max(len(fits), 1), 1)
+    size = max(PAIRS_AT_A_TIME // max(len(fits) * system.width**2 // 4, 1), 1)
     for start in range(0, len(modes), size):
         part = np.arange(start, min(start + size, len(modes)))
         with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from server.analysis.model.block_lu import Elimination, Factors, factorise, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
-from server.grid.rational import RationalAdmittance, RationalAdmittances, block_diagonal, padded
+from server.grid.rational import RationalAdmittance, RationalAdmittances, padded
 from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
@@ -109,6 +109,11 @@ class System:
         """The place of the first apparatus among the terminals."""
         return len(self.equations.links)
 
+    @cached_property
+    def apparatus(self) -> RationalAdmittances:
+        """The terminals that are apparatus."""
+        return self.terminals.since(self.first_apparatus)
+
     @property
     def voltages(self) -> int:
         """2N, the length of v."""
@@ -132,7 +137,7 @@ class System:
     @cached_property
     def constant(self) -> sparse.csr_array:
         """P(0)."""
-        conductance = self.wiring.ports.T @ block_diagonal(self.terminals.d) @ self.wiring.ports
+        conductance = self.wiring.ports.T @ self.terminals.direct[0] @ self.wiring.ports
         conductance += sparse.diags_array(np.outer(self.equations.is_dc, [0.0, 1.0]).ravel())
         poles = sparse.diags_array(self.terminals.poles)
         return sparse.block_array([[conductance, self.outputs], [self.inputs, poles]], format="csr")
@@ -140,7 +145,7 @@ class System:
     @cached_property
     def slope(self) -> sparse.csr_array:
         """dP/ds, which is real."""
-        capacitance = self.wiring.ports.T @ block_diagonal(self.terminals.e) @ self.wiring.ports
+        capacitance = self.wiring.ports.T @ self.terminals.direct[1] @ self.wiring.ports
         return sparse.block_diag([capacitance, -sparse.eye_array(len(self.terminals.poles))], format="csr")
 
     @cached_property

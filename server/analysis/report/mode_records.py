@@ -30,25 +30,29 @@ _NO_PART = 1e-12
 
 
 def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions) -> list[Mode]:
+    """The modes with their participants. A passive black box is listed among the network's elements."""
     modes, units = listing.modes, assembly.units
     groups = clusters(modes.eigenvalues, listing.uncertainty.radius)
     numbers = {m: number for number, group in enumerate(groups, 1) for m in group.tolist()}
     layers = layers_of(units, modes, groups, options.z_at)
+    active = np.flatnonzero([not unit.passive for unit in units])
+    layer1 = layers.layer1[:, active]
     # Rounding must not name a leader for a mode behind an infinite bus, which no apparatus sees, nor for the
     # reference, which symmetry holds at zero.
-    layers.layer1[layers.layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
-    layers.layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
-    vendors, vendor_of = np.unique([unit.apparatus.vendor for unit in units], return_inverse=True)
-    by_vendor = layers.layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
-    elements = _elements(assembly, listing, groups, options.elements)
+    layer1[layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
+    layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
+    vendors, vendor_of = np.unique([units[k].apparatus.vendor for k in active], return_inverse=True)
+    by_vendor = layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
+    chosen = [active[_listed(own, vendor_of, sums)].tolist() for own, sums in zip(layer1, by_vendor, strict=True)]
+    participants = _participants(listing, layers, chosen, layer1.sum(axis=1))
+    elements = _elements(assembly, layers, options.elements)
     records = []
     for m, record in enumerate(_headings(units, listing)):
-        listed = _listed(layers.layer1[m], vendor_of, by_vendor[m])
         record.update(
             next(elements),
             cluster=numbers.get(m),
-            participants=list(_participants(units, listing, layers, m, listed)),
-            layer1_total=float(layers.layer1[m].sum()),
+            participants=[participants.pop((m, k)) for k in chosen[m]],
+            layer1_total=float(layer1[m].sum()),
             layer1_by_vendor=dict(zip(vendors.tolist(), by_vendor[m].tolist(), strict=True)),
         )
         records.append(Mode.model_validate(record))
@@ -97,33 +101,53 @@ def _listed(layer1: Floats, vendor_of: Indices, by_vendor: Floats) -> Indices:
 
 
 def _participants(
-    units: Sequence[Unit], listing: Listing, layers: Layers, m: int, listed: Indices
-) -> Iterator[Record]:
-    value, known = complex(listing.modes.eigenvalues[m]), listing.uncertainty
-    factors = (f[m, listed].reshape(-1, 4) for f in (layers.factor, layers.admittance_factor))
-    columns = [
-        listed,
-        *(array[m, listed] for array in (layers.layer1, layers.layer2, known.layer1, known.layer2)),
-        *(part for factor in factors for part in (factor.real, factor.imag)),
-    ]
-    for k, layer1, layer2, radius1, radius2, *parts in zip(*(c.tolist() for c in columns), strict=True):
-        share = radius1 / layer1 if layer1 else 0.0
-        yield {
-            "apparatus": units[k].apparatus.id,
-            "layer1": layer1,
-            "layer2": _number(layer2),
-            "layer3": _effects(units[k], layers, m, k, share),
-            "layer1_uncertainty": radius1,
-            "layer2_uncertainty": radius2,
-            "factor": {"re": parts[0], "im": parts[1]},
-            "admittance_factor": {"re": parts[2], "im": parts[3]},
-            "margin": abs(value.real) / layer1 if layer1 > _NO_PART * max(abs(value), 1) else None,
-        }
+    listing: Listing, layers: Layers, chosen: Sequence[Sequence[int]], totals: Floats
+) -> dict[tuple[int, int], Record]:
+    """The record of each apparatus k in each mode m that lists it, under the key (m, k)."""
+    listed, known = np.zeros(layers.layer1.shape, bool), listing.uncertainty
+    for m, own in enumerate(chosen):
+        listed[m, own] = True
+    records = {}
+    for k in np.flatnonzero(listed.any(axis=0)).tolist():
+        unit, rows, detailed = layers.units[k], np.flatnonzero(listed[:, k]), listed[:, k]
+        # The sensitivities of dynamic records are costly, so a large grid has them only where they matter.
+        if unit.dynamic_model is not None and len(layers.units) > _ALL_LISTED:
+            detailed = detailed & (layers.layer1[:, k] > _NOTABLE_SHARE * totals)
+        factors = (factor[rows].reshape(len(rows), -1) for factor in layers.factors(k))
+        columns = [
+            rows,
+            listing.modes.eigenvalues[rows],
+            *(array[rows, k] for array in (layers.layer1, layers.layer2, known.layer1, known.layer2)),
+            *(array[rows] for array in layers.effects(k, detailed)),
+            *(part for factor in factors for part in (factor.real, factor.imag)),
+        ]
+        for row in zip(*(column.tolist() for column in columns), strict=True):
+            m, value, layer1, layer2, radius1, radius2, effects, errors, *parts = row
+            share = radius1 / layer1 if layer1 else 0.0
+            records[m, k] = {
+                "apparatus": unit.apparatus.id,
+                "layer1": layer1,
+                "layer2": _number(layer2),
+                "layer3": _effects(unit, effects, errors, share) if detailed[m] else [],
+                "layer1_uncertainty": radius1,
+                "layer2_uncertainty": radius2,
+                "factor": {"re": parts[0], "im": parts[1]},
+                "admittance_factor": {"re": parts[2], "im": parts[3]},
+                "margin": abs(value.real) / layer1 if layer1 > _NO_PART * max(abs(value), 1) else None,
+                "ports": _port_shares(layers, m, k),
+            }
+    return records
 
 
-def _effects(unit: Unit, layers: Layers, m: int, k: int, share: float) -> list[Record]:
+def _port_shares(layers: Layers, m: int, k: int) -> list[Record]:
+    if not (ports := layers.units[k].listed_ports):
+        return []
+    rows = zip(ports, layers.port_layer1[k][m].tolist(), layers.port_layer2[k][m].tolist(), strict=True)
+    return [{"port": port.id, "kind": port.kind, "layer1": one, "layer2": _number(two)} for port, one, two in rows]
+
+
+def _effects(unit: Unit, effects: list[complex], errors: list[float], share: float) -> list[Record]:
     """Layer 3 is uncertain by the same `share` as the factor p is, and by its own sensitivity's error."""
-    rows = unit.parameters, layers.layer3[k][m].tolist(), layers.layer3_error[k][m].tolist()
     return [
         {
             "parameter": name,
@@ -131,24 +155,27 @@ def _effects(unit: Unit, layers: Layers, m: int, k: int, share: float) -> list[R
             "sensitivity": _number(effect),
             "uncertainty": math.hypot(share * abs(effect), LINE_95 * error),
         }
-        for (name, value), effect, error in zip(*rows, strict=True)
+        for (name, value), effect, error in zip(unit.parameters, effects, errors, strict=True)
     ]
 
 
-def _elements(
-    assembly: Assembly, listing: Listing, groups: Sequence[Indices], count: int
-) -> Iterator[Record]:
-    names = assembly.system.equations.elements
-    layer1, layer2 = (
-        summed(listing.modes.element_layer1, groups),
-        summed(listing.modes.element_layer2, groups),
-    )
-    for first, second in zip(layer1, layer2, strict=True):
+def _elements(assembly: Assembly, layers: Layers, count: int) -> Iterator[Record]:
+    boxes = [k for k, unit in enumerate(assembly.units) if unit.passive]
+    names = [*(("black-box", assembly.units[k].apparatus.id) for k in boxes), *assembly.system.equations.elements]
+    layer1 = np.hstack([layers.layer1[:, boxes], summed(layers.modes.element_layer1, layers.clusters)])
+    layer2 = np.hstack([layers.layer2[:, boxes], summed(layers.modes.element_layer2, layers.clusters)])
+    for m, (first, second) in enumerate(zip(layer1, layer2, strict=True)):
         leading = np.argsort(-abs(second), kind="stable")[:count]
         rows = zip(leading.tolist(), first[leading].tolist(), second[leading].tolist(), strict=True)
         yield {
             "elements": [
-                {"kind": names[e][0], "id": names[e][1], "layer1": one, "layer2": _number(two)}
+                {
+                    "kind": names[e][0],
+                    "id": names[e][1],
+                    "layer1": one,
+                    "layer2": _number(two),
+                    "ports": _port_shares(layers, m, boxes[e]) if e < len(boxes) else [],
+                }
                 for e, one, two in rows
             ],
             "network_layer2": _number(complex(second.sum())),
