@@ -1,19 +1,18 @@
 """Each network element as one or more links: balanced R-L-C circuits between two buses, or to ground.
 
 In the stationary frame a link's admittance is y(σ) = g + σ·c + Σ residue/(σ − pole). The dq frame turns at
-ω, so there it is y(s + jω), acting on the voltage d + jq.
+ω, so there it is y(s + jω), acting on the voltage d + jq. On a DC bus it is just y(s).
 """
 
 import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from server.grid.power_flow import PowerFlow
 from shared_schema.network import Network, Source
+from shared_schema.result import ElementKind
 
-ElementKind = Literal["branch", "load", "shunt", "source"]
 Element = tuple[ElementKind, str]
 
 # A critically damped R-L-C has a double pole. Parting it by this share changes y by the square of it.
@@ -39,7 +38,10 @@ def is_infinite_bus(source: Source) -> bool:
 def links_of(network: Network, flow: PowerFlow) -> Iterator[tuple[Element, Link]]:
     """Every link of a passive network, with the element that it is a part of."""
     omega = 2 * math.pi * network.nominal_hz
+    replaced = {name for unit in network.apparatus for name in unit.replaces}
     for branch in network.branches:
+        if branch.id in replaced:
+            continue
         element: Element = ("branch", branch.id)
         ratio = cmath.rect(branch.tap, math.radians(branch.shift_deg))
         yield (
@@ -49,6 +51,14 @@ def links_of(network: Network, flow: PowerFlow) -> Iterator[tuple[Element, Link]
         if branch.b:
             yield element, _parallel(Link(branch.from_bus, None, ratio), 0.0, branch.b / 2, omega)
             yield element, _parallel(Link(branch.to_bus), 0.0, branch.b / 2, omega)
+    for cable in network.dc_branches:
+        if cable.id in replaced:
+            continue
+        element, ohms = ("dc-branch", cable.id), (network.buses[flow.bus_index[cable.from_bus]].kv or 0) ** 2 / network.base_mva
+        x = omega * cable.l_mh * 1e-3 / ohms
+        yield element, _series(Link(cable.from_bus, cable.to_bus), cable.r_ohm / ohms, x, 0.0, omega)
+        for bus in (cable.from_bus, cable.to_bus) if cable.c_uf else ():
+            yield element, Link(bus, c=cable.c_uf * 1e-6 * ohms / 2)
     squares = (abs(flow.voltage) ** 2 * network.base_mva).tolist()
     for load in network.loads:
         if load.p_mw or load.q_mvar:

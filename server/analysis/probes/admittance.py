@@ -50,6 +50,7 @@ def whole_system_admittance(
     return AdmittanceCurves(
         apparatus=apparatus_id,
         base_mva=unit.base_mva,
+        channels=unit.channel_names,
         frequency_hz=sampled_hz.tolist(),
         samples=Spectrum.of(samples),
         model_frequency_hz=model_hz.tolist(),
@@ -58,19 +59,19 @@ def whole_system_admittance(
 
 
 def admittance_at(assembly: Assembly, k: int, s: Complexes, change: Complexes | None = None) -> Complexes:
-    """Ŷ_kk (S, 2, 2) at any complex `s` (S,). `change` (K, 2, 2, S) is added to the apparatus."""
+    """Ŷ_kk (S, N, N) at any complex `s` (S,). `change` (K, W, W, S) is added to the apparatus."""
     system, values = assembly.system, assembly.units[k].rational(s)
+    width = values.shape[1]
     if change is not None:
-        values += change[k].transpose(2, 0, 1)
+        values += change[k, :width, :width].transpose(2, 0, 1)
     for part in system.batches(len(s)):
         factors = system.factors(s[part], None if change is None else change[..., part])
         own = values[part].transpose(1, 2, 0).copy()
-        currents = np.zeros((len(assembly.units), 2, own.shape[2]), complex)
-        for column in range(2):
-            currents[k] = own[:, column]
-            values[part, :, column] -= apply_blocks(own[None], system.respond(factors, currents)[k, None])[
-                0
-            ].T
+        currents = np.zeros((len(assembly.units), system.width, own.shape[2]), complex)
+        for column in range(width):
+            currents[k, :width] = own[:, column]
+            voltage = system.respond(factors, currents)[k, None, :width]
+            values[part, :, column] -= apply_blocks(own[None], voltage)[0].T
     if not np.isfinite(values).all():
         raise np.linalg.LinAlgError
     return values

@@ -12,8 +12,10 @@ import numpy as np
 
 from server.analysis.fit.cache import FitCache
 from server.analysis.model.assembly import Assembly, assemble, solving
+from server.analysis.model.unit import Unit
 from server.analysis.pipeline import judge
 from server.analysis.probes.admittance import admittance_at
+from server.grid.rational import padded
 from shared_schema.arrays import Floats
 from shared_schema.errors import InputError
 from shared_schema.mode_kind import is_physical
@@ -42,16 +44,22 @@ def step_response(
     options: AnalysisOptions = DEFAULT_OPTIONS,
     *,
     axis: Literal["d", "q"] = "d",
+    port: str | None = None,
     duration_s: float | None = None,
     modes: Sequence[Mode] | None = None,
     fits: FitCache | None = None,
 ) -> StepResponse:
-    """The response to a step of 0.01 pu. Passing a result's `modes` spares finding them again."""
+    """The response to a step of 0.01 pu. Passing a result's `modes` spares finding them again.
+
+    The step is made at `port`, by default the first AC one, and the currents are that port's. A DC port has
+    one channel, which counts as `d`.
+    """
     if duration_s is not None and not 1e-4 <= duration_s <= 1e4:
         raise InputError("The duration must be from 0.0001 to 10000 s")
     with solving():
         assembly = assemble(network, submissions, options.tolerance, fits)
         k = assembly.place_of(apparatus_id)
+        port, channels = _stepped(assembly.units[k], port, axis)
         modes = judge(assembly, options).modes if modes is None else modes
         top = 2 * math.pi * assembly.band.high_hz
         seen = [m for m in modes if m.established or abs(complex(m.eigenvalue)) < top]
@@ -59,7 +67,9 @@ def step_response(
         duration_s = min(
             duration_s or _duration(seen, network.nominal_hz), _MOST_GROWTH / growth if growth else math.inf
         )
-        time_s, currents, bandwidth_hz = _transform(assembly, k, "dq".index(axis), duration_s, growth)
+        channel = channels.start + "dq".index(axis)
+        time_s, currents, bandwidth_hz = _transform(assembly, k, channel, duration_s, growth)
+    own = padded(currents[:, channels], 2, 1)
     return StepResponse(
         apparatus=apparatus_id,
         base_mva=assembly.units[k].base_mva,
@@ -67,9 +77,21 @@ def step_response(
         step_pu=STEP_PU,
         bandwidth_hz=bandwidth_hz,
         time_s=time_s.tolist(),
-        current_d_pu=currents[:, 0].tolist(),
-        current_q_pu=currents[:, 1].tolist(),
+        current_d_pu=own[:, 0].tolist(),
+        current_q_pu=own[:, 1].tolist(),
+        port=port if assembly.units[k].listed_ports else None,
     )
+
+
+def _stepped(unit: Unit, name: str | None, axis: str) -> tuple[str, slice]:
+    """The id and the channels of the port at which the step is made."""
+    kinds = {port.id: port.kind for port in unit.ports}
+    name = name or min(kinds, key=kinds.__getitem__)
+    if name not in kinds:
+        raise InputError(f"{unit.apparatus.id} has no port {name!r}; its ports are {', '.join(kinds)}")
+    if kinds[name] == "dc" and axis == "q":
+        raise InputError(f"Port {name} of {unit.apparatus.id} is a DC port, so it has no q axis")
+    return name, unit.channels[name]
 
 
 def _duration(modes: Sequence[Mode], nominal_hz: float) -> float:
@@ -84,7 +106,7 @@ def _duration(modes: Sequence[Mode], nominal_hz: float) -> float:
 
 
 def _transform(
-    assembly: Assembly, k: int, axis: int, duration_s: float, growth: float
+    assembly: Assembly, k: int, channel: int, duration_s: float, growth: float
 ) -> tuple[Floats, Floats, float]:
     period = 2 * duration_s
     hz = np.arange(_FREQUENCIES + 1) / period
@@ -93,7 +115,7 @@ def _transform(
     s = growth + _REPEAT_DECAY / period + 2j * math.pi * hz
     # Flat over the lower half, so modes there keep their size, and then tapered, so the cut does not ring.
     window = np.sin(np.pi * np.minimum(1 - hz / top_hz, 0.5)) ** 2
-    spectrum = admittance_at(assembly, k, s)[:, :, axis] * (STEP_PU * window / s)[:, None]
+    spectrum = admittance_at(assembly, k, s)[:, :, channel] * (STEP_PU * window / s)[:, None]
     damped = np.fft.irfft(spectrum, 2 * _FREQUENCIES, axis=0)[: _FREQUENCIES + 1] * (
         2 * _FREQUENCIES / period
     )
