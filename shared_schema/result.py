@@ -162,7 +162,7 @@ class ApparatusInput(Part):
 
     apparatus: str
     vendor: str
-    bus: str = Field(description="With `ports`, the first port's")
+    bus: str = Field(description="With `ports`, the first AC port's")
     operating_point: OperatingPoint = Field(description="As solved at `bus`, for one of the vendor's units")
     ports: list[PortInput] = Field(
         [], description="In the order of the submission; empty if the only port is an AC one"

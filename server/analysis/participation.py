@@ -87,7 +87,9 @@ def layers_of(
     """
     values = modes.eigenvalues if z_at == "mode" else modes.eigenvalues - modes.eigenvalues.real
     s = _beside(values)
-    beside = replace(modes, eigenvalues=s, voltage=modes.voltage.copy(), left_voltage=modes.left_voltage.copy())
+    beside = replace(
+        modes, eigenvalues=s, voltage=modes.voltage.copy(), left_voltage=modes.left_voltage.copy()
+    )
     first, second = [], []
     for k, unit in enumerate(units):
         admittance, (left, right) = unit.rational(s), beside.at(k)
@@ -108,7 +110,9 @@ def layers_of(
     return Layers(units, modes, beside, clusters, layer1, layer2, first, second)
 
 
-def layer1_of(channels: Sequence[Sequence[slice]], admittance: Complexes, right: Complexes, left: Complexes) -> Floats:
+def layer1_of(
+    channels: Sequence[Sequence[slice]], admittance: Complexes, right: Complexes, left: Complexes
+) -> Floats:
     """Layer 1 (K, S) from Y (K, W, W, S) and the vectors (K, W, S) whose product is Res Ẑ_kk.
 
     `channels` holds those of each port of each apparatus, as in `NetworkEquations`.
@@ -120,7 +124,10 @@ def layer1_of(channels: Sequence[Sequence[slice]], admittance: Complexes, right:
             holders.setdefault((port.start, port.stop), []).append(k)
     for (start, stop), own in holders.items():
         y = admittance[own, start:stop, start:stop]
-        currents = apply_blocks(y, right[own, start:stop]), apply_blocks(y.swapaxes(1, 2), left[own, start:stop])
+        currents = (
+            apply_blocks(y, right[own, start:stop]),
+            apply_blocks(y.swapaxes(1, 2), left[own, start:stop]),
+        )
         impedance = np.linalg.norm(_inverse(np.moveaxis(y, 3, 1)), axis=(2, 3))
         layer1[own] += np.linalg.norm(currents[0], axis=1) * np.linalg.norm(currents[1], axis=1) * impedance
     return layer1
@@ -162,7 +169,9 @@ def _on_pole(unit: Unit, values: Complexes) -> Mask:
     return np.asarray(gaps < _OFFSET / 10 * np.maximum(abs(values), 1))
 
 
-def _through(impedance: Complexes, left_current: Complexes, current: Complexes) -> tuple[Complexes, Complexes]:
+def _through(
+    impedance: Complexes, left_current: Complexes, current: Complexes
+) -> tuple[Complexes, Complexes]:
     """The left and right voltages (M, N) that Z (M, N, N) gives these currents."""
     return -np.einsum("mi,mij->mj", left_current, impedance), np.einsum("mij,mj->mi", impedance, current)
 

@@ -54,7 +54,10 @@ def links_of(network: Network, flow: PowerFlow) -> Iterator[tuple[Element, Link]
     for cable in network.dc_branches:
         if cable.id in replaced:
             continue
-        element, ohms = ("dc-branch", cable.id), (network.buses[flow.bus_index[cable.from_bus]].kv or 0) ** 2 / network.base_mva
+        element, ohms = (
+            ("dc-branch", cable.id),
+            (network.buses[flow.bus_index[cable.from_bus]].kv or 0) ** 2 / network.base_mva,
+        )
         x = omega * cable.l_mh * 1e-3 / ohms
         yield element, _series(Link(cable.from_bus, cable.to_bus), cable.r_ohm / ohms, x, 0.0, omega)
         for bus in (cable.from_bus, cable.to_bus) if cable.c_uf else ():

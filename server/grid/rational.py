@@ -105,7 +105,9 @@ class RationalAdmittances:
         """Those from place `first` on."""
         own = self.owner >= first
         vectors = self.outputs[own], self.inputs[own]
-        return RationalAdmittances(self.owner[own] - first, self.poles[own], *vectors, self.d[first:], self.e[first:])
+        return RationalAdmittances(
+            self.owner[own] - first, self.poles[own], *vectors, self.d[first:], self.e[first:]
+        )
 
     def _spread(self, rows: Complexes) -> sparse.csr_array:
         """(P·w, n), whose column j holds `rows[j]` (w,) in the w places of its owner."""

@@ -69,7 +69,9 @@ def eigenmodes(system: System, eigenvalues: Complexes) -> Eigenmodes:
         return _at_terminals(system, eigenvalues, *np.zeros((2, system.order, 0), complex))
     groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
     parts = [_solve_groups(system, eigenvalues, batch) for batch in _batches(groups, system.batch)]
-    found = replace(parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_MODE})
+    found = replace(
+        parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_MODE}
+    )
     return found.take(np.argsort(np.concatenate(groups)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from server.analysis.eigen.eigenmodes import Eigenmodes
 from server.analysis.evidence.establishment import CLEAR_GROWTH
 from server.analysis.model.assembly import Assembly
-from server.grid.topology import islands
+from server.grid.topology import ac_areas
 from shared_schema.arrays import Floats, Indices, Mask
 from shared_schema.mode_kind import ModeKind
 
@@ -75,12 +75,13 @@ def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
 
 
 def floating_islands(assembly: Assembly) -> Iterator[Indices]:
+    """The buses of each synchronous AC area that nothing ties to a fixed angle."""
     place = {bus: k for k, bus in enumerate(assembly.system.equations.buses)}
     tied = {source.bus for source in assembly.network.sources}
     for unit in assembly.units:
         if unit.stand_in and unit.apparatus.stand_in and unit.apparatus.stand_in.kind == "source":
-            tied.add(unit.apparatus.bus)
-    for island in islands(assembly.network):
+            tied.update(unit.apparatus.buses)
+    for island in ac_areas(assembly.network):
         if tied.isdisjoint(island):
             yield np.array([place[bus] for bus in island])
 

@@ -22,8 +22,10 @@ from server.grid.power_flow import PowerFlow, solve_power_flow
 from shared_schema.arrays import Floats
 from shared_schema.base import Band, Notice
 from shared_schema.errors import AnalysisError, Code, InputError
-from shared_schema.network import Network
+from shared_schema.network import Apparatus, Network
 from shared_schema.options import Tolerance
+from shared_schema.ports import OperatingPoint
+from shared_schema.result import PortInput
 from shared_schema.submission import Submission
 
 
@@ -91,31 +93,45 @@ def assemble(
     """Solves the power flow, chooses and fits the submissions, and joins them to the network."""
     solved = solved or solve_grid(network)
     network, flow = solved.network, solved.flow
-    chosen = choose_submissions(network, flow.operating_points, submissions, tolerance)
+    chosen = choose_submissions(network, flow, submissions, tolerance)
     digests = {s.apparatus: s.digest() for s in chosen if s is not None}
     used = {digests[s.apparatus]: s for s in chosen if s is not None}
     fitted = fit_all(used, MemoryFits() if fits is None else fits, progress)
     units = []
     for apparatus, submission in zip(network.apparatus, chosen, strict=True):
-        point = flow.operating_points[apparatus.id]
-        if submission is not None:
-            fit = fitted[digests[apparatus.id]]
-            units.append(
-                Unit(
-                    apparatus,
-                    point,
-                    submission.base_mva,
-                    fit.rational,
-                    submission,
-                    digests[apparatus.id],
-                    fit,
-                )
-            )
-        else:
-            units.append(operator_model(apparatus, point, network))
-    equations = network_equations(network, flow, {m.apparatus.id: m.base_mva for m in units})
-    system = System.join(equations, [unit.rational for unit in units])
+        ports = _ports(network, apparatus, flow, submission)
+        point = min(ports, key=lambda port: port.kind).operating_point
+        listed = () if [port.kind for port in ports] == ["ac"] else ports
+        if submission is None:
+            units.append(operator_model(apparatus, point, network, listed))
+            continue
+        digest = digests[apparatus.id]
+        fit, base_mva = fitted[digest], submission.base_mva
+        units.append(
+            Unit(apparatus, point, base_mva, fit.rational, submission, digest, fit, listed_ports=listed)
+        )
+    bases = {unit.apparatus.id: unit.base_mva for unit in units}
+    port_buses = {unit.apparatus.id: [port.bus for port in unit.listed_ports] for unit in units}
+    system = System.join(
+        network_equations(network, flow, bases, port_buses), [unit.rational for unit in units]
+    )
     return Assembly(network, units, system, _common_band(list(used.values())), solved.assumptions)
+
+
+def _ports(
+    network: Network, apparatus: Apparatus, flow: PowerFlow, submission: Submission | None
+) -> tuple[PortInput, ...]:
+    """In the submission's order. Where a stated power flow gives no point, the submission's own is taken."""
+    solved = {
+        port.id: (port, bus) for port, bus in zip(flow.ports[apparatus.id], apparatus.buses, strict=True)
+    }
+    ports = []
+    for sent in submission.all_ports if submission else flow.ports[apparatus.id]:
+        port, bus = solved[sent.id] if len(solved) > 1 else next(iter(solved.values()))
+        point = port.operating_point or sent.operating_point
+        point = point or OperatingPoint(p_mw=0.0, q_mvar=0.0, v_pu=network.buses[flow.bus_index[bus]].v_pu)
+        ports.append(PortInput(id=port.id, kind=port.kind, bus=bus, operating_point=point))
+    return tuple(ports)
 
 
 def _common_band(submissions: Sequence[Submission]) -> Band:

@@ -1,13 +1,15 @@
 """Which submission stands for each apparatus, and everything that is wrong with them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
+from server.grid.power_flow import PowerFlow
 from shared_schema.errors import Code, InputError, Problem
-from shared_schema.network import Network
-from shared_schema.options import Tolerance
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.network import Apparatus, Network
+from shared_schema.options import DEFAULT_OPTIONS, Tolerance
+from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind
+from shared_schema.submission import Submission
 
 Finding = tuple[Code, Problem]
 
@@ -20,71 +22,144 @@ _MOST_NEIGHBOURS = 4
 
 
 class Located(Protocol):
-    """A submission, or a record of one."""
+    """A submission, or a record of one. If it lists `ports`, they hold its operating points."""
 
     @property
-    def operating_point(self) -> OperatingPoint: ...
+    def operating_point(self) -> OperatingPoint | None: ...
 
     @property
     def base_mva(self) -> float: ...
 
 
 Candidate = TypeVar("Candidate", bound=Located)
+# Where a spectrum is wanted: at one port, at each of several, or anywhere, as for a passive network.
+Wanted = OperatingPoint | Sequence[Port] | None
 
 
-def distance(candidate: Located, point: OperatingPoint) -> float:
-    """The largest of the gaps in P, Q and V, per unit on the candidate's base."""
-    return max(candidate.operating_point.gap(point, candidate.base_mva))
+def _sent(candidate: Located) -> list[tuple[str, OperatingPoint | None]]:
+    """Each port's id and point, with the AC ports first."""
+    ports: Sequence[Port] = sorted(getattr(candidate, "ports", None) or (), key=lambda port: port.kind)
+    return [(port.id, port.operating_point) for port in ports] or [(SOLE_PORT, candidate.operating_point)]
 
 
-def nearest(candidates: Iterable[Candidate], point: OperatingPoint, tolerance: Tolerance) -> Candidate | None:
+def _compared(candidate: Located, wanted: Wanted) -> list[tuple[str, OperatingPoint, OperatingPoint]]:
+    """The id, the submitted point and the wanted point of each port at which both are known."""
+    sent = _sent(candidate)
+    if wanted is None or isinstance(wanted, OperatingPoint):
+        points = {sent[0][0]: wanted}
+    elif len(wanted) == len(sent) == 1:
+        points = {sent[0][0]: wanted[0].operating_point}
+    else:
+        points = {port.id: port.operating_point for port in wanted}
+    return [(name, own, point) for name, own in sent if own and (point := points.get(name))]
+
+
+def _gaps(candidate: Located, wanted: Wanted) -> tuple[float, float]:
+    """In power and in voltage, each at the port where it is largest."""
+    gaps = [own.gap(point, candidate.base_mva) for _, own, point in _compared(candidate, wanted)]
+    return max((power for power, _ in gaps), default=0.0), max((voltage for _, voltage in gaps), default=0.0)
+
+
+def _figures(candidate: Located) -> list[tuple[float, float, float]]:
+    """Its operating points in a form that can be compared and sorted, whatever the order of its ports."""
+    return [(own.p_mw, own.q_mvar, own.v_pu) for _, own in sorted(_sent(candidate)) if own]
+
+
+def distance(candidate: Located, point: Wanted) -> float:
+    """The largest of the gaps in P, Q and V at any port, per unit on the candidate's base."""
+    return max(_gaps(candidate, point))
+
+
+def nearest(candidates: Iterable[Candidate], point: Wanted, tolerance: Tolerance) -> Candidate | None:
     """The nearest to `point` of those within the tolerance's limits. Their order does not matter."""
+    ranked = [
+        ((max(gaps), sum(gaps), _figures(candidate)), candidate)
+        for candidate in candidates
+        if (gaps := _gaps(candidate, point))[0] <= tolerance.power_pu and gaps[1] <= tolerance.voltage_pu
+    ]
+    return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
 
-    def rank(candidate: Candidate) -> tuple[float, ...]:
-        own = candidate.operating_point
-        gaps = own.gap(point, candidate.base_mva)
-        return max(gaps), sum(gaps), own.p_mw, own.q_mvar, own.v_pu
 
-    return min((c for c in candidates if _is_within(c, point, tolerance)), key=rank, default=None)
-
-
-def neighbours(
-    candidates: Iterable[Candidate], point: OperatingPoint, tolerance: Tolerance
-) -> list[Candidate]:
+def neighbours(candidates: Iterable[Candidate], point: Wanted, tolerance: Tolerance) -> list[Candidate]:
     """Those that an analysis at `point` draws on: the nearest first, then those to interpolate with."""
     left, found = list(candidates), list[Candidate]()
     while len(found) < _MOST_NEIGHBOURS and (best := nearest(left, point, tolerance)) is not None:
         found.append(best)
-        left = [other for other in left if other.operating_point != best.operating_point]
+        left = [other for other in left if _figures(other) != _figures(best)]
         if distance(best, point) < SAME_POINT_PU:
             break
     return found
 
 
 def mismatches(
-    submission: Submission, nominal_hz: float, point: OperatingPoint | None, tolerance: Tolerance
+    submission: Submission, nominal_hz: float, point: Wanted, tolerance: Tolerance
 ) -> Iterator[Finding]:
     """Why a submission cannot stand for its apparatus at `point`. Each problem's place is a field."""
     if not same_frequency(submission.nominal_hz, nominal_hz):
         cause = f"is {submission.nominal_hz:g} Hz, but the network runs at {nominal_hz:g} Hz"
         yield Code.WRONG_NOMINAL_FREQUENCY, Problem("nominal_hz", cause)
     limits = {"p_mw": tolerance.power_pu, "q_mvar": tolerance.power_pu, "v_pu": tolerance.voltage_pu}
-    for field, limit in limits.items() if point else ():
-        base = 1.0 if field == "v_pu" else submission.base_mva
-        gap = abs(getattr(submission.operating_point, field) - getattr(point, field)) / base
-        if gap > limit:
-            cause = (
-                f"is {gap:.3g} pu from the {getattr(point, field):.6g} that is wanted, and the limit is "
-                f"{limit:g} pu; take the spectrum nearer that point"
-            )
-            yield Code.OPERATING_POINT_MISMATCH, Problem(f"operating_point.{field}", cause)
+    for name, own, wanted in _compared(submission, point):
+        for field, limit in limits.items():
+            base = 1.0 if field == "v_pu" else submission.base_mva
+            gap = abs(getattr(own, field) - getattr(wanted, field)) / base
+            if gap > limit:
+                cause = (
+                    f"is {gap:.3g} pu from the {getattr(wanted, field):.6g} that is wanted, and the limit is "
+                    f"{limit:g} pu; take the spectrum nearer that point"
+                )
+                yield (
+                    Code.OPERATING_POINT_MISMATCH,
+                    Problem(f"{_point_field(submission, name)}.{field}", cause),
+                )
+
+
+class Kinded(Protocol):
+    """A port, as a network, a power flow or a request gives it."""
+
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def kind(self) -> PortKind: ...
+
+
+def port_problems(
+    submission: Submission, ports: Sequence[Kinded], needs_points: bool = False
+) -> Iterator[Finding]:
+    """Why a submission does not suit an apparatus with these `ports`. Each problem's place is a field.
+
+    Ports are matched by id, but a sole port needs only to be of the right kind.
+    """
+    sent = submission.all_ports
+    sole = len(sent) == len(ports) == 1 and sent[0].kind == ports[0].kind
+    if not sole and {(port.id, port.kind) for port in sent} != {(port.id, port.kind) for port in ports}:
+        given = f"are {_named(sent)}" if submission.ports else "are not listed, which means one AC port"
+        cause = f"{given}, but the network gives {submission.apparatus} {_named(ports)}"
+        yield Code.INVALID_INPUT, Problem("ports", cause)
+    for port in sent if needs_points else ():
+        if port.operating_point is None:
+            cause = "is missing; only a passive network or a stated power flow can do without it"
+            yield Code.INVALID_INPUT, Problem(_point_field(submission, port.id), cause)
+
+
+def _named(ports: Sequence[Kinded]) -> str:
+    return ", ".join(f"{port.id!r} ({port.kind.upper()})" for port in ports)
+
+
+def _point_field(submission: Submission, port: str) -> str:
+    if not submission.ports:
+        return "operating_point"
+    return f"ports[{[own.id for own in submission.ports].index(port)}].operating_point"
 
 
 def submission_problems(network: Network, submission: Submission) -> list[Finding]:
     """Why a submission suits this network at no operating point."""
-    if all(apparatus.id != submission.apparatus for apparatus in network.apparatus):
+    unit = next((unit for unit in network.apparatus if unit.id == submission.apparatus), None)
+    if unit is None:
         return [_unknown(submission)]
-    return list(_wrong_frequency(network, submission))
+    alone = network.model_copy(update={"apparatus": [unit]})
+    return list(_unsuitable(network, unit, alone.connections()[unit.id], submission))
 
 
 def _refusal(findings: Sequence[Finding]) -> InputError:
@@ -94,28 +169,26 @@ def _refusal(findings: Sequence[Finding]) -> InputError:
     return InputError("The submissions do not suit the network", code, [problem for _, problem in findings])
 
 
+def wanted_at(unit: Apparatus, flow: PowerFlow) -> Wanted:
+    """Where an analysis wants the apparatus's spectrum."""
+    return None if unit.passive else flow.ports[unit.id]
+
+
 def choose_submissions(
-    network: Network,
-    points: Mapping[str, OperatingPoint],
-    submissions: Sequence[Submission],
-    tolerance: Tolerance,
+    network: Network, flow: PowerFlow, submissions: Sequence[Submission], tolerance: Tolerance
 ) -> list[Submission | None]:
     """Each apparatus's nearest submission, or None where its stand-in serves. Raises one InputError."""
     offered: dict[str, list[Submission]] = defaultdict(list)
-    findings: list[Finding] = []
     for submission in submissions:
         offered[submission.apparatus].append(submission)
-        findings += (
-            _wrong_frequency(network, submission)
-            if submission.apparatus in points
-            else [_unknown(submission)]
-        )
+    findings = [_unknown(s) for s in submissions if s.apparatus not in flow.ports]
     chosen = []
     for unit in network.apparatus:
-        own, point = offered[unit.id], points[unit.id]
+        own, point = offered[unit.id], wanted_at(unit, flow)
+        findings += (found for s in own for found in _unsuitable(network, unit, flow.ports[unit.id], s))
         chosen.append(best := nearest(own, point, tolerance))
         if best is not None:
-            findings += _rivals(best, own)
+            findings += _duplicates(best, own)
         elif unit.stand_in is None and unit.dynamics is None and own:
             findings.append(_too_far(min(own, key=lambda s: distance(s, point)), point, tolerance))
         elif unit.stand_in is None and unit.dynamics is None:
@@ -136,11 +209,6 @@ def describe(point: OperatingPoint) -> str:
     return f"{point.p_mw:.5g} MW, {point.q_mvar:.5g} Mvar, {point.v_pu:.4g} pu"
 
 
-def _is_within(candidate: Located, point: OperatingPoint, tolerance: Tolerance) -> bool:
-    power, voltage = candidate.operating_point.gap(point, candidate.base_mva)
-    return power <= tolerance.power_pu and voltage <= tolerance.voltage_pu
-
-
 def _place(submission: Submission, field: str) -> str:
     return f"submission of {submission.apparatus}, {field}"
 
@@ -151,24 +219,35 @@ def _unknown(submission: Submission) -> Finding:
     )
 
 
-def _wrong_frequency(network: Network, submission: Submission) -> Iterator[Finding]:
-    for code, problem in mismatches(submission, network.nominal_hz, None, Tolerance.model_construct()):
+def _unsuitable(
+    network: Network, unit: Apparatus, ports: Sequence[Kinded], submission: Submission
+) -> Iterator[Finding]:
+    for code, problem in (
+        *mismatches(submission, network.nominal_hz, None, DEFAULT_OPTIONS.tolerance),
+        *port_problems(submission, ports, network.power_flow == "solve" and not unit.passive),
+    ):
         yield code, Problem(_place(submission, problem.place), problem.cause)
 
 
-def _too_far(submission: Submission, point: OperatingPoint, tolerance: Tolerance) -> Finding:
-    power, voltage = submission.operating_point.gap(point, submission.base_mva)
+def _too_far(submission: Submission, wanted: Wanted, tolerance: Tolerance) -> Finding:
+    def excess(port: tuple[str, OperatingPoint, OperatingPoint]) -> float:
+        power, voltage = port[1].gap(port[2], submission.base_mva)
+        return max(power / tolerance.power_pu, voltage / tolerance.voltage_pu)
+
+    name, own, point = max(_compared(submission, wanted), key=excess)
+    power, voltage = own.gap(point, submission.base_mva)
     cause = (
-        f"{describe(submission.operating_point)} is too far from the solved {describe(point)}: "
+        f"{describe(own)} is too far from the solved {describe(point)}: "
         f"{power:.3g} pu in power and {voltage:.3g} pu in voltage, against limits of "
         f"{tolerance.power_pu:g} and {tolerance.voltage_pu:g}; submit a spectrum for the solved point"
     )
-    return Code.OPERATING_POINT_MISMATCH, Problem(_place(submission, "operating_point"), cause)
+    return Code.OPERATING_POINT_MISMATCH, Problem(_place(submission, _point_field(submission, name)), cause)
 
 
-def _rivals(best: Submission, offered: Sequence[Submission]) -> Iterator[Finding]:
-    if any(s is not best and s.operating_point == best.operating_point and s != best for s in offered):
-        cause = f"two submissions give different data for {describe(best.operating_point)}; remove one"
+def _duplicates(best: Submission, offered: Sequence[Submission]) -> Iterator[Finding]:
+    if any(s is not best and _figures(s) == _figures(best) and s != best for s in offered):
+        point = _sent(best)[0][1]
+        cause = f"two submissions give different data for {describe(point) if point else 'it'}; remove one"
         yield Code.AMBIGUOUS_INPUT, Problem(_place(best, "operating_point"), cause)
 
 

@@ -58,17 +58,26 @@ def _wiring(equations: NetworkEquations, plan: Elimination | None = None) -> Wir
     count, width = len(ends), gains.shape[2]
     terminal, end, channel, axis = np.nonzero(gains * (ends != GROUND)[:, :, None, None])
     gain, bus = gains[terminal, end, channel, axis], ends[terminal, end]
-    ports = sparse.csr_array((gain, (width * terminal + channel, 2 * bus + axis)), shape=(width * count, 2 * size))
+    ports = sparse.csr_array(
+        (gain, (width * terminal + channel, 2 * bus + axis)), shape=(width * count, 2 * size)
+    )
     # Each pair of one terminal's gains puts one element of its admittance into one element of T.
-    member = sparse.csr_array((np.ones(len(gain)), (terminal, np.arange(len(gain)))), shape=(count, len(gain)))
+    member = sparse.csr_array(
+        (np.ones(len(gain)), (terminal, np.arange(len(gain)))), shape=(count, len(gain))
+    )
     one, other = (member.T @ member).nonzero()
     keys, key_of = np.unique(bus[one] * size + bus[other], return_inverse=True)
     pairs = [divmod(key, size) for key in keys.tolist()]
     if plan is None or plan.size != size or not all(pair in plan.slots for pair in pairs):
         plan = plan_elimination(size, [(i, j) for i, j in pairs if i < j])
     slots = np.array([plan.slots[pair] for pair in pairs], np.intp)[key_of]
-    places = 4 * slots + 2 * axis[one] + axis[other], (width * terminal[one] + channel[one]) * width + channel[other]
-    stamps = sparse.csr_array((gain[one] * gain[other], places), shape=(4 * len(plan.slots), width**2 * count))
+    places = (
+        4 * slots + 2 * axis[one] + axis[other],
+        (width * terminal[one] + channel[one]) * width + channel[other],
+    )
+    stamps = sparse.csr_array(
+        (gain[one] * gain[other], places), shape=(4 * len(plan.slots), width**2 * count)
+    )
     stamps.eliminate_zeros()
     return Wiring(ports, stamps, plan)
 
@@ -83,7 +92,10 @@ class System:
 
     @classmethod
     def join(
-        cls, equations: NetworkEquations, apparatus: Sequence[RationalAdmittance], plan: Elimination | None = None
+        cls,
+        equations: NetworkEquations,
+        apparatus: Sequence[RationalAdmittance],
+        plan: Elimination | None = None,
     ) -> "System":
         """`apparatus` are in the network's order, in their local frames and on their own bases.
 
@@ -154,8 +166,13 @@ class System:
         polynomial = np.stack([self.terminals.d.ravel(), self.terminals.e.ravel()], axis=1)
         terms = sparse.hstack([self.terminals.residues, sparse.csr_array(polynomial)], format="csr")
         idle = 4 * np.flatnonzero(self.equations.is_dc) + 3
-        places, shape = (idle, np.full(len(idle), terms.shape[1] - 2)), (self.wiring.stamps.shape[0], terms.shape[1])
-        return (self.wiring.stamps @ terms + sparse.csr_array((np.ones(len(idle)), places), shape=shape)).tocsr()
+        places, shape = (
+            (idle, np.full(len(idle), terms.shape[1] - 2)),
+            (self.wiring.stamps.shape[0], terms.shape[1]),
+        )
+        return (
+            self.wiring.stamps @ terms + sparse.csr_array((np.ones(len(idle)), places), shape=shape)
+        ).tocsr()
 
     @cached_property
     def _apparatus_stamps(self) -> sparse.csr_array:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from server.analysis.fit import Fit
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes
 from shared_schema.base import Notice
 from shared_schema.network import Apparatus
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, channels_of
+from shared_schema.result import PortInput
+from shared_schema.submission import Submission
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,8 @@ class Unit:
     """One apparatus at its solved `point`, with its `rational` admittance, per unit on `base_mva`.
 
     The admittance comes from a `submission` with its `digest` and `fit`, or else from the operator's
-    `dynamic_model`, or else from a `stand_in`.
+    `dynamic_model`, or else from a `stand_in`. `listed_ports` follow the admittance's channels, and are empty
+    if the only port is an AC one.
     """
 
     apparatus: Apparatus
@@ -46,6 +50,7 @@ class Unit:
     fit: Fit | None = None
     stand_in: str | None = None
     dynamic_model: DynamicModel | None = None
+    listed_ports: tuple[PortInput, ...] = ()
 
     @property
     def parameters(self) -> list[tuple[str, float | None]]:
@@ -55,8 +60,53 @@ class Unit:
         return [(s.parameter, s.value) for s in self.submission.sensitivities] if self.submission else []
 
     @property
+    def passive(self) -> bool:
+        """Whether it is a black-box part of the network."""
+        return self.apparatus.passive
+
+    @property
+    def width(self) -> int:
+        """N, the number of its channels."""
+        return self.rational.width
+
+    @property
+    def bus(self) -> str:
+        """The bus of `point`: that of its first AC port, if it has one."""
+        return min(self.ports, key=lambda port: port.kind).bus
+
+    @cached_property
+    def ports(self) -> tuple[PortInput, ...]:
+        """Every port, in the order of the admittance."""
+        if self.listed_ports:
+            return self.listed_ports
+        return (PortInput(id=SOLE_PORT, kind="ac", bus=self.apparatus.buses[0], operating_point=self.point),)
+
+    @cached_property
+    def channels(self) -> dict[str, slice]:
+        """For each port's id, its rows and columns in the admittance."""
+        return channels_of(Port(id=port.id, kind=port.kind) for port in self.ports)
+
+    @property
+    def channel_names(self) -> list[str]:
+        """`d` and `q` for a sole AC port; otherwise such as `ac.d`, `ac.q` and `dc`."""
+        suffixes = {"ac": (".d", ".q"), "dc": ("",)}
+        return [port.id + end for port in self.listed_ports for end in suffixes[port.kind]] or ["d", "q"]
+
+    @cached_property
+    def port_gaps(self) -> list[tuple[float, float]]:
+        """At each port, between the submitted and the solved point, in power and in voltage, per unit.
+
+        A passive network is linear, so it has none.
+        """
+        if self.submission is None or self.passive:
+            return [(0.0, 0.0)] * len(self.ports)
+        return [
+            (sent.operating_point or port.operating_point).gap(port.operating_point, self.base_mva)
+            for sent, port in zip(self.submission.all_ports, self.ports, strict=True)
+        ]
+
+    @property
     def gaps(self) -> tuple[float, float]:
-        """Between the submitted and the solved operating point, in power and in voltage, per unit."""
-        return (
-            self.submission.operating_point.gap(self.point, self.base_mva) if self.submission else (0.0, 0.0)
-        )
+        """The largest of `port_gaps`, in power and in voltage."""
+        power, voltage = zip(*self.port_gaps, strict=True)
+        return max(power), max(voltage)

@@ -43,7 +43,9 @@ def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions)
     layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
     vendors, vendor_of = np.unique([units[k].apparatus.vendor for k in active], return_inverse=True)
     by_vendor = layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
-    chosen = [active[_listed(own, vendor_of, sums)].tolist() for own, sums in zip(layer1, by_vendor, strict=True)]
+    chosen = [
+        active[_listed(own, vendor_of, sums)].tolist() for own, sums in zip(layer1, by_vendor, strict=True)
+    ]
     participants = _participants(listing, layers, chosen, layer1.sum(axis=1))
     elements = _elements(assembly, layers, options.elements)
     records = []
@@ -143,7 +145,9 @@ def _port_shares(layers: Layers, m: int, k: int) -> list[Record]:
     if not (ports := layers.units[k].listed_ports):
         return []
     rows = zip(ports, layers.port_layer1[k][m].tolist(), layers.port_layer2[k][m].tolist(), strict=True)
-    return [{"port": port.id, "kind": port.kind, "layer1": one, "layer2": _number(two)} for port, one, two in rows]
+    return [
+        {"port": port.id, "kind": port.kind, "layer1": one, "layer2": _number(two)} for port, one, two in rows
+    ]
 
 
 def _effects(unit: Unit, effects: list[complex], errors: list[float], share: float) -> list[Record]:
@@ -161,7 +165,10 @@ def _effects(unit: Unit, effects: list[complex], errors: list[float], share: flo
 
 def _elements(assembly: Assembly, layers: Layers, count: int) -> Iterator[Record]:
     boxes = [k for k, unit in enumerate(assembly.units) if unit.passive]
-    names = [*(("black-box", assembly.units[k].apparatus.id) for k in boxes), *assembly.system.equations.elements]
+    names = [
+        *(("black-box", assembly.units[k].apparatus.id) for k in boxes),
+        *assembly.system.equations.elements,
+    ]
     layer1 = np.hstack([layers.layer1[:, boxes], summed(layers.modes.element_layer1, layers.clusters)])
     layer2 = np.hstack([layers.layer2[:, boxes], summed(layers.modes.element_layer2, layers.clusters)])
     for m, (first, second) in enumerate(zip(layer1, layer2, strict=True)):
