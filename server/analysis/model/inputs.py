@@ -22,7 +22,7 @@ _MOST_NEIGHBOURS = 4
 
 
 class Located(Protocol):
-    """A submission, or a record of one. If it lists `ports`, they hold its operating points."""
+    """A submission, or a record of one. If it has `all_ports`, they hold its operating points."""
 
     @property
     def operating_point(self) -> OperatingPoint | None: ...
@@ -38,7 +38,7 @@ Wanted = OperatingPoint | Sequence[Port] | None
 
 def _sent(candidate: Located) -> list[tuple[str, OperatingPoint | None]]:
     """Each port's id and point, with the AC ports first."""
-    ports: Sequence[Port] = sorted(getattr(candidate, "ports", None) or (), key=lambda port: port.kind)
+    ports: Sequence[Port] = sorted(getattr(candidate, "all_ports", ()), key=lambda port: port.kind)
     return [(port.id, port.operating_point) for port in ports] or [(SOLE_PORT, candidate.operating_point)]
 
 
@@ -54,10 +54,10 @@ def _compared(candidate: Located, wanted: Wanted) -> list[tuple[str, OperatingPo
     return [(name, own, point) for name, own in sent if own and (point := points.get(name))]
 
 
-def _gaps(candidate: Located, wanted: Wanted) -> tuple[float, float]:
+def gaps(candidate: Located, wanted: Wanted) -> tuple[float, float]:
     """In power and in voltage, each at the port where it is largest."""
-    gaps = [own.gap(point, candidate.base_mva) for _, own, point in _compared(candidate, wanted)]
-    return max((power for power, _ in gaps), default=0.0), max((voltage for _, voltage in gaps), default=0.0)
+    each = [own.gap(point, candidate.base_mva) for _, own, point in _compared(candidate, wanted)]
+    return max((power for power, _ in each), default=0.0), max((voltage for _, voltage in each), default=0.0)
 
 
 def _figures(candidate: Located) -> list[tuple[float, float, float]]:
@@ -67,15 +67,15 @@ def _figures(candidate: Located) -> list[tuple[float, float, float]]:
 
 def distance(candidate: Located, point: Wanted) -> float:
     """The largest of the gaps in P, Q and V at any port, per unit on the candidate's base."""
-    return max(_gaps(candidate, point))
+    return max(gaps(candidate, point))
 
 
 def nearest(candidates: Iterable[Candidate], point: Wanted, tolerance: Tolerance) -> Candidate | None:
     """The nearest to `point` of those within the tolerance's limits. Their order does not matter."""
     ranked = [
-        ((max(gaps), sum(gaps), _figures(candidate)), candidate)
+        ((max(gap), sum(gap), _figures(candidate)), candidate)
         for candidate in candidates
-        if (gaps := _gaps(candidate, point))[0] <= tolerance.power_pu and gaps[1] <= tolerance.voltage_pu
+        if (gap := gaps(candidate, point))[0] <= tolerance.power_pu and gap[1] <= tolerance.voltage_pu
     ]
     return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
 
