@@ -16,9 +16,9 @@ def shared(relative):
     return path
 
 
-def score(case, result):
+def score(case, result, folder="cases"):
     """Score a result document (a dict) against a reference case's known answer."""
     spec = importlib.util.spec_from_file_location("score", shared("tools/score.py"))
     tool = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(tool)
-    return tool.score(json.loads(shared(f"cases/{case}/expected.json").read_text()), result)
+    return tool.score(json.loads(shared(f"{folder}/{case}/expected.json").read_text()), result)

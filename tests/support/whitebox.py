@@ -26,16 +26,16 @@ def rotation(angle):
 
 
 def admittance(space, s):
-    """Y(s) of a state space, shaped (F, 2, 2)."""
+    """Y(s) of a state space, shaped (F, N, N)."""
     s = np.atleast_1d(s)[:, None, None]
     return space.c @ np.linalg.solve(s * np.eye(len(space.a)) - space.a, space.b[None] + 0 * s) + space.d
 
 
 def impedance_at(space, s):
     """Z(s) from the system matrix, which holds even at a pole of Y."""
-    return np.linalg.inv(np.block([[space.a - s * np.eye(len(space.a)), space.b], [space.c, space.d]]))[
-        -2:, -2:
-    ]
+    states = len(space.a)
+    inverse = np.linalg.inv(np.block([[space.a - s * np.eye(states), space.b], [space.c, space.d]]))
+    return inverse[states:, states:]
 
 
 class Circuit:
@@ -78,6 +78,16 @@ class Circuit:
         else:
             self.storage(bus, b / self.omega)
 
+    def cable(self, start, end, r, inductance, capacitance):
+        """A DC π section between two buses, each of which has one row."""
+        current, one = self.new(1), np.ones((1, 1))
+        self.add(current, current, inductance * one, mass=True)
+        self.add(current, current, -r * one)
+        for bus, sign in ((start, one), (end, -one)):
+            self.add(current, bus, sign)
+            self.add(bus, current, -sign)
+            self.add(bus, bus, capacitance / 2 * one, mass=True)
+
     def matrices(self):
         a, e = np.zeros((2, self.size, self.size))
         for matrix, entries in ((a, self.a), (e, self.e)):
@@ -94,12 +104,19 @@ def equations(network, spaces, impedance_scale=None):
     flow, circuit = solve_power_flow(network), Circuit(2 * np.pi * network.nominal_hz)
     voltage = {bus.id: flow.voltage[flow.bus_index[bus.id]] for bus in network.buses}
     stiff = {source.bus for source in network.sources if source.r == source.x == 0}
-    at = {bus.id: None if bus.id in stiff else circuit.new() for bus in network.buses}
+    widths = {bus.id: 1 if bus.kind == "dc" else 2 for bus in network.buses}
+    at = {bus.id: None if bus.id in stiff else circuit.new(widths[bus.id]) for bus in network.buses}
+    replaced = {name for unit in network.apparatus for name in unit.replaces}
 
     def factor(kind, element):
         return (impedance_scale or {}).get((kind, element.id), 1.0)
 
-    for line in network.branches:
+    for cable in (cable for cable in network.dc_branches if cable.id not in replaced):
+        kv = next(bus.kv for bus in network.buses if bus.id == cable.from_bus)
+        ohms = kv**2 / network.base_mva / factor("dc-branch", cable)
+        figures = cable.r_ohm / ohms, cable.l_mh / 1e3 / ohms, cable.c_uf / 1e6 * ohms
+        circuit.cable(at[cable.from_bus], at[cable.to_bus], *figures)
+    for line in (line for line in network.branches if line.id not in replaced):
         k, ratio = factor("branch", line), rotation(-np.radians(line.shift_deg)) / line.tap
         circuit.series(
             [(at[line.from_bus], ratio), (at[line.to_bus], -EYE)], k * line.r, k * line.x, k * line.xc
@@ -108,7 +125,10 @@ def equations(network, spaces, impedance_scale=None):
         circuit.shunt(at[line.to_bus], 0.0, line.b / 2 / k)
     for load in network.loads:
         size = network.base_mva * abs(voltage[load.bus]) ** 2 * factor("load", load)
-        circuit.shunt(at[load.bus], load.p_mw / size, -load.q_mvar / size)
+        if widths[load.bus] == 1:
+            circuit.add(at[load.bus], at[load.bus], -load.p_mw / size)
+        else:
+            circuit.shunt(at[load.bus], load.p_mw / size, -load.q_mvar / size)
     for shunt in network.shunts:
         circuit.shunt(at[shunt.bus], shunt.g / factor("shunt", shunt), shunt.b / factor("shunt", shunt))
     for source in network.sources:
@@ -117,23 +137,29 @@ def equations(network, spaces, impedance_scale=None):
             circuit.series([(at[source.bus], EYE)], k * source.r, k * source.x)
     places = {}
     for unit in network.apparatus:
-        space, bus, turn = spaces[unit.id], at[unit.bus], rotation(np.angle(voltage[unit.bus]))
+        space = spaces[unit.id]
         size = unit.scale * space.base_mva / network.base_mva / factor("apparatus", unit)
-        states, current = places[unit.id] = circuit.new(len(space.a)), circuit.new()
+        states, current = places[unit.id] = circuit.new(len(space.a)), circuit.new(len(space.d))
         circuit.add(states, states, np.eye(len(space.a)), mass=True)
         circuit.add(states, states, space.a)
-        circuit.add(states, bus, space.b @ turn.T)
-        circuit.add(current, current, -EYE)
+        circuit.add(current, current, -np.eye(len(space.d)))
         circuit.add(current, states, space.c)
-        circuit.add(current, bus, space.d @ turn.T)
-        circuit.add(bus, current, -size * turn)
+        first = 0
+        for bus in unit.buses:
+            turn = np.zeros((widths[bus], len(space.d)))
+            own = rotation(np.angle(voltage[bus]))[: widths[bus], : widths[bus]]
+            turn[:, first : first + widths[bus]] = own
+            first += widths[bus]
+            circuit.add(states, at[bus], space.b @ turn.T)
+            circuit.add(current, at[bus], space.d @ turn.T)
+            circuit.add(at[bus], current, -size * turn)
     return *circuit.matrices(), places
 
 
 def loop_equations(network, spaces, name):
     """A, E, B and C from a voltage in series with one apparatus to its current, whose transfer is Ŷ_kk."""
     a, e, places = equations(network, spaces)
-    (states, current), b = places[name], np.zeros((len(a), 2))
+    (states, current), b = places[name], np.zeros((len(a), len(spaces[name].d)))
     b[states], b[current] = spaces[name].b, spaces[name].d
     return a, e, b, np.eye(len(a))[current]
 
@@ -173,10 +199,22 @@ class Truth:
             self.right[current, m], self.left[states, m] @ space.b + self.left[current, m] @ space.d
         )
 
+    def port_layers(self, eigenvalue, name):
+        """Layers 1 and 2 of each port of an apparatus that has several, from R = Res Ẑ_kk."""
+        space, s = self.spaces[name], self.nearest(eigenvalue)
+        y, z = admittance(space, s)[0], impedance_at(space, s)
+        r = -z @ self.residue(eigenvalue, name) @ z
+        ports = [(port, port) for port in space.ports]
+        first = [np.linalg.norm(y[p] @ r[p] @ y[p]) * np.linalg.norm(np.linalg.inv(y[p])) for p in ports]
+        return first, [np.trace((r @ y + y @ r)[p]) / 2 for p in ports]
+
     def layers(self, eigenvalue):
         """Layers 1 and 2, each by apparatus."""
         first, second = {}, {}
         for name, space in self.spaces.items():
+            if len(getattr(space, "ports", ())) > 1:
+                first[name], second[name] = map(sum, self.port_layers(eigenvalue, name))
+                continue
             residue = self.residue(eigenvalue, name)
             impedance = impedance_at(space, self.nearest(eigenvalue))
             first[name] = np.linalg.norm(residue) * np.linalg.norm(impedance)
