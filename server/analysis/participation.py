@@ -51,7 +51,7 @@ class Layers:
         )
 
     def effects(self, k: int, wanted: Mask | None = None) -> tuple[Complexes, Floats]:
-        """Layer 3 of apparatus k's Q parameters and its standard error, each (M, Q), for the `wanted` modes."""
+        """Layer 3 of apparatus k's Q parameters and its standard error, each (M, Q), in `wanted` modes."""
         unit, (left, right) = self.units[k], self.beside.at(k)
         wanted = np.ones(len(right), bool) if wanted is None else wanted.copy()
         for cluster in self.clusters:

@@ -194,9 +194,9 @@ def _at_terminals(system: System, values: Complexes, right: Complexes, left: Com
 def _rounding(system: System, values: Complexes, right: Complexes, left: Complexes) -> Floats:
     """Each eigenvalue's own condition number times its backward error, element by element.
 
-    With r = P(λ)·z, the pair (λ, z) is exact for equations that differ by r, which moves λ by up to |z_L|ᵀ·|r|.
-    Rounding each element of P moves it by up to ε·|z_L|ᵀ·|P|·|z| more (Higham and Higham, "Structured backward
-    error and condition of generalized eigenvalue problems", 1998).
+    The pair (λ, z) is exact for equations that differ by r = P(λ)·z, which moves λ by up to |z_L|ᵀ·|r|.
+    Rounding each element of P moves it by up to ε·|z_L|ᵀ·|P|·|z| more (Higham and Higham, "Structured
+    backward error and condition of generalized eigenvalue problems", 1998).
     """
     residual = system.constant @ right + (system.slope @ right) * values
     sizes = abs(system.constant) @ abs(right) + (abs(system.slope) @ abs(right)) * abs(values)

@@ -79,6 +79,9 @@ class SolvedGrid:
 
 def solve_grid(network: Network) -> SolvedGrid:
     passive, assumptions = passive_network(network)
+    if network.power_flow == "stated":
+        message = "No power flow was solved: each bus keeps the voltage and the angle that the network states"
+        assumptions.append(Notice(code="stated-power-flow", message=message))
     return SolvedGrid(passive, solve_power_flow(passive), assumptions)
 
 

@@ -181,11 +181,13 @@ def choose_submissions(
     offered: dict[str, list[Submission]] = defaultdict(list)
     for submission in submissions:
         offered[submission.apparatus].append(submission)
-    findings = [_unknown(s) for s in submissions if s.apparatus not in flow.ports]
+    units, findings = {unit.id: unit for unit in network.apparatus}, list[Finding]()
+    for sent in submissions:
+        known = units.get(sent.apparatus)
+        findings += _unsuitable(network, known, flow.ports[known.id], sent) if known else [_unknown(sent)]
     chosen = []
     for unit in network.apparatus:
         own, point = offered[unit.id], wanted_at(unit, flow)
-        findings += (found for s in own for found in _unsuitable(network, unit, flow.ports[unit.id], s))
         chosen.append(best := nearest(own, point, tolerance))
         if best is not None:
             findings += _duplicates(best, own)
