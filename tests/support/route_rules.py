@@ -29,7 +29,7 @@ _API = {
         GET /studies/{study}/budgets, POST /submissions/{submission}/reject,
         POST /submissions/{submission}/allow,
         GET /submissions/{submission}/analyses, DELETE /submissions/{submission}/analyses,
-        PATCH /studies/{study}/network, POST /studies/{study}/invitations,
+        PATCH /studies/{study}/network, POST /studies/{study}/plants, POST /studies/{study}/invitations,
         POST /studies/{study}/set-apart, DELETE /studies/{study}/set-apart,
         POST /studies/{study}/screenings, GET /studies/{study}/screenings, GET /screenings/{screening},
         GET /screenings/{screening}/result, POST /screenings/{screening}/cancel,

@@ -14,6 +14,7 @@ from server.exchange.submissions import rejection, submissions, withdrawal
 from server.store.paging import page_of
 from shared_schema.messages import AnalysisIds, NewRejection, Page, SubmissionInfo, SubmissionState
 from shared_schema.network import Network
+from shared_schema.network_plant import NewPlant
 from shared_schema.rules import RulePack
 from shared_schema.study import (
     ApparatusStatus,
@@ -109,6 +110,14 @@ def change_network(
 ) -> StudyInfo:
     """Edit the apparatus's vendors and stand-ins, or the import's notes. This makes a new revision."""
     return networks.change(services, caller, study, changes)
+
+
+@router.post("/studies/{study}/plants", status_code=201)
+def add_plant(
+    services: Exchange, caller: Operator, study: str, plant: Annotated[NewPlant, body(NewPlant)]
+) -> StudyInfo:
+    """Add a plant at a bus, mark it as new, and ask its vendor for a spectrum. This makes a new revision."""
+    return networks.add_plant(services, caller, study, plant)
 
 
 @router.get("/studies/{study}/revisions")

@@ -8,6 +8,7 @@ from server.exchange.access import access
 from server.exchange.access.callers import NETWORK_READ, Caller, record
 from server.exchange.studies import studies
 from server.exchange.studies.revisions import prepare, store
+from server.grid import plants
 from server.services.services import Services
 from server.store import queries
 from server.store.paging import FIRST_PAGE, page
@@ -15,6 +16,7 @@ from server.store.tables import NetworkRow
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.messages import Page, Paging
 from shared_schema.network import Network
+from shared_schema.network_plant import NewPlant
 from shared_schema.scenario import Scenario
 from shared_schema.study import NetworkChanges, RevisionInfo, StandInChanges, StudyInfo
 from shared_schema.validation import validate
@@ -47,6 +49,11 @@ def revisions(
 def revise(services: Services, caller: Caller, study: str, network: Network) -> StudyInfo:
     """The same network again makes no new revision."""
     return _change(services, caller, study, lambda _: network)
+
+
+def add_plant(services: Services, caller: Caller, study: str, plant: NewPlant) -> StudyInfo:
+    """It is marked as new, so that a connection study judges it. This makes a new revision."""
+    return _change(services, caller, study, lambda network: plants.add_plant(network, plant))
 
 
 def change_stand_ins(services: Services, caller: Caller, study: str, changes: StandInChanges) -> StudyInfo:

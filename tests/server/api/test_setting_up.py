@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 
 from server.exchange.access import invitations
+from server.exchange.studies import solving
 from server.store.columns import now
 from shared_schema.errors import Code, GreyboxError
 from tests.support.exchange import WELL_DAMPED, Party
@@ -93,3 +94,25 @@ def test_a_scenario_comes_back_once_a_revision_gives_it_a_power_flow(operator, s
         "PUT", f"{study.path}/network", {**study.network, "branches": [*study.network["branches"], twin]}
     )
     assert not any(s["set_apart"] for s in operator.items(f"{study.path}/scenarios"))
+
+
+def test_a_plant_is_added_as_new_and_its_vendor_is_asked(exchange, operator, study):
+    plant = {"id": "wind", "bus": study.bus("a"), "vendor": f"new-{study.tag}", "p_mw": 10}
+    for fault in ({"bus": "absent"}, {"id": study.unit["a"]}, {"p_mw": 1e6}):
+        assert operator.refused("POST", f"{study.path}/plants", plant | fault)["status"] == 422
+    assert operator.post(f"{study.path}/plants", plant)["revision"] == 2
+    assert [unit["id"] for unit in operator.get(f"{study.path}/network")["apparatus"] if unit["new"]] == [
+        "wind"
+    ]
+    (request,) = exchange.party("vendor", vendor=plant["vendor"]).items("/vendor/requests")
+    assert (request["apparatus"], request["operating_point"]["p_mw"]) == ("wind", 10)
+
+
+def test_more_scenarios_than_could_be_solved_in_time_are_refused_before_any_is(operator, study, monkeypatch):
+    monkeypatch.setattr(solving, "_BUSES_PER_SECOND", 13 / 300)
+    refusal = operator.refused("POST", f"{study.path}/scenarios", {"branch_outages": True})
+    assert refusal["code"] == "too-large"
+    assert "at most 3 scenarios, not 4. Screen the outages" in refusal["detail"]
+    (added,) = study.add_scenarios(branches=[study.line("ab")])
+    assert added["scenario"]["outages"] == [study.line("ab")]
+    assert operator.refused("POST", f"{study.path}/scenarios", {"branches": ["absent"]})["status"] == 422
