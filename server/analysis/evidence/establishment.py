@@ -8,10 +8,8 @@ from server.analysis.eigen.eigenmodes import Eigenmodes, refine
 from server.analysis.evidence.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_ERROR, Uncertainty, bilinear
 from server.analysis.fit import Fit
 from server.analysis.fit.algebra.modal import Modal
-from server.analysis.model.system import System
-from server.grid.rational import RationalAdmittance
-from shared_schema.arrays import Complexes, Floats, Mask
-from shared_schema.base import Band
+from server.analysis.model.assembly import Assembly
+from shared_schema.arrays import Complexes, Floats
 
 # A false alarm needs an error of this many 95% radii: about one chance in 600 for a mode on the axis itself.
 CLEAR_GROWTH = 1.5
@@ -19,8 +17,6 @@ CLEAR_GROWTH = 1.5
 # be located to this share of |λ|, and grow by this many radii.
 SHARP_OUTSIDE_BAND = 0.01
 CLEAR_GROWTH_OUTSIDE_BAND = 20.0
-# Between neighbouring samples this many times apart, as at the foot of a linear sweep, the same holds.
-WIDEST_GAP = 4.0
 # A mode that is not located to this share of |λ| is no finding, unless it clearly grows.
 VAGUE = 0.2
 # A growing mode this far round from the axis is an extrapolation too, and must be located more closely.
@@ -37,83 +33,61 @@ Alternative = dict[int, Modal]
 
 
 def _alternatives(fits: Sequence[Fit | None]) -> Iterator[tuple[str, Alternative]]:
-    """Other fits of the whole grid: every apparatus's first rival, its second, and so on; then the halves."""
+    """Other fits of the whole grid: those of other orders, and those without doubtful unstable poles."""
     estimates = {k: fit.estimate for k, fit in enumerate(fits) if fit is not None}
     for change, models in (
         ("the fits' order changes", {k: estimate.rivals for k, estimate in estimates.items()}),
-        ("the scans have gross errors", {k: (e.if_stable,) for k, e in estimates.items() if e.if_stable}),
+        ("an unstable pole is put down to a gross error of its scan", {k: (e.if_stable,) for k, e in estimates.items() if e.if_stable}),
     ):
         for j in range(max(map(len, models.values()), default=0)):
             yield change, {k: own[j] for k, own in models.items() if j < len(own)}
 
 
-def _moved(
-    system: System, modes: Eigenmodes, fits: Sequence[Fit | None], alternative: Alternative, reach: Floats
-) -> Complexes:
+def _moved(assembly: Assembly, modes: Eigenmodes, alternative: Alternative, reach: Floats) -> Complexes:
     """The eigenvalues under other fits: to first order where that is safe, and otherwise solved again."""
     moved, slope = modes.eigenvalues.copy(), np.zeros(len(modes))
-    changed = {k: fit for k, fit in enumerate(fits) if fit is not None and k in alternative}
+    changed = {k: fit for k, fit in enumerate(assembly.fits) if fit is not None and k in alternative}
     for k, fit in changed.items():
         values, slopes = fit.departure(alternative[k], modes.eigenvalues)
         moved -= bilinear(modes, k, values)
         slope += abs(bilinear(modes, k, slopes))
     unsafe = ~((slope < LINEAR) & (abs(moved - modes.eigenvalues) < reach / 2))
     if unsafe.any():
-        terminals = [
-            changed[k].rational_of(alternative[k]) if k in changed else _terminal(system, k)
-            for k in range(len(fits))
+        others = [
+            changed[k].rational_of(alternative[k]) if k in changed else unit.rational
+            for k, unit in enumerate(assembly.units)
         ]
-        moved[unsafe] = refine(system.with_apparatus(terminals), modes.eigenvalues[unsafe])
+        moved[unsafe] = refine(assembly.system.with_apparatus(others), modes.eigenvalues[unsafe])
     return moved
 
 
-def _terminal(system: System, k: int) -> RationalAdmittance:
-    terminals, place = system.terminals, system.first_apparatus + k
-    own = terminals.owner == place
-    return RationalAdmittance(
-        terminals.poles[own],
-        terminals.outputs[own],
-        terminals.inputs[own],
-        terminals.d[place],
-        terminals.e[place],
-    )
-
-
-def _sampled(values: Complexes, fits: Sequence[Fit | None], band: Band) -> Mask:
-    """Which modes lie in the band, and in no wide gap between any apparatus's samples."""
-    size = abs(values)
-    inside = (size >= 2 * np.pi * band.low_hz) & (size <= 2 * np.pi * band.high_hz)
-    for omega in (fit.estimate.s.imag for fit in fits if fit is not None):
-        above = np.searchsorted(omega, size).clip(1, len(omega) - 1)
-        inside &= omega[above] < WIDEST_GAP * omega[above - 1]
-    return np.asarray(inside)
-
-
-def _doubt(value: complex, radius: float, inside: bool) -> str | None:
-    """What a mode's own place and radius say against it."""
+def _doubt(value: complex, known: Uncertainty, m: int) -> str | None:
+    """What a mode's own place and errors say against it."""
+    radius, systematic = known.radius[m], known.accuracy[m] + known.gap[m]
     growing = value.real > SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(value)
-    if not inside and (
+    if known.unmodelled[m] and growing:
+        return "it lies above the frequencies for which a phasor model of an inverter holds"
+    if known.extrapolated[m] and (
         radius > SHARP_OUTSIDE_BAND * abs(value) + 2 * SOLVER_ERROR
         or (growing and value.real < CLEAR_GROWTH_OUTSIDE_BAND * radius)
     ):
         return "it lies outside the frequencies that the spectra cover"
     if value.real > FAR_FROM_AXIS * abs(value) and radius > VAGUE_FAR_FROM_AXIS * abs(value):
         return "it lies too far from the sampled axis for the samples to confirm it"
-    if growing:
-        return "its growth is too near its uncertainty" if value.real < CLEAR_GROWTH * radius else None
-    return "the samples locate it only vaguely" if inside and radius > VAGUE * abs(value) else None
+    if growing and value.real < CLEAR_GROWTH * radius + systematic:
+        return "its growth is too near its uncertainty"
+    is_vague = not (growing or known.extrapolated[m]) and radius > VAGUE * abs(value)
+    return "the samples locate it only vaguely" if is_vague else None
 
 
-def doubts(
-    system: System, modes: Eigenmodes, uncertainty: Uncertainty, fits: Sequence[Fit | None], band: Band
-) -> list[str | None]:
+def doubts(assembly: Assembly, modes: Eigenmodes, uncertainty: Uncertainty) -> list[str | None]:
     """Why each mode is not established, or None where it is."""
-    values, radius = modes.eigenvalues, uncertainty.radius
-    found = list(map(_doubt, values.tolist(), radius.tolist(), _sampled(values, fits, band).tolist()))
+    values, radius, fits = modes.eigenvalues, uncertainty.radius, assembly.fits
+    found = [_doubt(value, uncertainty, m) for m, value in enumerate(values.tolist())]
     reach = np.maximum(SURVIVAL_RADII * radius, SURVIVAL_SHARE * abs(values))
     for change, alternative in _alternatives(fits):
         standing = np.flatnonzero([doubt is None for doubt in found])
-        moved = _moved(system, modes.take(standing), fits, alternative, reach[standing])
+        moved = _moved(assembly, modes.take(standing), alternative, reach[standing])
         for m, value in zip(standing, moved, strict=True):
             if not abs(value - values[m]) <= reach[m]:
                 found[m] = f"it does not survive when {change}"

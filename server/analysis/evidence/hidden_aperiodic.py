@@ -1,4 +1,4 @@
-"""Looks for a slow runaway that gaps in operating point would hide behind the angle reference.
+"""Looks for a slowly growing aperiodic mode that gaps in operating point would hide behind the angle reference.
 
 Turning an apparatus's voltage turns its current alike, so the q column of Y(0) is −(Q, P)/V². Spectra taken
 at other points than the solved ones break that balance. The reference then leaves zero and drags its slow
@@ -20,21 +20,19 @@ from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.submission import OperatingPoint
 
-# In 1/s. A rate under the first is zero. The gaps cannot hide a runaway that is faster than the second.
+# In 1/s. A rate under the first is zero. The gaps cannot hide a growing mode that is faster than the second.
 _STILL = 1e-4
 _FASTEST = 2.0
 _STARTS = np.array([0, *np.geomspace(0.01, _FASTEST / 2, 5)], complex)
-# The reference is the eigenvalue nearest zero, and a runaway lies this many times further out.
+# The reference is the eigenvalue nearest zero, and a growing mode lies this many times further out.
 _APART = 3.0
-# A gap under this, per unit, is the rounding of a stated operating point.
-_NO_GAP = 1e-6
 
 
-def hidden_runaway(assembly: Assembly, eigenvalues: Complexes) -> float | None:
+def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float | None:
     """Its rate in 1/s, if there is one. `eigenvalues` are those found with the spectra as they are."""
     units, islands = assembly.units, len(list(floating_islands(assembly)))
     balanced = (abs(eigenvalues) < _STILL).sum() >= islands
-    if balanced or assembly.resized or all(max(unit.gaps) < _NO_GAP for unit in units):
+    if balanced or assembly.resized or not any(unit.remaining_gap for unit in units):
         return None
     system = assembly.system.with_apparatus([_at_solved_point(unit) for unit in units])
     found = refine(system, _STARTS)
@@ -42,14 +40,16 @@ def hidden_runaway(assembly: Assembly, eigenvalues: Complexes) -> float | None:
     rate = found.real[abs(found.imag) < _STILL].max(initial=0.0)
     if rate <= _STILL + _APART * abs(found).min(initial=_FASTEST):
         return None
-    radius = mode_uncertainty(system, eigenmodes(system, np.array([rate], complex)), assembly.fits).radius
+    mode = eigenmodes(system, np.array([rate], complex))
+    radius = mode_uncertainty(replace(assembly, system=system), mode).radius
     return float(rate) if rate > CLEAR_GROWTH * radius[0] else None
 
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
-    if unit.submission is None:
+    stated = unit.move.point if unit.move else unit.submission and unit.submission.operating_point
+    if stated is None or unit.rational.d.shape != (2, 2):
         return unit.rational
-    change = _turning(unit.point) - _turning(unit.submission.operating_point)
+    change = _turning(unit.point) - _turning(stated)
     return replace(unit.rational, d=unit.rational.d + change / unit.base_mva)
 
 

@@ -6,15 +6,18 @@ how far the fit's rivals of other orders move the mode, since no covariance know
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes
+from server.analysis.evidence.bands import beyond_validity, rests_on, unsampled
+from server.analysis.evidence.known_errors import accuracy_shifts, gap_shifts
 from server.analysis.evidence.layer_uncertainty import layer_moments
 from server.analysis.fit import Fit
+from server.analysis.model.assembly import Assembly
 from server.analysis.model.system import System
-from shared_schema.arrays import Complexes, Floats, Indices
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 from shared_schema.base import Band
 
 # 95% of a normal error lies within this many standard deviations: along a line, and in a circle.
@@ -37,12 +40,30 @@ class Uncertainty:
 
     `limits` gives each mode's least certain apparatus, its share of the variance, and the band that matters.
     A mode that the data fix to within rounding has no limit, and zero radii on its layers.
+
+    `accuracy` and `gap` (M,) are how far the scans' stated errors and the gaps in operating point can move
+    Re λ. A mode is `extrapolated` if it rests on an apparatus of which nothing is known at its frequency, and
+    `unmodelled` if that apparatus has a dynamic model that does not reach so high.
     """
 
     radius: Floats
     layer1: Floats
     layer2: Floats
     limits: list[Limit | None]
+    accuracy: Floats
+    gap: Floats
+    extrapolated: Mask
+    unmodelled: Mask
+
+    @property
+    def total(self) -> Floats:
+        """How far Re λ may be from the truth, with every known error counted."""
+        return self.radius + self.accuracy + self.gap
+
+    def take(self, chosen: Indices) -> "Uncertainty":
+        """For some of the modes."""
+        arrays = {f.name: getattr(self, f.name)[chosen] for f in fields(self) if f.name != "limits"}
+        return Uncertainty(limits=[self.limits[m] for m in chosen.tolist()], **arrays)
 
 
 def radius_95(power: Floats, square: Complexes) -> Floats:
@@ -52,23 +73,40 @@ def radius_95(power: Floats, square: Complexes) -> Floats:
     return np.asarray(np.sqrt(major) * (LINE_95 + (CIRCLE_95 - LINE_95) * roundness**1.35))
 
 
+def _vectors(modes: Eigenmodes, k: int, width: int) -> tuple[Complexes, Complexes]:
+    return modes.left_voltage[:, k, :width], modes.voltage[:, k, :width]
+
+
 def bilinear(modes: Eigenmodes, k: int, blocks: Complexes) -> Complexes:
-    """w_kᵀ·blocks·v_k for each mode, from `blocks` (M, 2, 2)."""
-    return np.asarray(np.einsum("mi,mij,mj->m", modes.left_voltage[:, k], blocks, modes.voltage[:, k]))
+    """w_kᵀ·blocks·v_k for each mode, from `blocks` (M, N, N)."""
+    left, right = _vectors(modes, k, blocks.shape[1])
+    return np.asarray(np.einsum("mi,mij,mj->m", left, blocks, right))
 
 
 def _errors(modes: Eigenmodes, k: int, fit: Fit) -> tuple[Complexes, Complexes]:
-    """Independent errors of the eigenvalues that are due to one fit: from its noise, and from its order."""
-    noise = fit.loadings(modes.eigenvalues, modes.left_voltage[:, k], modes.voltage[:, k])
-    rivals = fit.estimate.rivals
-    shifts = [bilinear(modes, k, fit.departure(rival, modes.eigenvalues)[0]) for rival in rivals]
-    order = np.array(shifts, complex).reshape(len(rivals), len(noise)).T
-    smooth = fit.smooth_spread(modes.eigenvalues, modes.left_voltage[:, k], modes.voltage[:, k])
-    return noise, np.hstack([order, smooth[:, None] * np.array([1, 1j]) / np.sqrt(2)])
+    """Independent errors of the eigenvalues that are due to one fit: from its noise, and from the rest."""
+    s, vectors, rivals = modes.eigenvalues, _vectors(modes, k, len(fit.d)), fit.estimate.rivals
+    shifts = [bilinear(modes, k, fit.departure(rival, s)[0]) for rival in rivals]
+    order = np.array(shifts, complex).reshape(len(rivals), len(s)).T
+    smooth = fit.smooth_spread(s, *vectors)[:, None] * np.array([1, 1j]) / np.sqrt(2)
+    return fit.loadings(s, *vectors), np.hstack([order, smooth])
+
+
+def radius_on_axis(modes: Eigenmodes, fits: Sequence[Fit | None]) -> Floats:
+    """The 95% radius (M,), with each fit's error taken on the axis if its samples resolve the mode there."""
+    values, power = modes.eigenvalues, np.zeros(len(modes))
+    beside = replace(modes, eigenvalues=1j * values.imag)
+    for k, fit in enumerate(fits):
+        if fit is not None:
+            omega = fit.estimate.s.imag
+            resolved = abs(values.real) > np.interp(values.imag, omega, np.gradient(omega))
+            at_mode, on_axis = ((abs(np.hstack(_errors(m, k, fit))) ** 2).sum(axis=1) for m in (modes, beside))
+            power += np.where(resolved, np.fmin(at_mode, on_axis), at_mode)
+    return np.asarray(LINE_95 * np.sqrt(power))
 
 
 def _influential_bands(modes: Eigenmodes, k: int, fit: Fit) -> list[Band]:
-    loadings = fit.loadings(modes.eigenvalues, modes.left_voltage[:, k], modes.voltage[:, k])
+    loadings = fit.loadings(modes.eigenvalues, *_vectors(modes, k, len(fit.d)))
     running = fit.estimate.influence(loadings).cumsum(axis=1)
     frequency_hz = fit.estimate.s.imag / (2 * np.pi)
     low, high = ((running < share * running[:, -1:]).sum(axis=1) for share in INFLUENCE_QUANTILES)
@@ -95,8 +133,9 @@ def _limits(
     return limits
 
 
-def mode_uncertainty(system: System, modes: Eigenmodes, fits: Sequence[Fit | None]) -> Uncertainty:
-    """The 95% radii of `modes`. An apparatus whose fit is None is known exactly."""
+def mode_uncertainty(assembly: Assembly, modes: Eigenmodes) -> Uncertainty:
+    """All that is uncertain about `modes`. An apparatus with no fit is known exactly."""
+    system, units, fits = assembly.system, assembly.units, assembly.fits
     powers = np.zeros((len(modes), len(fits)))
     from_noise, square = np.zeros(len(modes)), np.zeros(len(modes), complex)
     for k, fit in enumerate(fits):
@@ -114,4 +153,19 @@ def mode_uncertainty(system: System, modes: Eigenmodes, fits: Sequence[Fit | Non
     widening = FEW_DRAWS * np.sqrt(powers[uncertain].sum(axis=1) / from_noise[uncertain])[:, None]
     moments = layer_moments(system, modes.take(uncertain), fits, radius[uncertain])
     layers[:, uncertain] = widening * radius_95(*moments)
-    return Uncertainty(radius + rounding, layers[0], layers[1], _limits(modes, fits, powers, uncertain))
+    # Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near.
+    sizes = abs(modes.eigenvalues) + 1
+    layers = np.where(np.isfinite(layers), layers, sizes[:, None])
+    outside, unmodelled = unsampled(units, modes), rests_on(modes, beyond_validity(units, modes))
+    sampled = ~outside & np.array([fit is not None for fit in fits], bool)
+    return Uncertainty(
+        np.where(np.isfinite(radius), radius + rounding, sizes),
+        layers[0],
+        layers[1],
+        _limits(modes, fits, powers, uncertain),
+        np.nan_to_num(accuracy_shifts(units, modes, assembly.accuracy_floor).sum(axis=1)),
+        # The apparatus's gaps have unrelated signs, so their effects add in power.
+        np.nan_to_num(np.linalg.norm(gap_shifts(units, modes), axis=1)),
+        rests_on(modes, outside, sampled) | unmodelled,
+        unmodelled,
+    )

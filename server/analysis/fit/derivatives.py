@@ -10,7 +10,7 @@ import numpy as np
 
 from server.analysis.fit.algebra.least_squares import Samples, Trial, back_substitute, regress
 from server.analysis.fit.algebra.loewner import loewner_basis
-from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
+from server.analysis.fit.algebra.modal import Modal, norms, sizes
 from server.analysis.fit.algebra.tangent import change, information_root
 from server.analysis.fit.estimate import Estimate, spread_out
 from server.analysis.fit.exact import identify_exactly
@@ -97,11 +97,9 @@ def _averaging(model: Modal, count: int, length: float) -> float:
 
 def fit_derivatives(estimate: Estimate, s: Complexes, kept: Mask, targets: Complexes) -> list[Derivative]:
     """The continuation of each of `targets` (Q, N, N, F), from the samples that the fit of H `kept`."""
-    basis, s, targets = estimate.model.basis, s[kept], targets[..., kept]
     # A parameter can bring a feedthrough that H lacks at its present value.
-    rows = np.vstack([estimate.model.coefficients[: basis.order], *estimate.model.polynomial()])
-    model = Modal(Basis(basis.poles, basis.directions, 2), rows)
-    chosen = spread_out(s, max(QUICK_SAMPLES, 4 * basis.order + 20))
+    model, s, targets = estimate.model.with_all_terms(), s[kept], targets[..., kept]
+    chosen = spread_out(s, max(QUICK_SAMPLES, 4 * model.basis.order + 20))
     quick = Samples.relative(s[chosen], model(s[chosen]))
     thetas = _project(model, quick, targets[..., chosen])
     found = []

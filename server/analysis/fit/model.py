@@ -10,6 +10,7 @@ from server.analysis.fit.algebra.modal import Modal, change_of_inverse, inverse
 from server.analysis.fit.derivatives import Derivative
 from server.analysis.fit.domain import invert
 from server.analysis.fit.estimate import Estimate
+from server.analysis.fit.selection.probabilities import NEGLIGIBLE_ERROR
 from server.analysis.fit.storage import pack, unpack
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
@@ -54,6 +55,11 @@ class Fit:
     def order(self) -> int:
         """The number of states."""
         return len(self.a)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the samples are those of a model, and not of a scan: unseen ones are predicted to rounding."""
+        return self.unseen_error < NEGLIGIBLE_ERROR
 
     @cached_property
     def rational(self) -> RationalAdmittance:

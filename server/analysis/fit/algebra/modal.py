@@ -144,6 +144,11 @@ class Modal:
         rows[: width * self.basis.terms] = self.coefficients[self.basis.order :]
         return rows[:width], rows[width:]
 
+    def with_all_terms(self) -> "Modal":
+        """The same function, with D and E among its coefficients even where they are zero."""
+        rows = np.vstack([self.coefficients[: self.basis.order], *self.polynomial()])
+        return Modal(Basis(self.basis.poles, self.basis.directions, 2), rows)
+
     def residue_sizes(self) -> Floats:
         """The norm (m,) of each pole's residue."""
         owner = np.repeat(np.arange(len(self.basis.poles)), 1 + self.basis.paired)
