@@ -10,6 +10,7 @@ from server.analysis.evidence.modes import Listing
 from server.analysis.model.assembly import Assembly
 from server.analysis.model.inputs import describe
 from server.analysis.model.unit import Unit
+from shared_schema.accuracy import Accuracy
 from shared_schema.base import Band
 from shared_schema.result import DataNeed
 
@@ -52,14 +53,14 @@ def for_misfit(assembly: Assembly) -> DataNeed | None:
     return _for_samples(unit, Band(low_hz=missed[0] / 1.2, high_hz=missed[-1] * 1.2) if missed else fit.band)
 
 
-def for_mode(assembly: Assembly, listing: Listing, m: int) -> DataNeed | None:
+def for_mode(assembly: Assembly, listing: Listing, m: int, floor: Accuracy | None) -> DataNeed | None:
     """What would shrink the largest of the errors that leave a mode undecided."""
     known, units, mode = listing.uncertainty, assembly.units, listing.modes.take(np.array([m]))
     if known.gap[m] > max(known.radius[m], known.accuracy[m]):
         return for_point(units[int(gap_shifts(units, mode).argmax())])
     if known.accuracy[m] > known.radius[m]:
         hz = abs(mode.eigenvalues[0]) / (2 * math.pi)
-        unit = units[int(accuracy_shifts(units, mode, assembly.accuracy_floor).argmax())]
+        unit = units[int(accuracy_shifts(units, mode, floor).argmax())]
         return _for_accuracy(unit, Band(low_hz=hz / 2, high_hz=2 * hz))
     if (limit := known.limits[m]) is None:
         return None

@@ -17,6 +17,7 @@ from server.analysis.evidence.layer_uncertainty import layer_moments
 from server.analysis.fit import Fit
 from server.analysis.model.assembly import Assembly
 from server.analysis.model.system import System
+from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 from shared_schema.base import Band
 
@@ -133,8 +134,8 @@ def _limits(
     return limits
 
 
-def mode_uncertainty(assembly: Assembly, modes: Eigenmodes) -> Uncertainty:
-    """All that is uncertain about `modes`. An apparatus with no fit is known exactly."""
+def mode_uncertainty(assembly: Assembly, modes: Eigenmodes, floor: Accuracy | None = None) -> Uncertainty:
+    """All that is uncertain about `modes`, with no scan more accurate than the `floor`."""
     system, units, fits = assembly.system, assembly.units, assembly.fits
     powers = np.zeros((len(modes), len(fits)))
     from_noise, square = np.zeros(len(modes)), np.zeros(len(modes), complex)
@@ -163,7 +164,7 @@ def mode_uncertainty(assembly: Assembly, modes: Eigenmodes) -> Uncertainty:
         layers[0],
         layers[1],
         _limits(modes, fits, powers, uncertain),
-        np.nan_to_num(accuracy_shifts(units, modes, assembly.accuracy_floor).sum(axis=1)),
+        np.nan_to_num(accuracy_shifts(units, modes, floor).sum(axis=1)),
         # The apparatus's gaps have unrelated signs, so their effects add in power.
         np.nan_to_num(np.linalg.norm(gap_shifts(units, modes), axis=1)),
         rests_on(modes, outside, sampled) | unmodelled,

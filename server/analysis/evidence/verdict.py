@@ -80,10 +80,9 @@ def _shown_to_grow(assembly: Assembly, listing: Listing) -> Mask:
     return np.asarray(below & (located | (values.real > known.total)) & ~known.unmodelled)
 
 
-def _undecided(assembly: Assembly, listing: Listing, m: int) -> tuple[str, DataNeed | None]:
+def _undecided(listing: Listing, m: int, need: DataNeed | None) -> tuple[str, DataNeed | None]:
     doubt = listing.doubts[m]
     why = f"is not established: {doubt}" if doubt else "may lie on either side of the axis"
-    need = needs.for_mode(assembly, listing, m)
     return f"{_name(listing, m)} {why}." + (f" {need.message}." if need else ""), need
 
 
@@ -130,7 +129,7 @@ def decide(
     if len(growing):
         reasons = _listed([f"{_name(listing, m)} grows." for m in growing]) + [why for why, _ in doubts]
     else:
-        undecided = [_undecided(assembly, listing, m) for m in np.flatnonzero(counted)]
+        undecided = [_undecided(listing, m, needs.for_mode(assembly, listing, m, options.accuracy_floor)) for m in np.flatnonzero(counted)]
         doubts += _other_doubts(assembly, eigenvalues, search, options)
         reasons = _listed([why for why, _ in undecided]) + [why for why, _ in doubts if why]
         doubts += undecided

@@ -16,8 +16,9 @@ from server.analysis.fit import Fit
 from server.analysis.fit.algebra.least_squares import Samples, regress
 from server.analysis.fit.algebra.modal import Basis
 from server.analysis.fit.algebra.relocation import refine
+from server.analysis.fit.domain import invert
+from server.analysis.fit.moving import with_model
 from server.analysis.model.samples import on_axis
-from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats
 
 # A Laurent coefficient is a mean over a circle whose radius is this share of the way to the next pole.
@@ -34,8 +35,8 @@ _WEIGHT = 1e3
 _STEPS = 5
 
 
-def retuned_admittance(fit: Fit, sizes: Floats, factors: Floats, omega: Floats) -> RationalAdmittance:
-    """Y of the same order, matched at the frequencies `omega`, with each parameter multiplied by its factor.
+def retuned_fit(fit: Fit, sizes: Floats, factors: Floats) -> Fit:
+    """A fit of the same order and the same accuracy, with each parameter multiplied by its factor.
 
     `sizes` (Q,) turn the sensitivities into ρ·∂Y/∂ρ.
     """
@@ -62,13 +63,12 @@ def retuned_admittance(fit: Fit, sizes: Floats, factors: Floats, omega: Floats) 
     poles = np.where(abs(poles.imag) < _REAL * abs(poles), poles.real, poles)
     residues = _laurent(admittance, poles, 1)
     directions = np.linalg.svd(np.where(poles.imag[:, None, None] == 0, residues.real, residues))[0][:, :, 0]
-    s = on_axis(omega)
+    s = on_axis(fit.estimate.s.imag)
     samples = Samples.relative(s, admittance(s).transpose(1, 2, 0))
     samples = samples.weighted(_WEIGHT * samples.weights)
     basis = Basis.from_modes(poles, directions, 2 if old.e.any() else int(old.d.any()))
-    return RationalAdmittance.from_state_space(
-        *refine(regress(basis, samples), samples, _STEPS).model.state_space()
-    )
+    model = refine(regress(basis, samples), samples, _STEPS).model
+    return with_model(fit, invert(model, s) if fit.of_impedance else model)
 
 
 def _laurent(function: Callable[[Complexes], Complexes], poles: Complexes, power: int) -> Complexes:

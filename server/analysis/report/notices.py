@@ -22,14 +22,17 @@ def _input(unit: Unit) -> ApparatusInput:
     return ApparatusInput(
         apparatus=unit.apparatus.id,
         vendor=unit.apparatus.vendor,
-        bus=unit.apparatus.bus,
+        bus=unit.bus,
+        ports=list(unit.listed_ports),
+        passive=unit.passive,
         operating_point=unit.point,
         submission=unit.digest,
+        neighbours=list(unit.move.neighbours) if unit.move else [],
         stand_in=unit.stand_in,
         dynamic_model=unit.dynamic_model.description if unit.dynamic_model else None,
         power_gap_pu=power,
         voltage_gap_pu=voltage,
-        quality=assess_quality(unit.submission, unit.fit) if unit.submission and unit.fit else None,
+        quality=assess_quality(unit.submission, fit) if unit.submission and (fit := unit.fit_of_samples) else None,
     )
 
 
@@ -42,10 +45,9 @@ def warnings_of(
     submitted = {submission.apparatus for submission in offered}
     for unit, record in zip(assembly.units, inputs, strict=True):
         name = unit.apparatus.id
-        if unit.submission and max(unit.gaps) > options.tolerance.warning_pu:
+        if unit.remaining_gap > options.tolerance.warning_pu:
             message = (
-                f"{name}'s spectrum is for {describe(unit.submission.operating_point)}, "
-                f"{max(unit.gaps):.3g} pu from the solved {describe(unit.point)}"
+                f"{name}'s spectrum was taken {max(unit.gaps):.3g} pu from the solved {describe(unit.point)}"
             )
             yield Notice(code="operating-point-gap", message=message, apparatus=name)
         if unit.stand_in and name in submitted:
@@ -77,6 +79,16 @@ def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Not
         name = unit.apparatus.id
         if unit.stand_in:
             yield Notice(code="stand-in", message=f"{name} is assumed to be {unit.stand_in}", apparatus=name)
+        if unit.fit is not None and unit.fit.assumed_error:
+            message = (
+                f"{name}'s samples could be matched more closely with weak unstable poles. Those are put down "
+                f"to a smooth error of its scan, which must then reach {100 * unit.fit.assumed_error:.2g}%"
+            )
+            yield Notice(code="weak-unstable-poles", message=message, apparatus=name)
+        if unit.move is not None:
+            means = "its submissions at other points" if unit.move.neighbours else "its point sensitivities"
+            message = f"{name}'s spectrum is carried to the solved operating point by {means}"
+            yield Notice(code="operating-point-corrected", message=message, apparatus=name)
         yield from unit.dynamic_model.notices if unit.dynamic_model else ()
         if unit.apparatus.scale != 1:
             message = (
