@@ -1,14 +1,14 @@
 """The whole analysis: from a network and its spectra to the modes, who drives them, and the verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from server.analysis.eigen.region import Region
 from server.analysis.eigen.search import find_eigenvalues
-from server.analysis.evidence.hidden_aperiodic import hidden_runaway
-from server.analysis.evidence.modes import Listing, list_modes
-from server.analysis.evidence.sample_check import check_samples, sample_ratio
-from server.analysis.evidence.verdict import decide
+from server.analysis.evidence.hidden_aperiodic import hidden_aperiodic_rate
+from server.analysis.evidence.modes import Listing, cut, damping_ratios, list_modes
+from server.analysis.evidence.sample_check import check_samples
+from server.analysis.evidence.verdict import VERDICT_DAMPING, Verdict, decide
 from server.analysis.fit.cache import FitCache
 from server.analysis.model.assembly import Assembly, SolvedGrid, assemble, solving
 from server.analysis.progress import Progress, part_of, silent
@@ -17,7 +17,7 @@ from server.analysis.report.notices import apparatus_inputs, assumptions_of, dri
 from server.grid.notices import network_notices
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
-from shared_schema.result import Mode, Result, SampleCheck, Search, Stability
+from shared_schema.result import Mode, Result, SampleCheck, Search
 from shared_schema.submission import Submission
 from shared_schema.version import VERSION
 
@@ -50,15 +50,18 @@ def analyse(
     imported = network_notices(network, assembly.band, [u.apparatus.id for u in assembly.units if u.stand_in])
     report("Done", 1.0)
     return Result(
-        stability=found.stability,
-        reasons=found.reasons,
+        stability=found.verdict.stability,
+        reasons=found.verdict.reasons,
         modes=modes,
         name=network.name,
         nominal_hz=network.nominal_hz,
         band=assembly.band,
         search=found.search,
         sample_check=found.check,
+        overturned_by=found.verdict.overturned_by,
+        needs=found.verdict.needs,
         warnings=[
+            *found.verdict.warnings,
             *warnings_of(assembly, inputs, submissions, options),
             *drift_warnings(modes),
             *imported.warnings,
@@ -75,27 +78,35 @@ def analyse(
 class Judgement:
     """The verdict and what it rests on. `modes` follow `listing`, and have no participants yet."""
 
-    stability: Stability
-    reasons: list[str]
+    verdict: Verdict
     listing: Listing
     modes: list[Mode]
     search: Search
     check: SampleCheck
+    hidden_rate: float | None
 
 
 def judge(
     assembly: Assembly,
     options: AnalysisOptions,
     progress: Progress = silent,
-    check: SampleCheck | None = None,
+    before: Judgement | None = None,
 ) -> Judgement:
-    """Finds the modes and decides on stability. A `check` that is given is not made again."""
-    region = Region.of(assembly.band, options.max_damping_ratio)
+    """Finds the modes and decides on stability. No listing option alters the verdict.
+
+    `before` is the judgement that a what-if starts from. Resizing unbalances the currents on purpose, so a
+    mode that gaps may hide can be looked for only there.
+    """
+    widest_hz = max((fit.band.high_hz for fit in assembly.fits if fit), default=assembly.band.high_hz)
+    region = Region.of(assembly.band, max(options.max_damping_ratio, VERDICT_DAMPING))
+    region = replace(region, reach=region.reach * widest_hz / assembly.band.high_hz)
     progress("Finding the modes", 0.0)
     spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
     progress("Weighing the evidence", 0.8)
-    listing = list_modes(assembly, spectrum.eigenvalues, options.max_damping_ratio)
-    check = check or check_samples(sample_ratio(assembly), spectrum.eigenvalues)
+    listing = list_modes(assembly, spectrum.eigenvalues, options.accuracy_floor)
+    check = check_samples(
+        assembly, spectrum.eigenvalues[damping_ratios(spectrum.eigenvalues) < VERDICT_DAMPING]
+    )
     search = Search(
         solver=spectrum.solver,
         order=assembly.system.order,
@@ -105,7 +116,10 @@ def judge(
         complete=spectrum.complete,
         evidence=spectrum.evidence,
     )
-    modes = bare_records(assembly.units, listing)
-    runaway = hidden_runaway(assembly, spectrum.eigenvalues)
-    stability, reasons = decide(modes, search, check, assembly.band, runaway)
-    return Judgement(stability, reasons, listing, modes, search, check)
+    resized = before is not None and assembly.resized is not None
+    hidden = (
+        before.hidden_rate if before and resized else hidden_aperiodic_rate(assembly, spectrum.eigenvalues)
+    )
+    verdict = decide(assembly, listing, hidden, search, check, options)
+    listing = cut(listing, options.max_damping_ratio)
+    return Judgement(verdict, listing, bare_records(assembly.units, listing), search, check, hidden)

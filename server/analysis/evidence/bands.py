@@ -79,7 +79,7 @@ def resonance_warnings(assembly: Assembly) -> Iterator[Notice]:
         if unit.fit is not None
         and unit.fit.band.high_hz < CONVERTERS_ACT_TO_HZ * (1 - ROUNDING)
         and unit.apparatus.technology != "synchronous"
-        and not unit.apparatus.passive
+        and not unit.passive
     }
     if not scanned:
         return
@@ -111,7 +111,7 @@ def _impedance_of_the_rest(assembly: Assembly, removed: Sequence[int], hz: Float
         currents = np.zeros(change.shape[:2] + change.shape[3:], complex)
         for k in removed:
             # Unlike phases, so that the symmetry of like converters hides no resonance.
-            width = len(assembly.units[k].rational.d)
+            width = assembly.units[k].width
             currents[k, :width] = np.exp(1j * k) / math.sqrt(width)
         with np.errstate(all="ignore"):
             found[:, part] = np.linalg.norm(system.respond(system.factors(s[part], change), currents), axis=1)

@@ -37,7 +37,10 @@ def _alternatives(fits: Sequence[Fit | None]) -> Iterator[tuple[str, Alternative
     estimates = {k: fit.estimate for k, fit in enumerate(fits) if fit is not None}
     for change, models in (
         ("the fits' order changes", {k: estimate.rivals for k, estimate in estimates.items()}),
-        ("an unstable pole is put down to a gross error of its scan", {k: (e.if_stable,) for k, e in estimates.items() if e.if_stable}),
+        (
+            "an unstable pole is put down to a gross error of its scan",
+            {k: (e.if_stable,) for k, e in estimates.items() if e.if_stable},
+        ),
     ):
         for j in range(max(map(len, models.values()), default=0)):
             yield change, {k: own[j] for k, own in models.items() if j < len(own)}

@@ -32,7 +32,7 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
     """Its rate in 1/s, if there is one. `eigenvalues` are those found with the spectra as they are."""
     units, islands = assembly.units, len(list(floating_islands(assembly)))
     balanced = (abs(eigenvalues) < _STILL).sum() >= islands
-    if balanced or assembly.resized or not any(unit.remaining_gap for unit in units):
+    if balanced or not any(unit.remaining_gap for unit in units):
         return None
     system = assembly.system.with_apparatus([_at_solved_point(unit) for unit in units])
     found = refine(system, _STARTS)
@@ -47,7 +47,7 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
     stated = unit.move.point if unit.move else unit.submission and unit.submission.operating_point
-    if stated is None or unit.rational.d.shape != (2, 2):
+    if stated is None or unit.listed_ports:
         return unit.rational
     change = _turning(unit.point) - _turning(stated)
     return replace(unit.rational, d=unit.rational.d + change / unit.base_mva)

@@ -64,7 +64,7 @@ def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> I
 
 def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
     """How far each mode can move because the currents that the spectra were taken at do not balance."""
-    gaps = np.array([math.sqrt(2) * sum(unit.gaps) for unit in assembly.units])
+    gaps = np.array([2 * unit.remaining_gap for unit in assembly.units])
     drift = (np.linalg.norm(modes.left_voltage, axis=2) * np.linalg.norm(modes.voltage, axis=2)) @ gaps
     if assembly.resized:
         layers = (modes.left_voltage * modes.current).sum(axis=2), modes.element_layer2
@@ -80,6 +80,8 @@ def floating_islands(assembly: Assembly) -> Iterator[Indices]:
     tied = {source.bus for source in assembly.network.sources}
     for unit in assembly.units:
         if unit.stand_in and unit.apparatus.stand_in and unit.apparatus.stand_in.kind == "source":
+            tied.update(unit.apparatus.buses)
+        if unit.dynamic_model is not None and unit.dynamic_model.fixed_angle:
             tied.update(unit.apparatus.buses)
     for island in ac_areas(assembly.network):
         if tied.isdisjoint(island):

@@ -11,6 +11,7 @@ from server.analysis.evidence.kinds import kinds_of, made_by_gaps
 from server.analysis.evidence.uncertainty import Uncertainty, mode_uncertainty
 from server.analysis.model.assembly import Assembly
 from server.analysis.participation import clear_of_poles
+from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.base import Band
 from shared_schema.mode_kind import ModeKind
@@ -34,13 +35,7 @@ class Listing:
     doubts: list[str | None]
 
     def take(self, chosen: Indices) -> "Listing":
-        known, places = self.uncertainty, chosen.tolist()
-        uncertainty = Uncertainty(
-            known.radius[chosen],
-            known.layer1[chosen],
-            known.layer2[chosen],
-            [known.limits[m] for m in places],
-        )
+        places, uncertainty = chosen.tolist(), self.uncertainty.take(chosen)
         kinds, doubted = [self.kinds[m] for m in places], [self.doubts[m] for m in places]
         return Listing(self.modes.take(chosen), uncertainty, kinds, doubted)
 
@@ -50,37 +45,29 @@ def damping_ratios(eigenvalues: Complexes) -> Floats:
     return np.asarray(-eigenvalues.real / np.maximum(abs(eigenvalues), np.finfo(float).tiny)) + 0.0
 
 
-def list_modes(assembly: Assembly, eigenvalues: Complexes, max_damping_ratio: float) -> Listing:
-    """Of `eigenvalues`, every one that may grow, and those up to the band's top that are poorly damped."""
-    system, band, fits = assembly.system, assembly.band, assembly.fits
-    wanted = (eigenvalues.imag <= 2 * math.pi * band.high_hz) | (eigenvalues.real > _ROUNDING)
-    modes = eigenmodes(system, np.sort_complex(eigenvalues[wanted]))
+def list_modes(assembly: Assembly, eigenvalues: Complexes, floor: Accuracy | None) -> Listing:
+    """Of `eigenvalues`, those up to the band's top and all that grow. No scan is more accurate than `floor`."""
+    wanted = (eigenvalues.imag <= 2 * math.pi * assembly.band.high_hz) | (eigenvalues.real > _ROUNDING)
+    modes = eigenmodes(assembly.system, np.sort_complex(eigenvalues[wanted]))
     clear = clear_of_poles(assembly.units, modes)
-    uncertainty = _finite(mode_uncertainty(system, clear, fits), modes.eigenvalues)
-    kinds, values = kinds_of(assembly, modes, uncertainty.radius), modes.eigenvalues
+    uncertainty = mode_uncertainty(assembly, clear, floor)
+    kinds, values = kinds_of(assembly, modes, uncertainty.radius + uncertainty.accuracy), modes.eigenvalues
     doubted = [
         _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
-        for kind, growth, doubt in zip(
-            kinds, values.real, doubts(system, clear, uncertainty, fits, band), strict=True
-        )
+        for kind, growth, doubt in zip(kinds, values.real, doubts(assembly, clear, uncertainty), strict=True)
     ]
     for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > _ROUNDING)):
         doubted[m] = doubted[m] or _MADE_BY_GAPS
-    listed = (damping_ratios(values) < max_damping_ratio) | (values.real + uncertainty.radius >= 0)
-    listed |= np.array([kind == "reference" for kind in kinds], bool)
     found = Listing(modes, uncertainty, kinds, doubted)
-    order = _worst_first(found, band)
-    return found.take(order[listed[order]])
+    return found.take(_worst_first(found, assembly.band))
 
 
-def _finite(uncertainty: Uncertainty, eigenvalues: Complexes) -> Uncertainty:
-    """Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near."""
-    sizes = abs(eigenvalues) + 1
-    radius = np.where(np.isfinite(uncertainty.radius), uncertainty.radius, sizes)
-    layer1, layer2 = (
-        np.where(np.isfinite(r), r, sizes[:, None]) for r in (uncertainty.layer1, uncertainty.layer2)
-    )
-    return Uncertainty(radius, layer1, layer2, uncertainty.limits)
+def cut(listing: Listing, max_damping_ratio: float) -> Listing:
+    """The modes with less damping than the ratio, those that may grow, and the angle references."""
+    values = listing.modes.eigenvalues
+    listed = (damping_ratios(values) < max_damping_ratio) | (values.real + listing.uncertainty.total >= 0)
+    listed |= np.array([kind == "reference" for kind in listing.kinds], bool)
+    return listing.take(np.flatnonzero(listed))
 
 
 def _worst_first(listing: Listing, band: Band) -> Indices:

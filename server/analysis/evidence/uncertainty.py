@@ -16,7 +16,6 @@ from server.analysis.evidence.known_errors import accuracy_shifts, gap_shifts
 from server.analysis.evidence.layer_uncertainty import layer_moments
 from server.analysis.fit import Fit
 from server.analysis.model.assembly import Assembly
-from server.analysis.model.system import System
 from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 from shared_schema.base import Band
@@ -74,19 +73,15 @@ def radius_95(power: Floats, square: Complexes) -> Floats:
     return np.asarray(np.sqrt(major) * (LINE_95 + (CIRCLE_95 - LINE_95) * roundness**1.35))
 
 
-def _vectors(modes: Eigenmodes, k: int, width: int) -> tuple[Complexes, Complexes]:
-    return modes.left_voltage[:, k, :width], modes.voltage[:, k, :width]
-
-
 def bilinear(modes: Eigenmodes, k: int, blocks: Complexes) -> Complexes:
     """w_kᵀ·blocks·v_k for each mode, from `blocks` (M, N, N)."""
-    left, right = _vectors(modes, k, blocks.shape[1])
+    left, right = modes.at(k)
     return np.asarray(np.einsum("mi,mij,mj->m", left, blocks, right))
 
 
 def _errors(modes: Eigenmodes, k: int, fit: Fit) -> tuple[Complexes, Complexes]:
     """Independent errors of the eigenvalues that are due to one fit: from its noise, and from the rest."""
-    s, vectors, rivals = modes.eigenvalues, _vectors(modes, k, len(fit.d)), fit.estimate.rivals
+    s, vectors, rivals = modes.eigenvalues, modes.at(k), fit.estimate.rivals
     shifts = [bilinear(modes, k, fit.departure(rival, s)[0]) for rival in rivals]
     order = np.array(shifts, complex).reshape(len(rivals), len(s)).T
     smooth = fit.smooth_spread(s, *vectors)[:, None] * np.array([1, 1j]) / np.sqrt(2)
@@ -101,13 +96,15 @@ def radius_on_axis(modes: Eigenmodes, fits: Sequence[Fit | None]) -> Floats:
         if fit is not None:
             omega = fit.estimate.s.imag
             resolved = abs(values.real) > np.interp(values.imag, omega, np.gradient(omega))
-            at_mode, on_axis = ((abs(np.hstack(_errors(m, k, fit))) ** 2).sum(axis=1) for m in (modes, beside))
+            at_mode, on_axis = (
+                (abs(np.hstack(_errors(m, k, fit))) ** 2).sum(axis=1) for m in (modes, beside)
+            )
             power += np.where(resolved, np.fmin(at_mode, on_axis), at_mode)
     return np.asarray(LINE_95 * np.sqrt(power))
 
 
 def _influential_bands(modes: Eigenmodes, k: int, fit: Fit) -> list[Band]:
-    loadings = fit.loadings(modes.eigenvalues, *_vectors(modes, k, len(fit.d)))
+    loadings = fit.loadings(modes.eigenvalues, *modes.at(k))
     running = fit.estimate.influence(loadings).cumsum(axis=1)
     frequency_hz = fit.estimate.s.imag / (2 * np.pi)
     low, high = ((running < share * running[:, -1:]).sum(axis=1) for share in INFLUENCE_QUANTILES)

@@ -15,12 +15,11 @@ import numpy as np
 from server.analysis.evidence import needs
 from server.analysis.evidence.bands import resonance_warnings, short_of
 from server.analysis.evidence.establishment import VAGUE
-from server.analysis.evidence.hidden_aperiodic import hidden_aperiodic_rate
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.overturning import overturn_warnings, overturning_errors
 from server.analysis.evidence.uncertainty import radius_on_axis
 from server.analysis.model.assembly import Assembly
-from shared_schema.arrays import Complexes, Indices, Mask
+from shared_schema.arrays import Indices, Mask
 from shared_schema.base import Notice
 from shared_schema.mode_kind import is_physical
 from shared_schema.options import AnalysisOptions
@@ -88,7 +87,9 @@ def _undecided(listing: Listing, m: int, need: DataNeed | None) -> tuple[str, Da
 
 def _outside_warnings(listing: Listing, outside: Indices) -> Iterator[Notice]:
     if len(outside):
-        m = int(outside[np.argmax(listing.modes.eigenvalues[outside].real / listing.uncertainty.total[outside])])
+        m = int(
+            outside[np.argmax(listing.modes.eigenvalues[outside].real / listing.uncertainty.total[outside])]
+        )
         more = f", and so may {len(outside) - 1} more" if len(outside) > 1 else ""
         message = (
             f"{_name(listing, m)} may grow{more}. It lies outside the frequencies that the data cover, so "
@@ -100,14 +101,14 @@ def _outside_warnings(listing: Listing, outside: Indices) -> Iterator[Notice]:
 def decide(
     assembly: Assembly,
     listing: Listing,
-    eigenvalues: Complexes,
+    hidden_rate: float | None,
     search: Search,
     check: SampleCheck,
     options: AnalysisOptions,
 ) -> Verdict:
     """The verdict on the `listing`, which must hold the modes up to `VERDICT_DAMPING`, worst first.
 
-    `eigenvalues` are all that the search found.
+    `hidden_rate` is that of a slowly growing mode which the gaps in operating point may hide.
     """
     values, known = listing.modes.eigenvalues, listing.uncertainty
     physical = np.array([is_physical(kind) for kind in listing.kinds], bool)
@@ -125,12 +126,17 @@ def decide(
 
     doubts: list[tuple[str, DataNeed | None]] = []
     if check.outcome == "disagrees":
-        doubts.append((f"The samples contradict the fitted model: {check.detail}", needs.for_misfit(assembly)))
+        doubts.append(
+            (f"The samples contradict the fitted model: {check.detail}", needs.for_misfit(assembly))
+        )
     if len(growing):
         reasons = _listed([f"{_name(listing, m)} grows." for m in growing]) + [why for why, _ in doubts]
     else:
-        undecided = [_undecided(listing, m, needs.for_mode(assembly, listing, m, options.accuracy_floor)) for m in np.flatnonzero(counted)]
-        doubts += _other_doubts(assembly, eigenvalues, search, options)
+        undecided = [
+            _undecided(listing, m, needs.for_mode(assembly, listing, m, options.accuracy_floor))
+            for m in np.flatnonzero(counted)
+        ]
+        doubts += _other_doubts(assembly, hidden_rate, search, options)
         reasons = _listed([why for why, _ in undecided]) + [why for why, _ in doubts if why]
         doubts += undecided
     if doubts:
@@ -147,7 +153,7 @@ def decide(
 
 
 def _other_doubts(
-    assembly: Assembly, eigenvalues: Complexes, search: Search, options: AnalysisOptions
+    assembly: Assembly, rate: float | None, search: Search, options: AnalysisOptions
 ) -> Sequence[tuple[str, DataNeed | None]]:
     """What keeps a grid from being called stable, besides the modes that were found."""
     doubts: list[tuple[str, DataNeed | None]] = []
@@ -163,7 +169,7 @@ def _other_doubts(
             f"{required.high_hz:.4g} Hz, but {spans}."
         )
         doubts += [(reason * (unit is short[0]), needs.for_band(unit, required)) for unit in short]
-    if (rate := hidden_aperiodic_rate(assembly, eigenvalues)) is not None:
+    if rate is not None:
         reason = (
             f"The gaps in operating point may hide an aperiodic mode that grows at about {rate:.2g} 1/s. "
             "Spectra at the solved points would settle it."

@@ -33,7 +33,9 @@ def assess_quality(submission: Submission, fit: Fit, wanted: Band | None = None)
     errors = np.linalg.norm(samples - fit.admittance(2j * np.pi * hz), axis=(1, 2))
     errors = np.where(np.isin(hz, fit.misfit_hz), errors / np.linalg.norm(samples, axis=(1, 2)), 0)
     missed = [
-        band for band in _runs(errors > 0, hz, hz) if errors[(hz >= band.low_hz) & (hz <= band.high_hz)].max() > POOR_FIT
+        band
+        for band in _runs(errors > 0, hz, hz)
+        if errors[(hz >= band.low_hz) & (hz <= band.high_hz)].max() > POOR_FIT
     ]
     return Quality(
         apparatus=submission.apparatus,

@@ -11,7 +11,8 @@ from server.analysis.fit import Fit
 from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.fit.quality import USUAL_BAND
 from server.analysis.fit.scheduling import fit_all
-from server.analysis.model.inputs import choose_submissions
+from server.analysis.model.gaps import Neighbour, bridged, to_interpolate_with
+from server.analysis.model.inputs import choose_submissions, wanted_at
 from server.analysis.model.operator_models import operator_model
 from server.analysis.model.system import SingularSystemError, System
 from server.analysis.model.unit import Unit
@@ -99,7 +100,13 @@ def assemble(
     chosen = choose_submissions(network, flow, submissions, tolerance)
     digests = {s.apparatus: s.digest() for s in chosen if s is not None}
     used = {digests[s.apparatus]: s for s in chosen if s is not None}
-    fitted = fit_all(used, MemoryFits() if fits is None else fits, progress)
+    nearby = {
+        apparatus.id: to_interpolate_with(submission, submissions, wanted_at(apparatus, flow), tolerance)
+        for apparatus, submission in zip(network.apparatus, chosen, strict=True)
+        if submission is not None
+    }
+    every = used | {digest: other for others in nearby.values() for digest, other in others.items()}
+    fitted = fit_all(every, MemoryFits() if fits is None else fits, progress)
     units = []
     for apparatus, submission in zip(network.apparatus, chosen, strict=True):
         ports = _ports(network, apparatus, flow, submission)
@@ -110,9 +117,8 @@ def assemble(
             continue
         digest = digests[apparatus.id]
         fit, base_mva = fitted[digest], submission.base_mva
-        units.append(
-            Unit(apparatus, point, base_mva, fit.rational, submission, digest, fit, listed_ports=listed)
-        )
+        unit = Unit(apparatus, point, base_mva, fit.rational, submission, digest, fit, listed_ports=listed)
+        units.append(bridged(unit, [Neighbour(every[d], d, fitted[d]) for d in nearby[apparatus.id]]))
     bases = {unit.apparatus.id: unit.base_mva for unit in units}
     port_buses = {unit.apparatus.id: [port.bus for port in unit.listed_ports] for unit in units}
     system = System.join(

@@ -14,9 +14,10 @@ import numpy as np
 from server.analysis.fit import Fit
 from server.analysis.fit.algebra.modal import change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.moving import coordinates, stepped
-from server.analysis.model.inputs import SAME_POINT_PU
+from server.analysis.model.inputs import SAME_POINT_PU, Wanted, distance, neighbours
 from server.analysis.model.unit import Move, Unit
 from shared_schema.arrays import Complexes, Floats
+from shared_schema.options import Tolerance
 from shared_schema.submission import OperatingPoint, Submission
 
 log = logging.getLogger(__name__)
@@ -31,23 +32,27 @@ class Neighbour:
     fit: Fit
 
 
-def has_gap(submission: Submission, point: OperatingPoint) -> bool:
-    """Whether a spectrum of one port was taken away from `point`."""
-    own = submission.operating_point
-    return own is not None and max(own.gap(point, submission.base_mva)) >= SAME_POINT_PU
+def to_interpolate_with(
+    chosen: Submission, offered: Sequence[Submission], wanted: Wanted, tolerance: Tolerance
+) -> dict[str, Submission]:
+    """The submissions, by digest, that can carry the `chosen` one towards the `wanted` point."""
+    if chosen.ports or chosen.point_sensitivities or distance(chosen, wanted) < SAME_POINT_PU:
+        return {}
+    own = [other for other in offered if other.apparatus == chosen.apparatus]
+    return {s.digest(): s for s in neighbours(own, wanted, tolerance)[1:] if _is_alike(s, chosen)}
 
 
 def bridged(unit: Unit, others: Sequence[Neighbour]) -> Unit:
     """The unit with its fit moved towards the solved point, if that leaves a smaller gap."""
     submission, fit = unit.submission, unit.fit
-    if not (submission and fit and (own := submission.operating_point) and has_gap(submission, unit.point)):
+    if not (submission and fit and (own := submission.operating_point) and unit.remaining_gap):
         return unit
     start = _per_unit(own, unit.base_mva)
     gap = _per_unit(unit.point, unit.base_mva) - start
     if submission.point_sensitivities:
-        change, covered, others = _along_sensitivities(submission, fit, gap), gap, []
+        change, covered = _along_sensitivities(submission, fit, gap), gap
         theta, curvature = coordinates(fit, change), _curvature(np.zeros(0), np.zeros((0, 3)), gap)
-    elif others := [other for other in others if _is_alike(other.submission, submission)]:
+    elif others:
         points = [other.submission.operating_point for other in others]
         lines = np.array([_per_unit(point, unit.base_mva) - start for point in points if point])
         weights = _weights(lines, gap, fit.noise_level)

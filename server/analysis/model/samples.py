@@ -67,7 +67,7 @@ def residuals_of(units: Sequence[Unit]) -> dict[int, Residual]:
 
 def padded(assembly: Assembly, changes: Mapping[int, Complexes], count: int) -> Complexes:
     """The `changes` (S, N, N) of some apparatus as the system takes them, (K, W, W, S)."""
-    width = assembly.system.terminals.d.shape[-1]
+    width = assembly.system.width
     found = np.zeros((len(assembly.units), width, width, count), complex)
     for k, change in changes.items():
         found[k, : change.shape[1], : change.shape[1]] = change.transpose(1, 2, 0)

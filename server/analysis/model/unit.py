@@ -1,10 +1,12 @@
 """What stands for one apparatus in an analysis."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from server.analysis.fit import Fit
+from server.analysis.model.inputs import SAME_POINT_PU
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes
 from shared_schema.base import Notice
@@ -33,6 +35,20 @@ class DynamicModel:
 
 
 @dataclass(frozen=True, eq=False)
+class Move:
+    """Says that a unit's fit has been carried away from `origin`, the fit of its samples.
+
+    It now stands for `point`, with an error like that of a gap of `error_pu`. `neighbours` are the digests of
+    the other submissions that were drawn on.
+    """
+
+    origin: Fit
+    point: OperatingPoint | None = None
+    error_pu: float = 0.0
+    neighbours: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Unit:
     """One apparatus at its solved `point`, with its `rational` admittance, per unit on `base_mva`.
 
@@ -51,6 +67,21 @@ class Unit:
     stand_in: str | None = None
     dynamic_model: DynamicModel | None = None
     listed_ports: tuple[PortInput, ...] = ()
+    move: Move | None = None
+
+    @property
+    def fit_of_samples(self) -> Fit | None:
+        """The fit as it was before any `move`."""
+        return self.move.origin if self.move else self.fit
+
+    @property
+    def remaining_gap(self) -> float:
+        """The gap in operating point that no correction has closed, per unit; zero if it is mere rounding."""
+        if self.move is not None and self.move.point is not None:
+            gap = math.hypot(*self.move.point.gap(self.point, self.base_mva)) + self.move.error_pu
+        else:
+            gap = math.hypot(*self.gaps)
+        return gap if gap >= SAME_POINT_PU else 0.0
 
     @property
     def parameters(self) -> list[tuple[str, float | None]]:

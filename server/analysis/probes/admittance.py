@@ -12,7 +12,7 @@ import numpy as np
 from server.analysis.fit.cache import FitCache
 from server.analysis.model.assembly import Assembly, assemble, solving
 from server.analysis.model.block_lu import apply_blocks
-from server.analysis.model.samples import misfit_of, misfits_at, on_axis
+from server.analysis.model.samples import on_axis, residuals_at, residuals_of
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
@@ -44,8 +44,8 @@ def whole_system_admittance(
         sampled_hz = np.array(unit.submission.frequency_hz) if unit.submission else even_hz
         sampled_hz = sampled_hz[(sampled_hz >= band.low_hz) & (sampled_hz <= band.high_hz)]
         omega = 2 * math.pi * sampled_hz
-        misfits = misfits_at([misfit_of(other) for other in assembly.units], omega)
-        samples = admittance_at(assembly, k, on_axis(omega), misfits)
+        residuals = residuals_at(assembly, residuals_of(assembly.units), omega)
+        samples = admittance_at(assembly, k, on_axis(omega), residuals)
         model_hz, model = _resolved(assembly, k, even_hz)
     return AdmittanceCurves(
         apparatus=apparatus_id,

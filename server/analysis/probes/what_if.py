@@ -16,10 +16,10 @@ from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.fit.cache import FitCache
 from server.analysis.model.assembly import Assembly, assemble, solving
 from server.analysis.model.system import System
-from server.analysis.model.unit import Unit
+from server.analysis.model.unit import Move, Unit
 from server.analysis.participation import layers_of, summed
 from server.analysis.pipeline import Judgement, judge
-from server.analysis.probes.retuning import retuned_admittance
+from server.analysis.probes.retuning import retuned_fit
 from shared_schema import base
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import InputError, Problem
@@ -63,15 +63,17 @@ def what_if(
         steps = _steps(assembly, change)
         before = judge(assembly, options)
         predicted = _predict(assembly, before.listing, steps)
-        after = judge(_changed(assembly, steps), wider, check=before.check)
+        after = judge(_changed(assembly, steps), wider, before=before)
     moved = sorted(_moved(before, predicted, after, options.max_damping_ratio), key=_worst_first)
+    retuned = dict.fromkeys(asked.apparatus for asked in change.parameters)
+    extrapolated = [name for name in retuned if assembly.units[assembly.place_of(name)].fit is not None]
     return WhatIf(
         change=change,
-        exact=not change.parameters,
-        stability_before=before.stability,
-        stability_after=after.stability,
+        exact=not extrapolated,
+        stability_before=before.verdict.stability,
+        stability_after=after.verdict.stability,
         modes=moved,
-        notes=list(_notes(change)),
+        notes=[*_notes(change, extrapolated), *_doubts(after)],
     )
 
 
@@ -135,14 +137,21 @@ def _changed(assembly: Assembly, steps: _Steps) -> Assembly:
     equations = replace(equations, gains=equations.gains * np.sqrt(sizes)[:, None, None, None])
     units = [_retuned(m, step) for m, step in zip(assembly.units, steps.parameters, strict=True)]
     system = System.join(equations, [unit.rational for unit in units])
-    return replace(assembly, units=units, system=system, resized=(steps.apparatus, steps.elements))
+    resized = (steps.apparatus, steps.elements) if steps.apparatus.any() or steps.elements.any() else None
+    return replace(assembly, units=units, system=system, resized=resized)
 
 
 def _retuned(unit: Unit, factors: Floats) -> Unit:
-    if unit.fit is None or unit.submission is None or (factors == 1).all():
+    """A dynamic model is linearised again. A fit is extrapolated, and stays as uncertain as it was."""
+    if (factors == 1).all():
         return unit
-    omega = 2 * np.pi * np.array(unit.submission.frequency_hz)
-    return replace(unit, rational=retuned_admittance(unit.fit, _sizes(unit), factors, omega), fit=None)
+    if (model := unit.dynamic_model) and model.with_parameters:
+        changed = zip(model.parameters, factors.tolist(), strict=True)
+        values = {name: value * factor for (name, value), factor in changed if factor != 1}
+        return replace(unit, rational=model.with_parameters(values))
+    assert unit.fit is not None
+    fit = retuned_fit(unit.fit, _sizes(unit), factors)
+    return replace(unit, fit=fit, rational=fit.rational, move=unit.move or Move(unit.fit))
 
 
 def _sizes(unit: Unit) -> Floats:
@@ -185,11 +194,16 @@ def _worst_first(mode: MovedMode) -> float:
     return 1.0 if mode.damping_ratio_solved is None else mode.damping_ratio_solved
 
 
-def _notes(change: Change) -> Iterator[base.Notice]:
+def _doubts(after: Judgement) -> Iterator[base.Notice]:
+    for reason in after.verdict.reasons if after.verdict.stability == "inconclusive" else ():
+        yield base.Notice(code="inconclusive", message=f"After the change: {reason}")
+
+
+def _notes(change: Change, extrapolated: Sequence[str]) -> Iterator[base.Notice]:
     if change.scale or change.elements:
         message = "The operating point is held. To let the power flow follow the change, use a scenario"
         yield base.Notice(code="operating-point-held", message=message)
-    for name in dict.fromkeys(asked.apparatus for asked in change.parameters):
+    for name in extrapolated:
         message = (
             f"{name}'s spectrum is extrapolated along its sensitivities; only a new submission can confirm it"
         )

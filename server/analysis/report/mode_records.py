@@ -83,6 +83,8 @@ def _headings(units: Sequence[Unit], listing: Listing) -> Iterator[Record]:
             "established": listing.doubts[m] is None,
             "doubt": listing.doubts[m],
             "uncertainty": float(listing.uncertainty.radius[m]),
+            "accuracy_shift": float(listing.uncertainty.accuracy[m]),
+            "gap_shift": float(listing.uncertainty.gap[m]),
             "limited_by": limit
             and {"apparatus": units[limit[0]].apparatus.id, "share": limit[1], "band": limit[2]},
         }

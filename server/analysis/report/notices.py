@@ -32,7 +32,9 @@ def _input(unit: Unit) -> ApparatusInput:
         dynamic_model=unit.dynamic_model.description if unit.dynamic_model else None,
         power_gap_pu=power,
         voltage_gap_pu=voltage,
-        quality=assess_quality(unit.submission, fit) if unit.submission and (fit := unit.fit_of_samples) else None,
+        quality=assess_quality(unit.submission, fit)
+        if unit.submission and (fit := unit.fit_of_samples)
+        else None,
     )
 
 
