@@ -1,4 +1,4 @@
-"""Looks for a slowly growing aperiodic mode that gaps in operating point would hide behind the angle reference.
+"""Looks for a slowly growing mode that gaps in operating point would hide behind the angle reference.
 
 Turning an apparatus's voltage turns its current alike, so the q column of Y(0) is −(Q, P)/V². Spectra taken
 at other points than the solved ones break that balance. The reference then leaves zero and drags its slow

@@ -46,7 +46,7 @@ def damping_ratios(eigenvalues: Complexes) -> Floats:
 
 
 def list_modes(assembly: Assembly, eigenvalues: Complexes, floor: Accuracy | None) -> Listing:
-    """Of `eigenvalues`, those up to the band's top and all that grow. No scan is more accurate than `floor`."""
+    """The modes up to the band's top, and all that grow. No scan is more accurate than the `floor`."""
     wanted = (eigenvalues.imag <= 2 * math.pi * assembly.band.high_hz) | (eigenvalues.real > _ROUNDING)
     modes = eigenmodes(assembly.system, np.sort_complex(eigenvalues[wanted]))
     clear = clear_of_poles(assembly.units, modes)

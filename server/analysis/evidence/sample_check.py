@@ -61,17 +61,24 @@ def _count(assembly: Assembly, changes: Changes, omega: Floats) -> Winding:
     return follow(ratio, _steps, 1j * omega + 0j, _MOST_POINTS)
 
 
-def _to_samples(assembly: Assembly) -> Changes:
+def _to_samples(assembly: Assembly, residuals: Mapping[int, Residual]) -> Changes:
     """What takes each fit to its samples, read with no fitted model."""
     sampled = {
         k: (2 * math.pi * np.array(unit.submission.frequency_hz), unit.submission.admittance(), fit)
         for k, unit in enumerate(assembly.units)
         if unit.submission and (fit := unit.fit_of_samples)
     }
-    return lambda omega: {
-        k: interpolated(known, values, omega) - fit.rational(1j * omega)
-        for k, (known, values, fit) in sampled.items()
-    }
+
+    def changes(omega: Floats) -> dict[int, Complexes]:
+        # An exact fit has already predicted samples that it did not see, better than interpolation could.
+        return {
+            k: residuals[k].at(omega)
+            if fit.is_exact
+            else interpolated(known, values, omega) - fit.rational(1j * omega)
+            for k, (known, values, fit) in sampled.items()
+        }
+
+    return changes
 
 
 def check_samples(assembly: Assembly, eigenvalues: Complexes) -> SampleCheck:
@@ -79,7 +86,7 @@ def check_samples(assembly: Assembly, eigenvalues: Complexes) -> SampleCheck:
     residuals = residuals_of(assembly.units)
     if not residuals:
         return SampleCheck(outcome="undecided", detail="There are no samples: no apparatus has a spectrum.")
-    omega, to_samples = _frequencies(assembly, residuals, eigenvalues), _to_samples(assembly)
+    omega, to_samples = _frequencies(assembly, residuals, eigenvalues), _to_samples(assembly, residuals)
     clear = omega[_path(assembly, omega).real < 1e-6 * omega]
     found = _compare(assembly, residuals, to_samples, omega, eigenvalues)
     if not len(clear):

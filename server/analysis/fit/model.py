@@ -58,7 +58,7 @@ class Fit:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the samples are those of a model, and not of a scan: unseen ones are predicted to rounding."""
+        """Whether it predicts unseen samples to within rounding, as it can for a model but not for a scan."""
         return self.unseen_error < NEGLIGIBLE_ERROR
 
     @cached_property

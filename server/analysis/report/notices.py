@@ -83,8 +83,8 @@ def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Not
             yield Notice(code="stand-in", message=f"{name} is assumed to be {unit.stand_in}", apparatus=name)
         if unit.fit is not None and unit.fit.assumed_error:
             message = (
-                f"{name}'s samples could be matched more closely with weak unstable poles. Those are put down "
-                f"to a smooth error of its scan, which must then reach {100 * unit.fit.assumed_error:.2g}%"
+                f"{name}'s samples could be matched more closely with weak unstable poles. Those are put "
+                f"down to a smooth error of its scan, which must then reach {100 * unit.fit.assumed_error:.2g}%"
             )
             yield Notice(code="weak-unstable-poles", message=message, apparatus=name)
         if unit.move is not None:
