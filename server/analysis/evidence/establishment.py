@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes, refine
-from server.analysis.evidence.uncertainty import SOLVER_ERROR, SOLVER_RELATIVE_ERROR, Uncertainty, bilinear
+from server.analysis.evidence.uncertainty import SOLVER_ERROR, Uncertainty, bilinear
 from server.analysis.fit import Fit
 from server.analysis.fit.algebra.modal import Modal
 from server.analysis.model.assembly import Assembly
@@ -67,7 +67,7 @@ def _moved(assembly: Assembly, modes: Eigenmodes, alternative: Alternative, reac
 def _doubt(value: complex, known: Uncertainty, m: int) -> str | None:
     """What a mode's own place and errors say against it."""
     radius, systematic = known.radius[m], known.accuracy[m] + known.gap[m]
-    growing = value.real > SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(value)
+    growing = value.real > 0
     if known.unmodelled[m] and growing:
         return "it lies above the frequencies for which a phasor model of an inverter holds"
     if known.extrapolated[m] and (

@@ -23,9 +23,8 @@ from shared_schema.base import Band
 # 95% of a normal error lies within this many standard deviations: along a line, and in a circle.
 LINE_95 = 1.96
 CIRCLE_95 = 2.448
-# The eigen-solvers' own rounding, in 1/s and relative to |λ|.
+# No rate below this, in 1/s, is told from zero, however well conditioned its eigenvalue is.
 SOLVER_ERROR = 1e-7
-SOLVER_RELATIVE_ERROR = 1e-10
 # Student's t over the normal quantile, for a variance taken from the layers' few draws.
 FEW_DRAWS = 1.08
 # The band named for more samples holds the middle half of their influence on the mode.
@@ -144,7 +143,7 @@ def mode_uncertainty(assembly: Assembly, modes: Eigenmodes, floor: Accuracy | No
             from_noise += (abs(noise) ** 2).sum(axis=1)
             square += (errors**2).sum(axis=1)
     radius = radius_95(powers.sum(axis=1), square)
-    rounding = SOLVER_ERROR + SOLVER_RELATIVE_ERROR * abs(modes.eigenvalues)
+    rounding = SOLVER_ERROR + modes.rounding
     uncertain = np.flatnonzero((radius > rounding) & (from_noise > 0))
     layers = np.zeros((2, *powers.shape))
     # The draws hold noise alone, so the layers' radii are widened for the order as the eigenvalue's was.

@@ -84,7 +84,7 @@ def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Not
         if unit.fit is not None and unit.fit.assumed_error:
             message = (
                 f"{name}'s samples could be matched more closely with weak unstable poles. Those are put "
-                f"down to a smooth error of its scan, which must then reach {100 * unit.fit.assumed_error:.2g}%"
+                f"down to a smooth error of its scan, which must reach {100 * unit.fit.assumed_error:.2g}%"
             )
             yield Notice(code="weak-unstable-poles", message=message, apparatus=name)
         if unit.move is not None:
