@@ -18,7 +18,7 @@ _DEGREE_SLACK = 2
 
 
 @dataclass(frozen=True, eq=False)
-class _Sum:
+class Sum:
     """Subtracts rows from their targets, several of which may be the same."""
 
     order: Indices
@@ -26,7 +26,7 @@ class _Sum:
     targets: Indices
 
     @classmethod
-    def into(cls, targets: Indices) -> "_Sum":
+    def into(cls, targets: Indices) -> "Sum":
         order = np.argsort(targets, kind="stable")
         distinct, starts = np.unique(targets[order], return_index=True)
         return cls(order, starts, distinct)
@@ -37,7 +37,7 @@ class _Sum:
 
 
 @dataclass(frozen=True, eq=False)
-class _Level:
+class Level:
     """Edge j joins `pivot[j]` to `neighbour[j]`; its blocks are in the slots `lower[j]` and `upper[j]`."""
 
     buses: Indices
@@ -47,9 +47,9 @@ class _Level:
     upper: Indices
     pair_lower: Indices
     pair_upper: Indices
-    fill: _Sum
-    forward: _Sum
-    backward: _Sum
+    fill: Sum
+    forward: Sum
+    backward: Sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Elimination:
 
     size: int
     slots: dict[tuple[int, int], int]
-    levels: tuple[_Level, ...]
+    levels: tuple[Level, ...]
 
 
 def plan_elimination(size: int, edges: Iterable[tuple[int, int]]) -> Elimination:
@@ -85,7 +85,7 @@ def _independent(graph: dict[int, set[int]]) -> list[int]:
     return chosen
 
 
-def _eliminate(graph: dict[int, set[int]], buses: list[int], slots: dict[tuple[int, int], int]) -> _Level:
+def _eliminate(graph: dict[int, set[int]], buses: list[int], slots: dict[tuple[int, int], int]) -> Level:
     def slot(i: int, j: int) -> int:
         return slots.setdefault((i, j), len(slots))
 
@@ -99,22 +99,23 @@ def _eliminate(graph: dict[int, set[int]], buses: list[int], slots: dict[tuple[i
             graph[i] -= {i, k}
     pivot, neighbour, lower, upper = np.array(edges, np.intp).reshape(-1, 4).T
     pair_lower, pair_upper, fill = np.array(pairs, np.intp).reshape(-1, 3).T
-    sums = (_Sum.into(targets) for targets in (fill, neighbour, pivot))
-    return _Level(np.array(buses), pivot, neighbour, lower, upper, pair_lower, pair_upper, *sums)
+    sums = (Sum.into(targets) for targets in (fill, neighbour, pivot))
+    return Level(np.array(buses), pivot, neighbour, lower, upper, pair_lower, pair_upper, *sums)
 
 
-def _product(left: Complexes, right: Complexes) -> Complexes:
-    product = left[:, :, :1] * right[:, None, 0]
-    product += left[:, :, 1:] * right[:, None, 1]
-    return product
+def product(left: Complexes, right: Complexes) -> Complexes:
+    """Blocks (B, 2, 2, S) times blocks of the same shape."""
+    result = left[:, :, :1] * right[:, None, 0]
+    result += left[:, :, 1:] * right[:, None, 1]
+    return result
 
 
 def apply_blocks(blocks: Complexes, vectors: Complexes) -> Complexes:
     """Blocks (B, W, W, S) times vectors (B, W, S)."""
-    product = blocks[:, :, 0] * vectors[:, :1]
+    result = blocks[:, :, 0] * vectors[:, :1]
     for column in range(1, vectors.shape[1]):
-        product += blocks[:, :, column] * vectors[:, column, None]
-    return product
+        result += blocks[:, :, column] * vectors[:, column, None]
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +149,7 @@ def factorise(plan: Elimination, blocks: Complexes) -> Factors:
         pivots[level.buses] = determinant = d[:, 0, 0] * d[:, 1, 1] - d[:, 0, 1] * d[:, 1, 0]
         blocks[level.buses] = d[:, ::-1, ::-1].swapaxes(1, 2) * (signs * (1 / determinant)[:, None, None])
         inverse = blocks[level.pivot]
-        blocks[level.lower] = _product(blocks[level.lower], inverse)
-        level.fill.subtract(blocks, _product(blocks[level.pair_lower], blocks[level.pair_upper]))
-        blocks[level.upper] = _product(inverse, blocks[level.upper])
+        blocks[level.lower] = product(blocks[level.lower], inverse)
+        level.fill.subtract(blocks, product(blocks[level.pair_lower], blocks[level.pair_upper]))
+        blocks[level.upper] = product(inverse, blocks[level.upper])
     return Factors(plan, blocks, pivots)

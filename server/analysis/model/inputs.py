@@ -60,7 +60,7 @@ def gaps(candidate: Located, wanted: Wanted) -> tuple[float, float]:
     return max((power for power, _ in each), default=0.0), max((voltage for _, voltage in each), default=0.0)
 
 
-def _figures(candidate: Located) -> list[tuple[float, float, float]]:
+def figures_of(candidate: Located) -> list[tuple[float, float, float]]:
     """Its operating points in a form that can be compared and sorted, whatever the order of its ports."""
     return [(own.p_mw, own.q_mvar, own.v_pu) for _, own in sorted(_sent(candidate)) if own]
 
@@ -73,7 +73,7 @@ def distance(candidate: Located, point: Wanted) -> float:
 def nearest(candidates: Iterable[Candidate], point: Wanted, tolerance: Tolerance) -> Candidate | None:
     """The nearest to `point` of those within the tolerance's limits. Their order does not matter."""
     ranked = [
-        ((max(gap), sum(gap), _figures(candidate)), candidate)
+        ((max(gap), sum(gap), figures_of(candidate)), candidate)
         for candidate in candidates
         if (gap := gaps(candidate, point))[0] <= tolerance.power_pu and gap[1] <= tolerance.voltage_pu
     ]
@@ -85,7 +85,7 @@ def neighbours(candidates: Iterable[Candidate], point: Wanted, tolerance: Tolera
     left, found = list(candidates), list[Candidate]()
     while len(found) < _MOST_NEIGHBOURS and (best := nearest(left, point, tolerance)) is not None:
         found.append(best)
-        left = [other for other in left if _figures(other) != _figures(best)]
+        left = [other for other in left if figures_of(other) != figures_of(best)]
         if distance(best, point) < SAME_POINT_PU:
             break
     return found
@@ -124,16 +124,19 @@ class Kinded(Protocol):
     def kind(self) -> PortKind: ...
 
 
+def ports_match(sent: Sequence[Kinded], ports: Sequence[Kinded]) -> bool:
+    """Ports are matched by id, but a sole port needs only to be of the right kind."""
+    if len(sent) == len(ports) == 1:
+        return sent[0].kind == ports[0].kind
+    return {(port.id, port.kind) for port in sent} == {(port.id, port.kind) for port in ports}
+
+
 def port_problems(
     submission: Submission, ports: Sequence[Kinded], needs_points: bool = False
 ) -> Iterator[Finding]:
-    """Why a submission does not suit an apparatus with these `ports`. Each problem's place is a field.
-
-    Ports are matched by id, but a sole port needs only to be of the right kind.
-    """
+    """Why a submission does not suit an apparatus with these `ports`. Each problem's place is a field."""
     sent = submission.all_ports
-    sole = len(sent) == len(ports) == 1 and sent[0].kind == ports[0].kind
-    if not sole and {(port.id, port.kind) for port in sent} != {(port.id, port.kind) for port in ports}:
+    if not ports_match(sent, ports):
         given = f"are {_named(sent)}" if submission.ports else "are not listed, which means one AC port"
         cause = f"{given}, but the network gives {submission.apparatus} {_named(ports)}"
         yield Code.INVALID_INPUT, Problem("ports", cause)
@@ -247,7 +250,7 @@ def _too_far(submission: Submission, wanted: Wanted, tolerance: Tolerance) -> Fi
 
 
 def _duplicates(best: Submission, offered: Sequence[Submission]) -> Iterator[Finding]:
-    if any(s is not best and _figures(s) == _figures(best) and s != best for s in offered):
+    if any(s is not best and figures_of(s) == figures_of(best) and s != best for s in offered):
         point = _sent(best)[0][1]
         cause = f"two submissions give different data for {describe(point) if point else 'it'}; remove one"
         yield Code.AMBIGUOUS_INPUT, Problem(_place(best, "operating_point"), cause)

@@ -195,7 +195,7 @@ def test_converters_with_no_submission_get_a_stand_in_at_each_port():
     grid = GRID.edited(apparatus={name: {"stand_in": stand_in} for name in ("H1", "H2", "H3")})
     result = analyse(grid.network, [sent for sent in submissions() if not sent.ports], fits=FITS)
     assert result.stability == "stable"
-    assert "DC source" in next(entry.stand_in for entry in result.apparatus if entry.apparatus == "H2")
+    assert "DC voltage" in next(entry.stand_in for entry in result.apparatus if entry.apparatus == "H2")
 
 
 def test_the_whole_system_admittance_and_a_step_at_the_dc_port():
