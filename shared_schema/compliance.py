@@ -4,11 +4,20 @@ from typing import Literal
 
 from pydantic import Field
 
-from shared_schema.base import Complex, Document, Part
+from shared_schema.base import Band, Complex, Document, Part
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 RuleKind = Literal[
-    "stability", "damping", "decay-time", "margin", "passivity", "grid-strength", "data-quality", "connection"
+    "stability",
+    "damping",
+    "decay-time",
+    "margin",
+    "passivity",
+    "grid-strength",
+    "data-quality",
+    "connection",
+    "reactance-crossover",
+    "shaft-damping",
 ]
 
 
@@ -29,10 +38,23 @@ class Finding(Part):
     eigenvalue: Complex | None = None
     frequency_hz: float | None = None
     clause: str | None = None
+    needed_band: Band | None = Field(
+        None, description="The band that the rule needs and the data fall short of"
+    )
+    advisory: bool = Field(False, description="If true, it does not count in the report's verdict")
+    assumed: list[str] = Field([], description="What the rule assumed here. Names no part of the network")
+    not_covered: list[str] = Field([], description="What the rule left unjudged here, in the same terms")
+
+    @property
+    def binding_verdict(self) -> Verdict:
+        """What it contributes to the report's verdict, which an advisory finding never lowers."""
+        return "pass" if self.advisory else self.verdict
 
 
 class ComplianceReport(Document):
     verdict: Verdict
     pack: str
     pack_version: str
-    findings: list[Finding] = Field(description="Failures first")
+    findings: list[Finding] = Field(description="Failures first, and advisory ones after the inconclusive")
+    assumed: list[str] = Field([], description="What the verdict rests on, besides the data")
+    not_covered: list[str] = Field([], description="What the verdict does not speak for")

@@ -8,16 +8,26 @@ from functools import partial
 import numpy as np
 
 from server.analysis.fit.passivity import ROUNDING, Conductance, conductance
+from server.analysis.model.inputs import describe
 from server.analysis.model.unit import Unit
+from server.compliance.demands import required_points
 from server.compliance.evidence import Evidence
-from server.compliance.findings import at_least, at_most, covers, finding, span
+from server.compliance.findings import (
+    EDGE_TOLERANCE,
+    at_least,
+    at_most,
+    covers,
+    finding,
+    span,
+    systematic_error,
+)
 from shared_schema.accuracy import Accuracy
 from shared_schema.base import Band
 from shared_schema.compliance import Finding, Verdict
 from shared_schema.limits import MAX_FREQUENCY_HZ
 from shared_schema.result import ApparatusInput
 from shared_schema.rules import DataQualityRule, PassivityRule
-from shared_schema.submission import Submission
+from shared_schema.submission import OperatingPoint, Submission
 
 CONDUCTANCE = "least conductance (pu)"
 # A dynamic model is exact, so it is sampled only to find its least conductance.
@@ -26,21 +36,23 @@ _MODEL_FROM_HZ = 1e-3
 
 
 def passivity(rule: PassivityRule, evidence: Evidence) -> Iterator[Finding]:
-    band, limit = evidence.band(rule), rule.min_conductance_pu
-    for entry in evidence.selected(rule.apparatus):
+    limit = rule.min_conductance_pu
+    for entry in evidence.selected(rule):
         if entry.submission is not None:
             submission = evidence.submission(entry.submission)
+            have = _sampled(submission)
+            band = evidence.band(rule, have)
             curve = conductance(submission, evidence.fit(entry.submission), band)
             curve = _with_accuracy(curve, submission, evidence.result.options.accuracy_floor)
-            have = _sampled(submission)
         elif entry.dynamic_model is not None:
+            band = evidence.band(rule)
             curve, have = _model_conductance(evidence.operator_unit(entry), band)
         else:
             continue
         note = partial(finding, rule, quantity=CONDUCTANCE, limit=limit, apparatus=[entry.apparatus])
         covered = covers(have, band) and len(curve.least) > 0
         if not covered:
-            yield note("inconclusive", message=_shortfall(entry.apparatus, have, band))
+            yield note("inconclusive", message=_shortfall(entry.apparatus, have, band), needed_band=band)
         if len(curve.least) == 0:
             continue
         # The surest breach if there is one; else the point that may come nearest to a breach.
@@ -55,12 +67,8 @@ def passivity(rule: PassivityRule, evidence: Evidence) -> Iterator[Finding]:
 
 def _with_accuracy(curve: Conductance, submission: Submission, floor: Accuracy | None) -> Conductance:
     """A gain error scales the conductance, and an error φ of phase moves it by at most φ·‖Y‖."""
-    gain, phase_deg, timing_s = (
-        max(getattr(bounds, name, None) or 0.0 for bounds in (submission.accuracy, floor))
-        for name in ("gain", "phase_deg", "timing_s")
-    )
+    gain, angle = systematic_error(submission, floor, curve.frequency_hz)
     sizes = np.linalg.norm(submission.admittance(), 2, axis=(1, 2))
-    angle = np.radians(phase_deg) + math.tau * curve.frequency_hz * timing_s
     shift = gain * abs(curve.least) + angle * np.interp(curve.frequency_hz, submission.frequency_hz, sizes)
     return replace(curve, uncertainty=curve.uncertainty + shift)
 
@@ -81,22 +89,23 @@ def _model_conductance(unit: Unit, band: Band) -> tuple[Conductance, Band]:
 
 
 def data_quality(rule: DataQualityRule, evidence: Evidence) -> Iterator[Finding]:
-    for entry in evidence.selected(rule.apparatus):
+    for entry in evidence.selected(rule):
         if entry.submission is not None:
             yield from _data_quality(rule, evidence, entry, entry.submission)
         elif entry.dynamic_model is not None:
             # A rule that names the apparatus asks for its scan, and one that names none judges what there is.
             message = f"{entry.apparatus} is modelled by its dynamic records, so it has no scan to judge"
-            verdict: Verdict = "inconclusive" if rule.apparatus else "pass"
+            verdict: Verdict = "inconclusive" if rule.apparatus or rule.new_only else "pass"
             yield finding(rule, verdict, "scan", message, apparatus=[entry.apparatus])
 
 
 def _data_quality(
     rule: DataQualityRule, evidence: Evidence, entry: ApparatusInput, digest: str
 ) -> Iterator[Finding]:
-    submission, band = evidence.submission(digest), evidence.band(rule)
+    submission = evidence.submission(digest)
     note = partial(finding, rule, apparatus=[entry.apparatus])
     have = _sampled(submission)
+    band = evidence.band(rule, have)
     low_is_short = not covers(have, Band(low_hz=band.low_hz, high_hz=have.high_hz))
     yield note(
         "pass" if covers(have, band) else "fail",
@@ -108,12 +117,41 @@ def _data_quality(
     gap = max(entry.power_gap_pu, entry.voltage_gap_pu)
     for quantity, value, limit, compare in (
         ("samples per decade", _density(submission, band), rule.min_samples_per_decade, at_least),
+        ("frequency step (Hz)", _step(submission, band), rule.max_step_hz, at_most),
         ("relative noise", evidence.fit(digest).noise_level, rule.max_noise, at_most),
         ("operating-point gap (pu)", gap, rule.max_operating_point_gap_pu, at_most),
     ):
         if limit is not None:
             message = f"{entry.apparatus}: {quantity} is {value:.3g}, against a limit of {limit:g}"
             yield note(compare(value, 0.0, limit), quantity, message, measured=value, limit=limit)
+    # The required points do not depend on the scenario.
+    if evidence.scenario is None:
+        unit = evidence.apparatus(entry.apparatus)
+        scans = [other for other in evidence.submissions if other.apparatus == unit.id]
+        for wanted in required_points(rule, unit):
+            given = any(_serves(scan, wanted, rule, band, evidence) for scan in scans)
+            message = f"{unit.id} has {'a' if given else 'no'} scan that meets the rule at {describe(wanted)}"
+            yield note("pass" if given else "fail", "scan at a required operating-point", message)
+
+
+def _serves(
+    scan: Submission, wanted: OperatingPoint, rule: DataQualityRule, band: Band, evidence: Evidence
+) -> bool:
+    point, reach = scan.all_ports[0].operating_point, evidence.result.options.tolerance.warning_pu
+    return (
+        point is not None
+        and max(point.gap(wanted, scan.base_mva)) <= (rule.max_operating_point_gap_pu or reach)
+        and covers(_sampled(scan), band)
+        and _step(scan, band) <= (rule.max_step_hz or math.inf)
+        and _density(scan, band) >= (rule.min_samples_per_decade or 0.0)
+    )
+
+
+def _step(submission: Submission, band: Band) -> float:
+    """The widest step between samples that touches the band, rounded as a printed frequency would be."""
+    hz, slack = np.array(submission.frequency_hz), 1 + EDGE_TOLERANCE
+    steps = np.diff(hz)[(hz[1:] > band.low_hz * slack) & (hz[:-1] * slack < band.high_hz)]
+    return float(f"{steps.max():.3g}") if len(steps) else band.high_hz - band.low_hz
 
 
 def _density(submission: Submission, band: Band) -> float:

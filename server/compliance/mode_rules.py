@@ -2,17 +2,30 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from server.analysis.report.tracking import NEGLIGIBLE_MOVE, followed_modes, pair_modes
+from server.analysis.report.tracking import NEGLIGIBLE_MOVE
+from server.compliance.causes import HELD_DATA, Blame, Connection
 from server.compliance.evidence import JUDGED_DAMPING_RATIO, Evidence
-from server.compliance.findings import about, at_least, at_most, covers, finding, name_of, span
-from server.grid.scenarios import apply_scenario
+from server.compliance.findings import (
+    about,
+    at_least,
+    at_most,
+    covers,
+    finding,
+    gap_findings,
+    leaders,
+    name_of,
+    noted,
+    span,
+)
+from server.compliance.scope import stated_band
+from server.compliance.shaft_modes import is_shaft_mode
 from shared_schema.base import Band
 from shared_schema.compliance import Finding, Verdict
+from shared_schema.errors import GreyboxError
 from shared_schema.result import Mode, Result
 from shared_schema.rules import ConnectionRule, DampingRule, DecayTimeRule, MarginRule
-from shared_schema.scenario import Scenario
 
 ModeRule = DampingRule | DecayTimeRule | MarginRule | ConnectionRule
 
@@ -21,6 +34,9 @@ ModeRule = DampingRule | DecayTimeRule | MarginRule | ConnectionRule
 BASELINE_DAMPING_RATIO = 0.7
 # Modes this much better damped than a limit are judged too, since their uncertainty may reach down to it.
 HEADROOM = 0.1
+SHAFT_MODES = (
+    "A mode at a sharp resonance of a generator is taken to be a shaft mode, which need only not grow."
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,7 @@ class _Reading:
     uncertainty: float | None
     text: str
     apparatus: list[str] = field(default_factory=list)
+    blame: Blame | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +61,7 @@ class _Gauge:
     nearest: Callable[..., _Reading]
 
 
-def damping(rule: DampingRule, evidence: Evidence) -> Iterator[Finding]:
+def damping(rule: DampingRule, evidence: Evidence) -> list[Finding]:
     limit = rule.min_damping_ratio
 
     def read(mode: Mode) -> _Reading:
@@ -52,13 +69,13 @@ def damping(rule: DampingRule, evidence: Evidence) -> Iterator[Finding]:
         text = f"has {ratio:.2%} damping; the rule requires at least {limit:.2%}"
         return _Reading(mode, at_least(ratio, spread, limit), ratio, spread, text)
 
-    result = evidence.listing(_reach(limit))
+    result = _listing(rule, evidence)
     return _judge(rule, evidence, result, _Gauge("damping ratio", limit, min), map(read, result.modes))
 
 
-def decay_time(rule: DecayTimeRule, evidence: Evidence) -> Iterator[Finding]:
+def decay_time(rule: DecayTimeRule, evidence: Evidence) -> list[Finding]:
     """t = ln(1/fraction)/σ. It is judged as a least σ, since σ's uncertainty is the symmetric one."""
-    e_folds = -math.log(rule.to_fraction) if rule.to_fraction else 1.0
+    e_folds = _e_folds(rule)
     least_rate = e_folds / rule.max_seconds
 
     def read(mode: Mode) -> _Reading:
@@ -70,17 +87,16 @@ def decay_time(rule: DecayTimeRule, evidence: Evidence) -> Iterator[Finding]:
         text = f"decays in {seconds:.3g} s; the rule allows at most {rule.max_seconds:g} s"
         return _Reading(mode, verdict, seconds, seconds * mode.total_uncertainty / rate, text)
 
-    # At the foot of the band, even a well damped mode can be too slow.
-    result = evidence.listing(_reach(least_rate / math.hypot(least_rate, math.tau * rule.from_hz)))
+    result = _listing(rule, evidence)
     gauge = _Gauge("decay time (s)", rule.max_seconds, max)
     return _judge(rule, evidence, result, gauge, map(read, result.modes))
 
 
-def margin(rule: MarginRule, evidence: Evidence) -> Iterator[Finding]:
-    names = [entry.apparatus for entry in evidence.selected(rule.apparatus)]
-    result = evidence.listing(JUDGED_DAMPING_RATIO)
+def margin(rule: MarginRule, evidence: Evidence) -> list[Finding]:
+    names = [entry.apparatus for entry in evidence.selected(rule) if not entry.passive]
+    result = _listing(rule, evidence)
     readings = (r for mode in result.modes for r in _margins(mode, names, rule.min_margin))
-    gauge = _Gauge("margin (relative change of impedance)", rule.min_margin, min)
+    gauge = _Gauge("impedance margin ratio", rule.min_margin, min)
     return _judge(rule, evidence, result, gauge, readings)
 
 
@@ -91,77 +107,133 @@ def _margins(mode: Mode, names: list[str], limit: float) -> Iterator[_Reading]:
     for name in names:
         # An apparatus cut from the list has no larger a Layer 1 than the last one listed.
         part = listed.get(name, smallest)
-        if part is None or part.layer1 == 0 or (rate == 0 and name not in about(mode)["apparatus"]):
+        if part is None or part.layer1 == 0 or (rate == 0 and name not in leaders(mode)):
             continue
         value = rate / part.layer1
         spread = (mode.total_uncertainty + value * part.layer1_uncertainty) / part.layer1
         verdict = at_least(value, spread, limit)
         if name in listed:
             text = (
-                f"reaches the axis on a {value:.2%} change in {name}; the rule requires at least {limit:.2%}"
+                f"would stop decaying on a {value:.2%} change in the impedance of {name}, which is its "
+                f"impedance margin ratio; the rule requires at least {limit:.2%}"
             )
             yield _Reading(mode, verdict, value, spread, text, [name])
         elif verdict != "pass":
             yield _Reading(mode, "inconclusive", None, None, f"lists no margin for {name}", [name])
 
 
-def connection(rule: ConnectionRule, evidence: Evidence) -> Iterator[Finding]:
+def connection(rule: ConnectionRule, evidence: Evidence) -> list[Finding]:
     """The grid with the new apparatus, against the same grid without it."""
-    new = [entry.apparatus for entry in evidence.selected(rule.apparatus)]
-    without = apply_scenario(evidence.network, Scenario(name="before the connection", remove=new))
-    baseline, result = evidence.solve(without, BASELINE_DAMPING_RATIO), evidence.listing(JUDGED_DAMPING_RATIO)
-    before, after = followed_modes(baseline), followed_modes(result)
-    partner, limit = pair_modes(before, after), rule.max_damping_loss
+    new, result = [entry.apparatus for entry in evidence.selected(rule)], _listing(rule, evidence)
+    change, limit = Connection(evidence, new, result, BASELINE_DAMPING_RATIO), rule.max_damping_loss
+    if isinstance(change.before, GreyboxError):
+        raise change.before
 
-    def read(index: int, mode: Mode) -> Iterator[_Reading]:
-        if index in partner:
-            old = before[partner[index]]
+    def read(mode: Mode) -> Iterator[_Reading]:
+        if old := change.earlier(mode):
             loss = old.damping_ratio - mode.damping_ratio
-            spread = _damping_uncertainty(old) + _damping_uncertainty(mode)
-            verdict = at_most(loss, spread, limit)
+            spread = change.shift_uncertainty(mode, old) / (abs(complex(mode.eigenvalue)) or 1.0)
+            verdict = at_most(loss, spread, limit + NEGLIGIBLE_MOVE)
             text = f"goes from {old.damping_ratio:.2%} to {mode.damping_ratio:.2%} damping"
             sure = old.established or verdict == "pass"
             yield _Reading(mode, verdict if sure else "inconclusive", loss, spread, text, new)
         elif mode.eigenvalue.re + mode.total_uncertainty > 0:
             verdict = at_most(mode.eigenvalue.re, mode.total_uncertainty, 0.0)
             yield _Reading(mode, verdict, None, None, "is new, and does not surely decay", new)
-        elif set(new).isdisjoint(about(mode)["apparatus"]):
+        elif set(new).isdisjoint(leaders(mode)):
             text = "has no counterpart in the grid without the connection"
             yield _Reading(mode, "inconclusive", None, None, text, new)
 
-    readings = (reading for index, mode in enumerate(after) for reading in read(index, mode))
-    return _judge(rule, evidence, result, _Gauge("loss of damping ratio", limit, max), readings)
+    readings = (reading for mode in result.modes for reading in read(mode))
+    found = _judge(rule, evidence, result, _Gauge("loss of damping ratio", limit, max), readings)
+    return noted(found, [HELD_DATA])
 
 
-def _reach(damping_ratio: float) -> float:
-    """Up to which damping ratio a rule with this limit looks."""
-    return max(JUDGED_DAMPING_RATIO, min(damping_ratio + HEADROOM, (1 + damping_ratio) / 2))
+def reach(rule: ModeRule) -> float:
+    """Up to which damping ratio a rule looks."""
+    if isinstance(rule, DampingRule):
+        limit = rule.min_damping_ratio
+    elif isinstance(rule, DecayTimeRule):
+        # At the foot of the band, even a well damped mode can be too slow.
+        rate = _e_folds(rule) / rule.max_seconds
+        limit = rate / math.hypot(rate, math.tau * rule.from_hz)
+    else:
+        return JUDGED_DAMPING_RATIO
+    return max(
+        0.0 if rule.new_only else JUDGED_DAMPING_RATIO, round(min(limit + HEADROOM, (1 + limit) / 2), 9)
+    )
+
+
+def _listing(rule: ModeRule, evidence: Evidence) -> Result:
+    return evidence.listing(reach(rule), evidence.band(rule))
+
+
+def _e_folds(rule: DecayTimeRule) -> float:
+    return -math.log(rule.to_fraction) if rule.to_fraction else 1.0
 
 
 def _judge(
     rule: ModeRule, evidence: Evidence, result: Result, gauge: _Gauge, readings: Iterable[_Reading]
-) -> Iterator[Finding]:
+) -> list[Finding]:
     """A finding for each mode that does not pass and each gap in the data; else one for the nearest pass."""
-    band = evidence.band(rule)
+    band, stated = evidence.band(rule), stated_band(rule, result.nominal_hz)
     inside = [r for r in readings if r.mode.kind == "oscillatory" and _within(r.mode, band) != "fail"]
-    breaches = [_breach(rule, gauge, r, band, evidence.result) for r in inside if r.verdict != "pass"]
-    gaps = [
-        finding(rule, "inconclusive", gauge.quantity, gap, limit=gauge.limit) for gap in _gaps(result, band)
-    ]
-    if breaches or gaps:
-        yield from breaches + gaps
-    elif inside:
+    assumed, advice = list[str](), list[Finding]()
+    if isinstance(rule, DampingRule | DecayTimeRule):
+        inside, assumed, advice = _excusing(rule, evidence, result, gauge, inside)
+    found = [_breach(rule, gauge, r, band, evidence.result) for r in inside if r.verdict != "pass"]
+    found += gap_findings(rule, gauge.quantity, result, band, gauge.limit)
+    if not found and inside:
         nearest = gauge.nearest(inside, key=lambda reading: reading.measured)
         message = f"Nearest the limit in {span(band)}: the {name_of(nearest.mode)} {nearest.text}"
         figures = {"measured": nearest.measured, "uncertainty": nearest.uncertainty, "limit": gauge.limit}
-        yield finding(rule, "pass", gauge.quantity, message, **figures)
-    else:
-        message = f"No mode in {span(band)} comes near the limit"
-        yield finding(rule, "pass", gauge.quantity, message, limit=gauge.limit)
+        found = [finding(rule, "pass", gauge.quantity, message, **figures)]
+    elif not found:
+        message = f"No {'other ' * bool(advice)}mode in {span(band)} comes near the limit"
+        found = [finding(rule, "pass", gauge.quantity, message, limit=gauge.limit)]
+    narrowed = f"The rule {rule.id} was judged from {span(band)} only, since the data go no further."
+    return noted(found + advice, assumed, [narrowed] * (not covers(band, stated)))
+
+
+def _excusing(
+    rule: DampingRule | DecayTimeRule,
+    evidence: Evidence,
+    result: Result,
+    gauge: _Gauge,
+    readings: list[_Reading],
+) -> tuple[list[_Reading], list[str], list[Finding]]:
+    """The readings that the rule holds against anyone, what it assumed, and its advice on the old modes."""
+    kept, breaking = (
+        [r for r in readings if r.verdict == "pass"],
+        [r for r in readings if r.verdict != "pass"],
+    )
+    assumed = []
+    if rule.except_shaft_modes:
+        others = [r for r in breaking if not is_shaft_mode(r.mode, evidence)]
+        assumed += [SHAFT_MODES] * (len(others) < len(breaking))
+        breaking = others
+    if not (rule.new_only and breaking):
+        return kept + breaking, assumed, []
+    new = [entry.apparatus for entry in evidence.selected(rule)]
+    change, old = Connection(evidence, new, result, reach(rule)), []
+    for reading in breaking:
+        blame = change.for_damping(reading.mode, rule.max_damping_loss)
+        if blame.verdict != "pass":
+            kept.append(replace(reading, apparatus=change.responsible(reading.mode), blame=blame))
+        elif reading.verdict == "fail" and reading.mode.established:
+            old.append(reading)
+    advice = []
+    if old:
+        first = min(old, key=lambda reading: reading.mode.damping_ratio)
+        more = f", as do {len(old) - 1} more" if len(old) > 1 else ""
+        message = f"The {name_of(first.mode)} {first.text}. It misses that without {', '.join(new)} too{more}"
+        figures = {"measured": first.measured, "limit": gauge.limit, "frequency_hz": first.mode.frequency_hz}
+        advice.append(finding(rule, "fail", gauge.quantity, message, advisory=True, **figures))
+    return kept, [*assumed, HELD_DATA], advice
 
 
 def _breach(rule: ModeRule, gauge: _Gauge, reading: _Reading, band: Band, stored: Result) -> Finding:
-    mode = reading.mode
+    mode, blame = reading.mode, reading.blame
     if not mode.established:
         caveat = f", but it is not established: {mode.doubt}"
     elif _within(mode, band) != "pass":
@@ -170,12 +242,13 @@ def _breach(rule: ModeRule, gauge: _Gauge, reading: _Reading, band: Band, stored
         caveat = (
             ", and its uncertainty spans the limit" if reading.verdict != "fail" and reading.measured else ""
         )
-    fields = about(mode) | {"mode": _id_in(stored, mode)}
+    sure = not caveat and (blame is None or blame.verdict == "fail")
+    fields = about(mode, stored)
     return finding(
         rule,
-        "inconclusive" if caveat else reading.verdict,
+        reading.verdict if sure else "inconclusive",
         gauge.quantity,
-        f"The {name_of(mode)} {reading.text}{caveat}",
+        f"The {name_of(mode)} {reading.text}{caveat}{f'. {blame.text}' if blame else ''}",
         measured=reading.measured,
         uncertainty=reading.uncertainty,
         limit=gauge.limit,
@@ -183,35 +256,11 @@ def _breach(rule: ModeRule, gauge: _Gauge, reading: _Reading, band: Band, stored
     )
 
 
-def _gaps(result: Result, band: Band) -> Iterator[str]:
-    """Reasons why the listed modes may not be all that the band holds."""
-    if band.high_hz <= band.low_hz:
-        yield f"The rule's band, {span(band)}, is empty; give its to_hz"
-    if not covers(result.band, band):
-        yield f"The data span {span(result.band)}, and the rule needs {span(band)}"
-    if not result.search.complete:
-        yield f"The search for modes was not complete: {result.search.evidence}"
-    if result.sample_check and result.sample_check.outcome == "disagrees":
-        yield f"The modes disagree with the samples: {result.sample_check.detail}"
-    doubtful = [need.band for need in result.needs if need.what == "samples" and need.band]
-    if any(part.low_hz < band.high_hz and band.low_hz < part.high_hz for part in doubtful):
-        yield f"The analysis needs more or cleaner samples within {span(band)}"
-
-
 def _within(mode: Mode, band: Band) -> Verdict:
     half_width = (band.high_hz - band.low_hz) / 2
     return at_most(
         abs(mode.frequency_hz - band.low_hz - half_width), mode.total_uncertainty / math.tau, half_width
     )
-
-
-def _id_in(stored: Result, mode: Mode) -> str | None:
-    """A mode from a wider listing has another id in the stored result, or none."""
-    if any(listed is mode for listed in stored.modes):
-        return mode.id
-    wanted = complex(mode.eigenvalue)
-    same = (m for m in stored.modes if abs(complex(m.eigenvalue) - wanted) <= NEGLIGIBLE_MOVE * abs(wanted))
-    return next((m.id for m in same), None)
 
 
 def _damping_uncertainty(mode: Mode) -> float:

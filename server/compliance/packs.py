@@ -11,10 +11,13 @@ from shared_schema.rules import RulePack
 from shared_schema.validation import validate
 
 _SHIPPED = files("server.compliance") / "shipped"
+_GENERAL = ("default", "example", "connection")
 
 
 def pack_names() -> list[str]:
-    return sorted(entry.name.removesuffix(".toml") for entry in _SHIPPED.iterdir())
+    """The general packs first, and then those of grid codes."""
+    names = sorted(entry.name.removesuffix(".toml") for entry in _SHIPPED.iterdir())
+    return [*_GENERAL, *(name for name in names if name not in _GENERAL)]
 
 
 def pack_text(name: str) -> str:

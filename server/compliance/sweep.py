@@ -27,10 +27,10 @@ def check(
     progress: Callable[[str, float], None] | None = None,
 ) -> ComplianceReport:
     """A scenario that cannot be analysed is inconclusive, and the others go on."""
-    variants = [(scenario.name, apply_scenario(network, scenario)) for scenario in scenarios]
+    variants = [(each.name, each.category, apply_scenario(network, each)) for each in scenarios]
     fits = MemoryFits()
     findings: list[Finding] = []
-    for done, (name, variant) in enumerate([(None, network), *variants]):
+    for done, (name, category, variant) in enumerate([(None, None, network), *variants]):
         if progress:
             progress(name or "Base case", done / (len(variants) + 1))
         removed = {unit.id for unit in network.apparatus} - {unit.id for unit in variant.apparatus}
@@ -40,7 +40,7 @@ def check(
         except GreyboxError as error:
             if name is None and error.code not in _MISSING_DATA:
                 raise
-            findings += unassessed(pack, error, scenario=name)
+            findings += unassessed(pack, error, scenario=name, category=category)
         else:
-            findings += evaluate(pack, result, variant, used, fits=fits, scenario=name)
+            findings += evaluate(pack, result, variant, used, fits=fits, scenario=name, category=category)
     return report(pack, findings)

@@ -1,8 +1,5 @@
 """The operator's pages of one result: its verdict and modes, and what drives each mode."""
 
-from dataclasses import replace
-from functools import partial
-
 from fastapi import Response
 from fastapi.responses import JSONResponse
 
@@ -10,37 +7,15 @@ from server.exchange.analyses import analyses, probes, results, verdicts
 from server.web.addresses import mode_address
 from server.web.figures import curves
 from server.web.figures.network import MAX_DRAWN_BUSES, network_diagram
-from server.web.pages import fields
 from server.web.pages.answers import page, router_for
 from server.web.pages.visits import SignedIn, Visit
 from server.web.sheets.result import ResultSheet
-from server.web.wording import progress, troubles
 from shared_schema.errors import Code, GreyboxError
 
 # Beyond these, a parameter's effect on the mode is too small to be worth a row.
 _MAX_LEVERS = 100
 
 router = router_for("operator", prefix="/console/analyses")
-
-
-@router.get("/{analysis}")
-def overview(visit: SignedIn, analysis: str, scenario: str | None = None) -> Response:
-    info = analyses.get(visit.services, visit.caller, analysis)
-    if info.status != "done":
-        return page(visit, "console/progress.html", analysis=info, progress=progress(info))
-    sheet = result_sheet(visit, analysis, scenario)
-    runs = fields.everything(partial(analyses.runs, visit.services, visit.caller, analysis))
-    leaders = (mode.participants[0].apparatus for mode in sheet.detailed)
-    return page(
-        visit,
-        "console/analysis.html",
-        analysis=info,
-        scenario=scenario,
-        sheet=replace(sheet, troubled=any(run.stability != "stable" for run in runs)),
-        troubled=troubles(runs),
-        probed=next(leaders, None) or next((used.apparatus for used in sheet.result.apparatus), None),
-        mode_address=lambda mode: mode_address(analysis, mode.id, scenario),
-    )
 
 
 @router.get("/{analysis}/modes/{mode}")

@@ -198,7 +198,8 @@ def test_no_findings_are_no_pass():
 
 
 def test_shipped_packs_load_by_their_own_names_and_by_nothing_else():
-    assert [load_pack(name).name for name in pack_names()] == ["default", "example"]
+    assert [load_pack(name).name for name in pack_names()] == pack_names()
+    assert {"default", "connection", "ercot", "eu", "australia-example"} < set(pack_names())
     with pytest.raises(InputError, match="default, example"):
         shipped_pack("../shipped/default")
 

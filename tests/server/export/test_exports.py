@@ -1,5 +1,6 @@
 import csv
 import io
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -45,12 +46,21 @@ def test_a_workbook_keeps_names_as_text_and_figures_as_numbers(analysed):
     assert first["layer1"] == pytest.approx(results[name].modes[0].participants[0].layer1)
 
 
-def test_junit_has_a_failure_for_each_failed_finding(analysed):
+def test_junit_has_a_failure_for_each_failed_rule(analysed):
     name, _, report = analysed
     root = ElementTree.fromstring(junit_xml(report))
     failed = [case.get("name") for case in root.iter("testcase") if case.find("failure") is not None]
-    assert len(set(failed)) == int(root.get("failures")) == sum(f.verdict == "fail" for f in report.findings)
-    assert failed[0] == f"no-growing-mode: {name}"
+    assert (failed, root.get("failures")) == (["least-damping", "no-growing-mode"], "2")
+    assert root.find(".//failure").get("message").endswith(f"({name})")
+
+
+def test_junit_names_stay_the_same_from_fail_to_pass():
+    def names(case):
+        root = ElementTree.fromstring(junit_xml(greybox.check(case, rules="example")))
+        return [(test.get("classname"), test.get("name")) for test in root.iter("testcase")]
+
+    unsubmitted = replace(resonance.case(), submissions=[])
+    assert names(resonance.case(-0.05)) == names(resonance.case()) == names(unsubmitted)
 
 
 def test_junit_shows_an_inconclusive_finding_as_an_error():
