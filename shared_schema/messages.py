@@ -13,7 +13,7 @@ from shared_schema.options import AnalysisOptions
 from shared_schema.quality import Quality
 from shared_schema.result import Stability
 from shared_schema.rules import RulePack
-from shared_schema.submission import OperatingPoint
+from shared_schema.ports import OperatingPoint, Port
 
 Item = TypeVar("Item")
 Role = Literal["operator", "vendor", "compliance", "metrics"]
@@ -176,7 +176,8 @@ class SubmissionInfo(BaseModel):
     digest: str
     received_at: datetime
     state: SubmissionState
-    operating_point: OperatingPoint
+    operating_point: OperatingPoint = Field(description="At its first port; the request's if it states none")
+    ports: list[Port] = Field([], description="Empty for one AC port at the operating point above")
     base_mva: float
     band: Band
     feedback: Literal["pending", "ready", "failed", "withdrawn"]

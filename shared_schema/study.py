@@ -14,7 +14,8 @@ from shared_schema.policy import Policy
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.screening import ScreenRequest
-from shared_schema.submission import OperatingPoint
+from shared_schema.ports import OperatingPoint
+from shared_schema.result import PortInput
 
 Count = Annotated[int, Field(strict=True, ge=0, le=10**6)]
 
@@ -130,6 +131,8 @@ class ApparatusStatus(Part):
     unusable: SubmissionInfo | None = Field(
         None, description="With no such submission, the latest one that was sent but cannot be used"
     )
+    ports: list[PortInput] = Field([], description="Empty for one AC port. `bus` is that of the first")
+    passive: bool = Field(False, description="It is a black-box network, which the operator may upload")
 
 
 class NewScenarios(Part):

@@ -1,12 +1,14 @@
 """Accepts a vendor's submission. No refusal speaks of anything but what the vendor's requests show."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from server import jobs
-from server.analysis.model.inputs import mismatches
+from server.analysis.model.inputs import Wanted, distance, gaps, mismatches, port_problems
 from server.exchange import automation
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
@@ -19,6 +21,7 @@ from server.exchange.submissions.usability import missing_bands, usable, why_unu
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import new_id, now, pack
+from server.store.ids import VendorId
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
@@ -26,7 +29,7 @@ from shared_schema.errors import InputError
 from shared_schema.messages import Receipt, Reuse
 from shared_schema.options import Tolerance
 from shared_schema.study import StudySettings
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.submission import Submission
 
 # What a resend is called, by the state of the identical submission that is stored already.
 _OUTCOMES: dict[str, Literal["stored", "unchanged", "restored"]] = {
@@ -37,17 +40,34 @@ _OUTCOMES: dict[str, Literal["stored", "unchanged", "restored"]] = {
 
 def submit(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
     """It supersedes whatever was current for the apparatus at the same operating point."""
-    vendor = access.vendor(caller)
+    access.vendor(caller)
+    return _accept(services, caller, study, submission, access.terminal)
+
+
+def submit_passive(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
+    """The operator's own upload of a black-box network. It is kept under the vendor that the network names."""
+    caller.require("operator")
+    return _accept(services, caller, study, submission, access.passive_terminal)
+
+
+def _accept(
+    services: Services,
+    caller: Caller,
+    study: str,
+    submission: Submission,
+    find_terminal: Callable[[Session, Caller, str, str], TerminalRow],
+) -> Receipt:
     digest, document, warnings = submission.digest(), pack(submission), convention_warnings(submission)
     with services.database.write() as session:
-        terminal = access.terminal(session, caller, study, submission.apparatus)
+        terminal = find_terminal(session, caller, study, submission.apparatus)
+        vendor = VendorId(terminal.vendor)
         settings = queries.settings_of(session.get_one(StudyRow, study))
         known = session.scalar(select(SubmissionRow).filter_by(vendor=vendor, study=study, digest=digest))
-        row = known or _new_row(terminal, submission, digest)
+        row = known or new_row(terminal, submission, digest)
         refuse_if_rejected(row)
         current = queries.own_current_submissions(session, vendor, study, submission.apparatus)
         warnings += _check(
-            submission, terminal, usable(current, settings.options), settings.options.tolerance
+            submission, row, terminal, usable(current, settings.options), settings.options.tolerance
         )
         warnings += _shortfalls(row, settings)
         outcome = _OUTCOMES.get(row.state, "stored")
@@ -91,7 +111,10 @@ def _shortfalls(row: SubmissionRow, settings: StudySettings) -> Iterator[Notice]
         yield Notice(code="band-incomplete", message=message, apparatus=row.apparatus)
 
 
-def _new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:
+def new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:
+    """What is known of a submission without opening it."""
+    ports = submission.all_ports
+    is_plain = submission.operating_point is not None and submission.ports is None
     return SubmissionRow(
         id=new_id(),
         study=terminal.study,
@@ -102,28 +125,30 @@ def _new_row(terminal: TerminalRow, submission: Submission, digest: str) -> Subm
         nominal_hz=submission.nominal_hz,
         low_hz=submission.frequency_hz[0],
         high_hz=submission.frequency_hz[-1],
-        **submission.operating_point.model_dump(),
+        listed_ports=None if is_plain else json.dumps([port.model_dump() for port in ports]),
+        **(ports[0].operating_point or terminal.operating_point).model_dump(),
     )
 
 
 def _check(
-    submission: Submission, terminal: TerminalRow, current: Sequence[SubmissionRow], tolerance: Tolerance
+    submission: Submission, row: SubmissionRow, terminal: TerminalRow, current: Sequence[SubmissionRow], tolerance: Tolerance
 ) -> list[Notice]:
     """Raises unless the submission answers a request, and warns if it does so only loosely."""
-    given = submission.operating_point
 
-    def distance(point: OperatingPoint) -> float:
-        power, voltage = given.gap(point, submission.base_mva)
+    def share_of_limit(wanted: Wanted) -> float:
+        power, voltage = gaps(row, wanted)
         return max(power / tolerance.power_pu, voltage / tolerance.voltage_pu)
 
-    # The lattice may have changed with the apparatus's first submission; requests from before still count.
-    points = [w.point for known in ((), current) for w in wanted_points(terminal, known, tolerance)]
-    asked = min(points, key=distance)
-    if faults := list(mismatches(submission, terminal.nominal_hz, asked, tolerance)):
+    points = [wanted.at for wanted in wanted_points(terminal, current, tolerance)]
+    asked = min(points, key=share_of_limit)
+    faults = [
+        *port_problems(submission, terminal.ports, terminal.needs_points),
+        *mismatches(submission, terminal.nominal_hz, asked, tolerance),
+    ]
+    if faults:
         message = f"The submission for {submission.apparatus} answers none of its requests"
         raise InputError(message, faults[0][0], [problem for _, problem in faults])
-    if any(Reach.of(tolerance).spans(given, point, submission.base_mva) for point in points):
+    if any(Reach.of(tolerance).spans(row, point) for point in points):
         return []
-    gap = max(given.gap(asked, submission.base_mva))
-    message = f"The operating point is {gap:.3g} pu from the nearest request, which stays open"
+    message = f"The operating point is {distance(row, asked):.3g} pu from the nearest request, which stays open"
     return [Notice(code="operating-point-gap", message=message, apparatus=submission.apparatus)]

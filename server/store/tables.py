@@ -1,15 +1,19 @@
 """Every table. A column of text or bytes that holds a document says which."""
 
+import json
 from datetime import datetime
+from functools import cached_property
 
+from pydantic import Field
 from sqlalchemy import BigInteger, Double, ForeignKey, Index, MetaData, Text, UniqueConstraint, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from server.store.columns import Moment, new_id, now
+from shared_schema.base import Part
 from shared_schema.compliance import Verdict
 from shared_schema.messages import Role, Status, SubmissionState
 from shared_schema.result import Stability
-from shared_schema.submission import OperatingPoint
+from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind
 
 
 class Base(DeclarativeBase):
@@ -96,6 +100,8 @@ class ScenarioRow(Base):
 
 
 class _AtPoint:
+    """With several ports, these figures are those of the first."""
+
     p_mw: Mapped[float]
     q_mvar: Mapped[float]
     v_pu: Mapped[float]
@@ -103,6 +109,17 @@ class _AtPoint:
     @property
     def operating_point(self) -> OperatingPoint:
         return OperatingPoint(p_mw=self.p_mw, q_mvar=self.q_mvar, v_pu=self.v_pu)
+
+
+class TerminalPort(Part):
+    """One port of an apparatus in the base case."""
+
+    id: str
+    kind: PortKind
+    bus: str
+    kv: float | None
+    operating_point: OperatingPoint
+    known: bool = Field(True, description="False if a stated power flow gives no power here; it reads zero")
 
 
 class TerminalRow(_AtPoint, Base):
@@ -120,8 +137,39 @@ class TerminalRow(_AtPoint, Base):
     has_stand_in: Mapped[bool]
     has_dynamics: Mapped[bool] = mapped_column(server_default=false(), doc="It has its own dynamic records")
     passive: Mapped[bool] = mapped_column(server_default=false(), doc="It is a black-box network")
-    scenario_points: Mapped[str] = mapped_column(doc="JSON: [P, Q, V] by scenario")
+    scenario_points: Mapped[str] = mapped_column(doc="JSON: by scenario, P, Q and V of each port in turn")
     needs: Mapped[str | None] = mapped_column(doc="JSON: the coarse data needs of inconclusive analyses")
+    stated: Mapped[bool] = mapped_column(server_default=false(), doc="The network's power flow is stated")
+    listed_ports: Mapped[str | None] = mapped_column(doc="JSON: TerminalPorts. None for a plain AC terminal")
+
+    @cached_property
+    def ports(self) -> list[TerminalPort]:
+        if self.listed_ports:
+            return [TerminalPort.model_validate(port) for port in json.loads(self.listed_ports)]
+        return [TerminalPort(id=SOLE_PORT, kind="ac", bus=self.bus, kv=self.kv, operating_point=self.operating_point)]
+
+    @property
+    def points(self) -> tuple[OperatingPoint, ...]:
+        return tuple(port.operating_point for port in self.ports)
+
+    @property
+    def has_plain_port(self) -> bool:
+        """Whether a submission for it needs no list of ports."""
+        return [(port.id, port.kind) for port in self.ports] == [(SOLE_PORT, "ac")]
+
+    @property
+    def needs_points(self) -> bool:
+        """Whether a submission for it must state its operating points."""
+        return not (self.stated or self.passive)
+
+    def wanted_at(self, points: tuple[OperatingPoint, ...] | None = None) -> list[Port] | None:
+        """What a submission is compared with, at `points` or in the base case. None if any point serves."""
+        if self.passive:
+            return None
+        return [
+            Port(id=port.id, kind=port.kind, operating_point=point if port.known else None)
+            for port, point in zip(self.ports, points or self.points, strict=True)
+        ]
 
 
 class SubmissionRow(_AtPoint, Base):
@@ -148,6 +196,14 @@ class SubmissionRow(_AtPoint, Base):
     document: Mapped[bytes | None] = mapped_column(deferred=True, doc="Submission, packed; none if withdrawn")
     token_id: Mapped[str | None] = mapped_column(doc="The token that last made it current")
     rejection: Mapped[str | None] = mapped_column(doc="Rejection. It outlasts a withdrawal")
+    listed_ports: Mapped[str | None] = mapped_column(doc="JSON: Ports. None for one AC port with its point")
+
+    @cached_property
+    def all_ports(self) -> list[Port]:
+        """As the submission has them. Where it states no point, the row's own figures are the request's."""
+        if self.listed_ports:
+            return [Port.model_validate(port) for port in json.loads(self.listed_ports)]
+        return [Port(id=SOLE_PORT, kind="ac", operating_point=self.operating_point)]
 
 
 class AnalysisRow(Base):

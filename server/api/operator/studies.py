@@ -8,11 +8,12 @@ from server.api.access import Exchange, Operator
 from server.api.bodies import Filter, Paged, body, json_answer
 from server.api.routing import new_router
 from server.compliance.packs import pack_names, shipped_pack
+from server.exchange import intake
 from server.exchange.analyses import erasure
 from server.exchange.studies import networks, scenarios, studies
 from server.exchange.submissions import rejection, submissions, withdrawal
 from server.store.paging import page_of
-from shared_schema.messages import AnalysisIds, NewRejection, Page, SubmissionInfo, SubmissionState
+from shared_schema.messages import AnalysisIds, NewRejection, Page, Receipt, SubmissionInfo, SubmissionState
 from shared_schema.network import Network
 from shared_schema.network_plant import NewPlant
 from shared_schema.rules import RulePack
@@ -180,6 +181,24 @@ def list_submissions(
 ) -> Page[SubmissionInfo]:
     """With the feedback on each, newest first."""
     return submissions.listing(services, caller, paging, study=study, apparatus=apparatus, state=state)
+
+
+@router.post(
+    "/studies/{study}/submissions",
+    status_code=201,
+    responses={200: {"model": Receipt, "description": "Stored already"}},
+)
+def upload_black_box(
+    services: Exchange,
+    caller: Operator,
+    study: str,
+    submission: Annotated[Submission, body(Submission)],
+    response: Response,
+) -> Receipt:
+    """Upload the spectrum of a line, cable or neighbouring grid that the network marks as `passive`."""
+    receipt = intake.submit_passive(services, caller, study, submission)
+    response.status_code = 201 if receipt.outcome == "stored" else 200
+    return receipt
 
 
 @router.get("/submissions/{submission}")

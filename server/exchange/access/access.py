@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from server.exchange.access.callers import Caller
 from server.store.ids import AnalysisId, StudyId, SubmissionId, VendorId, VerdictId
 from server.store.tables import AnalysisRow, Base, ScreeningRow, StudyRow, SubmissionRow, TerminalRow, ViewRow
-from shared_schema.errors import Code, GreyboxError
+from shared_schema.errors import Code, GreyboxError, InputError, Problem
 
 Row = TypeVar("Row", bound=Base)
 
@@ -85,6 +85,17 @@ def terminal(session: Session, caller: Caller, study_name: str, apparatus: str) 
     row = find(session, TerminalRow, study_name, apparatus)
     if not (row and _reaches(caller, study_name) and row.vendor == owner):
         raise not_found("study, or no such apparatus of yours in it; your requests list both")
+    return row
+
+
+def passive_terminal(session: Session, caller: Caller, study_name: str, apparatus: str) -> TerminalRow:
+    """The operator may speak for a black-box network, and for no other apparatus."""
+    row = find(session, TerminalRow, study(session, caller, study_name), apparatus)
+    if row is None:
+        raise InputError(f"The network has no apparatus {apparatus!r}", Code.UNKNOWN_APPARATUS)
+    if not row.passive:
+        cause = f"{apparatus} is not marked `passive` in the network, so only its vendor can submit for it"
+        raise InputError("The operator uploads only black-box networks", problems=[Problem("apparatus", cause)])
     return row
 
 

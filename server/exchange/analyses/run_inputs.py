@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from server.analysis.model.assembly import SolvedGrid, solve_grid
-from server.analysis.model.inputs import neighbours
+from server.analysis.model.inputs import neighbours, wanted_at
 from server.exchange.analyses import compact
 from server.grid.scenarios import apply_scenario
 from server.store import queries
@@ -56,13 +56,12 @@ def load(session: Session, run_id: str) -> RunInputs:
     pack = RulePack.model_validate_json(analysis.rules)
     network = network_of(session, run)
     solved = solve_grid(network)
-    points = solved.flow.operating_points
     submitted = queries.by_apparatus(queries.inputs(session, AnalysisId(run.analysis)))
     # A connection rule solves the grid again without the new apparatus, at other operating points.
     needs_all = any(rule.kind == "connection" for rule in pack.rules)
     rows = []
     for unit in network.apparatus:
-        used = neighbours(submitted[unit.id], points[unit.id], options.tolerance)
+        used = neighbours(submitted[unit.id], wanted_at(unit, solved.flow), options.tolerance)
         rows += used
         if needs_all or not used:
             # With none near enough, the analysis is given the others so that it can say how far they are.

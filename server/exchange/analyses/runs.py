@@ -13,14 +13,16 @@ from sqlalchemy.orm import Session
 from server.exchange.access.callers import record
 from server.exchange.analyses.compact import packed
 from server.exchange.analyses.run_inputs import RunInputs, load
+from server.exchange.studies.solving import port_points
 from server.exchange.submissions import needs
+from server.exchange.submissions.needs import Need
 from server.store import queries
 from server.store.columns import failure_column, now, pack
 from server.store.ids import AnalysisId
 from server.store.tables import RunRow
 from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, GreyboxError
-from shared_schema.result import DataNeed, Stability
+from shared_schema.result import Stability
 
 if TYPE_CHECKING:
     from server.analysis.fit.cache import FitCache
@@ -49,7 +51,7 @@ class Outcome:
     verdict: Verdict
     result: bytes
     report: bytes
-    needs: Sequence[DataNeed] = ()
+    needs: Sequence[Need] = ()
 
 
 def start(session: Session, run_id: str) -> int | None:
@@ -88,13 +90,13 @@ def compute(
     except GreyboxError as error:
         # A rule that cannot be applied must not cost the operator the result.
         findings = unassessed(inputs.pack, error, scenario=scenario)
-    checked = report(inputs.pack, findings)
+    checked, units = report(inputs.pack, findings), {unit.id: unit for unit in network.apparatus}
     return Outcome(
         result.stability,
         checked.verdict,
         packed(result, rounded=inputs.in_large_sweep),
         pack(checked),
-        result.needs,
+        [Need(need, port_points(inputs.solved.flow, units[need.apparatus])) for need in result.needs],
     )
 
 

@@ -1,22 +1,22 @@
 """Stores a network as a study's next revision. Earlier revisions never change."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
-from server.analysis.model.inputs import same_frequency
+from server.analysis.model.inputs import ports_match, same_frequency
 from server.exchange.access import vendors
 from server.exchange.access.callers import Caller, record
 from server.exchange.access.quota import require_room
 from server.exchange.studies.solving import SolvedCase, require_time, solve_cases
+from server.exchange.studies.terminals import terminals_of
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import pack
 from server.store.ids import StudyId
-from server.store.tables import NetworkRow, TerminalRow
+from server.store.tables import NetworkRow, SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.network import PLACEHOLDER_VENDOR, Network
 from shared_schema.scenario import Scenario
@@ -66,51 +66,38 @@ def store(
         )
     )
     added = vendors.add_missing(session, caller, (unit.vendor for unit in network.apparatus))
-    _replace_terminals(session, study_id, revision)
+    terminals = terminals_of(study_id, network, revision.base, revision.scenarios)
+    session.execute(delete(TerminalRow).filter_by(study=study_id))
+    session.add_all(terminals)
     for row in queries.scenarios(session, study_id):
         error = revision.scenarios[row.name].error
         row.error = error.model_dump_json() if error else None
         row.set_apart = row.set_apart and error is not None
-    retired = _retire_submissions(session, study_id, network)
+    retired = _retire_submissions(session, study_id, terminals)
     record(session, caller, "network.store", study=study_id, revision=study.revision, digest=revision.digest)
     # A confined token is not told who is registered elsewhere.
     return _notices([] if caller.study else added, retired, revision)
 
 
-def _replace_terminals(session: Session, study_id: StudyId, revision: Revision) -> None:
-    session.execute(delete(TerminalRow).filter_by(study=study_id))
-    kv = {bus.id: bus.kv for bus in revision.network.buses}
-    for position, unit in enumerate(revision.network.apparatus):
-        p_mw, q_mvar, v_pu = revision.base.points[unit.id]
-        points = {name: c.points[unit.id] for name, c in revision.scenarios.items() if unit.id in c.points}
-        session.add(
-            TerminalRow(
-                study=study_id,
-                apparatus=unit.id,
-                position=position,
-                vendor=unit.vendor,
-                bus=unit.bus,
-                kv=kv[unit.bus],
-                nominal_hz=revision.network.nominal_hz,
-                has_stand_in=unit.stand_in is not None,
-                has_dynamics=unit.dynamics is not None,
-                p_mw=p_mw,
-                q_mvar=q_mvar,
-                v_pu=v_pu,
-                scenario_points=json.dumps(points),
-            )
-        )
-
-
-def _retire_submissions(session: Session, study_id: StudyId, network: Network) -> list[str]:
+def _retire_submissions(session: Session, study_id: StudyId, terminals: Sequence[TerminalRow]) -> list[str]:
     """A reassigned apparatus takes none of its old vendor's data along. Names those that lost theirs."""
-    owners = {unit.id: unit.vendor for unit in network.apparatus}
+    by_name = {terminal.apparatus: terminal for terminal in terminals}
     retired = set()
     for row in queries.current_submissions(session, study_id):
-        if owners.get(row.apparatus) != row.vendor or not same_frequency(row.nominal_hz, network.nominal_hz):
+        terminal = by_name.get(row.apparatus)
+        if not (terminal and _suits(row, terminal)):
             row.state = "superseded"
             retired.add(row.apparatus)
-    return sorted(retired & set(owners))
+    return sorted(retired & set(by_name))
+
+
+def _suits(row: SubmissionRow, terminal: TerminalRow) -> bool:
+    return (
+        row.vendor == terminal.vendor
+        and same_frequency(row.nominal_hz, terminal.nominal_hz)
+        and ports_match(row.all_ports, terminal.ports)
+        and not (terminal.needs_points and any(port.operating_point is None for port in row.all_ports))
+    )
 
 
 def _notices(added: list[str], retired: list[str], revision: Revision) -> list[Notice]:

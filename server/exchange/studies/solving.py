@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from server.analysis.model.assembly import solve_grid
+from server.grid.power_flow import PowerFlow
 from server.grid.scenarios import apply_scenario
 from server.services.services import Services
 from shared_schema.errors import Code, GreyboxError, InputError
 from shared_schema.messages import Failure
-from shared_schema.network import Network
+from shared_schema.network import Apparatus, Network
+from shared_schema.ports import OperatingPoint
 from shared_schema.scenario import Scenario
 
 # Up to this many buses over all cases, solving takes less time than handing it to another process.
@@ -19,11 +21,15 @@ _BUSES_PER_SECOND = 5_000
 
 @dataclass(frozen=True)
 class SolvedCase:
-    """[P, Q, V] by apparatus, or else the reason that there is no power flow."""
+    """By apparatus, P, Q and V of each port in turn; or else the reason that there is no power flow.
 
-    points: dict[str, tuple[float, float, float]]
+    `unknown` names the apparatus and ports to which a stated power flow gives no power. They read zero.
+    """
+
+    points: dict[str, tuple[float, ...]]
     error: Failure | None = None
     misfits: bool = False
+    unknown: frozenset[tuple[str, str]] = frozenset()
 
 
 def require_time(services: Services, network: Network, scenarios: int) -> None:
@@ -40,17 +46,32 @@ def require_time(services: Services, network: Network, scenarios: int) -> None:
 def solve_cases(services: Services, network: Network, cases: Sequence[Scenario | None]) -> list[SolvedCase]:
     """None stands for the base case."""
     if len(network.buses) * len(cases) <= _INLINE_BUSES:
-        return _solve_all(network, cases)
-    return services.numerics.call(_solve_all, network, cases)
+        return solve_here(network, cases)
+    return services.numerics.call(solve_here, network, cases)
 
 
-def _solve_all(network: Network, cases: Sequence[Scenario | None]) -> list[SolvedCase]:
+def solve_here(network: Network, cases: Sequence[Scenario | None]) -> list[SolvedCase]:
     return [_solve(network, case) for case in cases]
 
 
 def _solve(network: Network, scenario: Scenario | None) -> SolvedCase:
     try:
-        points = solve_grid(apply_scenario(network, scenario) if scenario else network).flow.operating_points
+        solved = solve_grid(apply_scenario(network, scenario) if scenario else network)
     except GreyboxError as error:
         return SolvedCase({}, Failure.of(error), misfits=isinstance(error, InputError))
-    return SolvedCase({name: (point.p_mw, point.q_mvar, point.v_pu) for name, point in points.items()})
+    points = {
+        unit.id: tuple(x for p in port_points(solved.flow, unit) for x in (p.p_mw, p.q_mvar, p.v_pu))
+        for unit in network.apparatus
+        if unit.id in solved.flow.ports
+    }
+    unknown = {(name, p.id) for name, ports in solved.flow.ports.items() for p in ports if not p.operating_point}
+    return SolvedCase(points, unknown=frozenset(unknown))
+
+
+def port_points(flow: PowerFlow, unit: Apparatus) -> tuple[OperatingPoint, ...]:
+    """In the network's order. Where a stated power flow gives no power, the point has only its voltage."""
+    return tuple(
+        port.operating_point
+        or OperatingPoint(p_mw=0.0, q_mvar=0.0, v_pu=float(abs(flow.voltage[flow.bus_index[bus]])))
+        for port, bus in zip(flow.ports[unit.id], unit.buses, strict=True)
+    )

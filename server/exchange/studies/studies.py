@@ -25,6 +25,7 @@ from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Page, Paging
 from shared_schema.options import AnalysisOptions
+from shared_schema.result import PortInput
 from shared_schema.study import ApparatusStatus, NewStudy, StudyInfo, StudySettings, VendorBudget
 
 
@@ -124,11 +125,12 @@ def _status(
     session: Session, terminal: TerminalRow, sent: list[SubmissionRow], options: AnalysisOptions
 ) -> ApparatusStatus:
     submitted = usable(sent, options)
-    used = nearest(submitted, terminal.operating_point, options.tolerance)
+    used = nearest(submitted, terminal.wanted_at(), options.tolerance)
     unusable = next((row for row in sent if row not in submitted), None)
     requests = (
         [] if terminal.has_dynamics and not sent else wanted_points(terminal, submitted, options.tolerance)
     )
+    ports = [] if terminal.has_plain_port else terminal.ports
     return ApparatusStatus(
         apparatus=terminal.apparatus,
         vendor=terminal.vendor,
@@ -138,6 +140,8 @@ def _status(
         open_requests=sum(not wanted.answered for wanted in requests),
         submission=submissions.describe(session, used) if used else None,
         unusable=submissions.describe(session, unusable) if unusable and not used else None,
+        ports=[PortInput(id=p.id, kind=p.kind, bus=p.bus, operating_point=p.operating_point) for p in ports],
+        passive=terminal.passive,
     )
 
 

@@ -2,18 +2,26 @@
 
 import json
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
-from server.entitlement.requests import coarse_band
+from server.entitlement.requests import PortPoints, coarse_band
 from server.exchange.submissions.request_points import KeptNeed, hull, kept_needs, lattice_of
 from server.store import queries
 from server.store.tables import AnalysisRow, StudyRow, TerminalRow
 from shared_schema.result import DataNeed
 
 
-def record(session: Session, analysis: AnalysisRow, needs: Sequence[DataNeed]) -> None:
+class Need(NamedTuple):
+    """With the points of its apparatus's ports in the case that had the need, in the network's order."""
+
+    need: DataNeed
+    solved: PortPoints
+
+
+def record(session: Session, analysis: AnalysisRow, needs: Sequence[Need]) -> None:
     """Take in the needs of one finished run. Those of earlier analyses are no longer pressing."""
     study = session.get_one(StudyRow, analysis.study)
     latest = select(AnalysisRow.id).where(
@@ -23,24 +31,24 @@ def record(session: Session, analysis: AnalysisRow, needs: Sequence[DataNeed]) -
     )
     if study.revision != analysis.revision or session.scalar(latest.limit(1)):
         return
-    concerned = or_(TerminalRow.needs.is_not(None), TerminalRow.apparatus.in_({n.apparatus for n in needs}))
+    concerned = or_(TerminalRow.needs.is_not(None), TerminalRow.apparatus.in_({n.need.apparatus for n in needs}))
     for terminal in session.scalars(select(TerminalRow).where(TerminalRow.study == study.id, concerned)):
         lattice = lattice_of(terminal, queries.settings_of(study).options.tolerance)
         kept = {
-            (need.point, need.what): need.model_copy(
+            (need.points, need.what): need.model_copy(
                 update={"pressing": need.pressing and need.asked_at >= analysis.created_at}
             )
             for need in kept_needs(terminal)
         }
-        for need in (need for need in needs if need.apparatus == terminal.apparatus):
+        for need, solved in (pair for pair in needs if pair.need.apparatus == terminal.apparatus):
             nearer = need.what == "operating-point"
-            point = lattice.node(need.operating_point, nearer=nearer)
+            point = lattice.port_node(terminal.points if terminal.passive else solved, nearer=nearer)
             before = kept.get((point, need.what))
             bands = [coarse_band(need.band)] if need.band and not nearer else []
             bands += [before.band] if before and before.band else []
             kept[point, need.what] = KeptNeed(
                 what=need.what,
-                point=point,
+                points=point,
                 band=hull(*bands) if bands else None,
                 asked_at=max(analysis.created_at, before.asked_at) if before else analysis.created_at,
                 pressing=True,

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from server.entitlement.requests import NEARER, Lattice
+from server.analysis.model.inputs import Wanted, gaps
+from server.entitlement.requests import NEARER, Lattice, PortPoints
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Band, Part
 from shared_schema.options import Tolerance
 from shared_schema.request import NeedKind
-from shared_schema.submission import OperatingPoint
 
 # Below this, a lattice would only resolve the power flow's rounding.
 _FINEST_STEP_PU = 1e-9
@@ -32,11 +32,11 @@ class Reach:
     @classmethod
     def of(cls, tolerance: Tolerance, part: float = 1.0) -> "Reach":
         """`part` of the gaps within which a spectrum is used without a warning."""
-        gaps = (min(tolerance.warning_pu, limit) for limit in (tolerance.power_pu, tolerance.voltage_pu))
-        return cls(*(max(part * gap, _FINEST_STEP_PU) for gap in gaps))
+        limits = (min(tolerance.warning_pu, limit) for limit in (tolerance.power_pu, tolerance.voltage_pu))
+        return cls(*(max(part * gap, _FINEST_STEP_PU) for gap in limits))
 
-    def spans(self, one: OperatingPoint, other: OperatingPoint, base_mva: float) -> bool:
-        power, voltage = one.gap(other, base_mva)
+    def spans(self, row: SubmissionRow, wanted: Wanted) -> bool:
+        power, voltage = gaps(row, wanted)
         return power <= self.power_pu and voltage <= self.voltage_pu
 
 
@@ -48,7 +48,7 @@ class KeptNeed(Part):
     """
 
     what: NeedKind
-    point: OperatingPoint
+    points: PortPoints
     band: Band | None
     asked_at: datetime
     pressing: bool
@@ -56,9 +56,13 @@ class KeptNeed(Part):
 
 @dataclass(frozen=True)
 class WantedPoint:
-    """`required` is a band that an answer must cover besides the one that makes a submission usable."""
+    """A request names `points`, one for each port, and a submission is compared with `at`.
 
-    point: OperatingPoint
+    `required` is a band that an answer must cover besides the one that makes a submission usable.
+    """
+
+    points: PortPoints
+    at: Wanted
     answered: bool
     required: Band | None = None
     needs: Sequence[KeptNeed] = ()
@@ -68,11 +72,11 @@ def wanted_points(
     terminal: TerminalRow, submitted: Sequence[SubmissionRow], tolerance: Tolerance
 ) -> list[WantedPoint]:
     """The base point, then the others by position. `submitted` are the apparatus's usable submissions."""
-    base, kept = terminal.operating_point, kept_needs(terminal)
-    nodes = {base, *lattice_of(terminal, tolerance).nodes(_scenario_points(terminal))}
+    base, kept = terminal.points, kept_needs(terminal)
+    nodes = {base, *lattice_of(terminal, tolerance).port_nodes(_scenario_points(terminal))}
 
-    def wanted(point: OperatingPoint) -> WantedPoint:
-        needs = sorted((need for need in kept if need.point == point), key=lambda need: need.what)
+    def wanted(point: PortPoints) -> WantedPoint:
+        needs = sorted((need for need in kept if need.points == point), key=lambda need: need.what)
         pressing = [need for need in needs if need.pressing]
         bands = [need.band for need in pressing if need.band and need.what == "band"]
         required = hull(*bands) if bands else None
@@ -80,26 +84,25 @@ def wanted_points(
         part = 1.0 if point == base else 0.5
         if point not in nodes or any(need.what == "operating-point" for need in pressing):
             part = 0.5 / NEARER
+        at = terminal.wanted_at(point)
         answered = any(
-            Reach.of(tolerance, part).spans(row.operating_point, point, row.base_mva)
+            Reach.of(tolerance, part).spans(row, at)
             and (required is None or _covers(row.low_hz, row.high_hz, required))
             and all(row.received_at > need.asked_at for need in pressing)
             for row in submitted
         )
-        return WantedPoint(point, answered, required, needs)
+        return WantedPoint(point, at, answered, required, needs)
 
-    others = sorted(
-        {*nodes, *(need.point for need in kept)} - {base}, key=lambda p: (p.p_mw, p.q_mvar, p.v_pu)
-    )
+    others = sorted({*nodes, *(need.points for need in kept)} - {base}, key=_figures)
     return [
         found
         for found in map(wanted, [base, *others])
-        if found.point in nodes or found.answered or any(need.pressing for need in found.needs)
+        if found.points in nodes or found.answered or any(need.pressing for need in found.needs)
     ]
 
 
 def lattice_of(terminal: TerminalRow, tolerance: Tolerance) -> Lattice:
-    reach, base = Reach.of(tolerance), (terminal.p_mw, terminal.q_mvar, terminal.v_pu)
+    reach, base = Reach.of(tolerance), _figures(terminal.points)
     return Lattice.of(base, _scenario_points(terminal), reach.power_pu, reach.voltage_pu)
 
 
@@ -117,4 +120,9 @@ def _covers(low_hz: float, high_hz: float, band: Band) -> bool:
 
 
 def _scenario_points(terminal: TerminalRow) -> list[list[float]]:
-    return list(json.loads(terminal.scenario_points).values())
+    """None for a passive network, since one spectrum of it serves every scenario."""
+    return [] if terminal.passive else list(json.loads(terminal.scenario_points).values())
+
+
+def _figures(points: PortPoints) -> list[float]:
+    return [figure for point in points for figure in (point.p_mw, point.q_mvar, point.v_pu)]

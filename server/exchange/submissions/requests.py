@@ -1,6 +1,7 @@
 """What a vendor is asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Literal
 
@@ -17,9 +18,10 @@ from server.services.services import Services
 from server.store import queries
 from server.store.ids import VendorId
 from server.store.paging import FIRST_PAGE, matching, page_of
-from server.store.tables import StudyRow, TerminalRow
+from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.messages import Page, Paging
-from shared_schema.request import SpectrumRequest
+from shared_schema.request import RequestPort, SpectrumRequest
+from shared_schema.study import StudySettings
 
 
 def listing(
@@ -50,24 +52,37 @@ def _requests(
 ) -> Iterator[SpectrumRequest]:
     settings = queries.settings_of(study)
     submitted = queries.by_apparatus(queries.own_current_submissions(session, vendor, study.id))
+    for terminal in terminals:
+        yield from requests_for(terminal, submitted[terminal.apparatus], settings, partial(opaque_id, study, vendor, "request"))
+
+
+def requests_for(
+    terminal: TerminalRow, sent: Sequence[SubmissionRow], settings: StudySettings, identify: Callable[..., str]
+) -> Iterator[SpectrumRequest]:
+    """One apparatus's requests. `identify` makes an id from all that a request stands for."""
     # An apparatus with the operator's own dynamic model needs no spectrum, unless its vendor has sent one.
-    for terminal in (t for t in terminals if not t.has_dynamics or submitted[t.apparatus]):
-        rows = usable(submitted[terminal.apparatus], settings.options)
-        least = settings.options.band_to_cover(terminal.nominal_hz)
-        for wanted in wanted_points(terminal, rows, settings.options.tolerance):
-            required = hull(least, wanted.required or least)
-            needs = [told_need(need.what, need.band) for need in wanted.needs]
-            # A new need makes a new request, so that an agent which watches for those answers it.
-            meaning = [terminal.apparatus, wanted.point.model_dump(), *(need.message for need in needs)]
-            yield SpectrumRequest(
-                id=opaque_id(study, vendor, "request", *meaning),
-                study=study.id,
-                apparatus=terminal.apparatus,
-                nominal_hz=terminal.nominal_hz,
-                kv=terminal.kv,
-                operating_point=wanted.point,
-                band=hull(settings.band, required, *(need.band for need in needs if need.band)),
-                status="answered" if wanted.answered else "open",
-                required_band=required,
-                needs=needs,
-            )
+    if terminal.has_dynamics and not sent:
+        return
+    least = settings.options.band_to_cover(terminal.nominal_hz)
+    for wanted in wanted_points(terminal, usable(sent, settings.options), settings.options.tolerance):
+        required = hull(least, wanted.required or least)
+        needs = [told_need(need.what, need.band) for need in wanted.needs]
+        ports = [
+            RequestPort(id=port.id, kind=port.kind, kv=port.kv, operating_point=point)
+            for port, point in zip(terminal.ports, wanted.points, strict=True)
+        ]
+        # A new need makes a new request, so that an agent which watches for those answers it.
+        meaning = [*(point.model_dump() for point in wanted.points), *(need.message for need in needs)]
+        yield SpectrumRequest(
+            id=identify(terminal.apparatus, *meaning),
+            study=terminal.study,
+            apparatus=terminal.apparatus,
+            nominal_hz=terminal.nominal_hz,
+            kv=terminal.kv,
+            operating_point=wanted.points[0],
+            ports=[] if terminal.has_plain_port else ports,
+            band=hull(settings.band, required, *(need.band for need in needs if need.band)),
+            status="answered" if wanted.answered else "open",
+            required_band=required,
+            needs=needs,
+        )

@@ -66,6 +66,7 @@ def describe(session: Session, row: SubmissionRow) -> SubmissionInfo:
         received_at=row.received_at,
         state=row.state,
         operating_point=row.operating_point,
+        ports=row.all_ports if row.listed_ports else [],
         base_mva=row.base_mva,
         band=Band(low_hz=row.low_hz, high_hz=row.high_hz),
         feedback=_feedback(row),

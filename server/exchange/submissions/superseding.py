@@ -7,13 +7,12 @@ retuning must not win merely by lying a little nearer, or the verdict would be o
 from collections.abc import Sequence
 
 from server.analysis.model.inputs import distance
-from server.exchange.submissions.request_points import Reach, wanted_points
+from server.exchange.submissions.request_points import Reach, WantedPoint, wanted_points
 from server.exchange.submissions.usability import usable
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.options import AnalysisOptions
-from shared_schema.submission import OperatingPoint
 
 # Every upload and every run looks through an apparatus's current submissions, so their number is bounded.
 MAX_UNASKED = 200
@@ -27,15 +26,15 @@ def supersede(
     A submission that cannot be used replaces only others that cannot, so that it spoils nothing.
     """
     tolerance, counted, counts = options.tolerance, usable(current, options), bool(usable([new], options))
-    points = [wanted.point for wanted in wanted_points(terminal, counted, tolerance)]
+    points = wanted_points(terminal, counted, tolerance)
 
-    def request_of(row: SubmissionRow) -> OperatingPoint:
-        return min(points, key=lambda point: distance(row, point))
+    def request_of(row: SubmissionRow) -> WantedPoint:
+        return min(points, key=lambda point: distance(row, point.at))
 
     request, kept = request_of(new), []
     for row in current:
         if (
-            Reach.of(tolerance).spans(row.operating_point, new.operating_point, new.base_mva)
+            Reach.of(tolerance).spans(row, None if terminal.passive else new.all_ports)
             and request_of(row) == request
             and (counts or row not in counted)
         ):
@@ -48,11 +47,11 @@ def supersede(
     kept = [row for row in kept if row in counted]
     if not counts and any(request_of(row) == request for row in kept):
         message = "An earlier submission stays in use instead; withdraw it if it is outdated"
-    elif any(distance(row, request) < distance(new, request) for row in kept):
+    elif any(distance(row, request.at) < distance(new, request.at) for row in kept):
         message = (
             "An earlier submission lies nearer to the request and is used instead; withdraw it if outdated"
         )
-    elif request == terminal.operating_point and 0 < len(kept) < len(counted):
+    elif request.points == terminal.points and 0 < len(kept) < len(counted):
         message = (
             "Earlier submissions at other operating points stay in use; after a retuning, replace them too"
         )
