@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from server.analysis.model.inputs import submission_problems
+from server.analysis.model.inputs import figures_of, submission_problems
 from shared_io.documents import read_document
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
 from shared_schema.rules import RulePack
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.submission import Submission
 
 _MAX_STEM = 60
 
@@ -102,9 +102,9 @@ def _json_files(folder: Path) -> list[Path]:
 
 
 def _rivals(submissions: dict[Path, Submission]) -> Iterator[Problem]:
-    first: dict[tuple[str, OperatingPoint], Path] = {}
+    first: dict[tuple[object, ...], Path] = {}
     for path, submission in submissions.items():
-        earlier = first.setdefault((submission.apparatus, submission.operating_point), path)
+        earlier = first.setdefault((submission.apparatus, *figures_of(submission)), path)
         if earlier != path and submissions[earlier] != submission:
             cause = (
                 f"gives other data than {earlier.name} for {submission.apparatus} at the same operating point"

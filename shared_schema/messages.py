@@ -10,10 +10,10 @@ from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, GreyboxError, Problem
 from shared_schema.limits import MAX_SCENARIOS
 from shared_schema.options import AnalysisOptions
+from shared_schema.ports import OperatingPoint, Port
 from shared_schema.quality import Quality
 from shared_schema.result import Stability
 from shared_schema.rules import RulePack
-from shared_schema.ports import OperatingPoint, Port
 
 Item = TypeVar("Item")
 Role = Literal["operator", "vendor", "compliance", "metrics"]

@@ -11,11 +11,11 @@ from shared_schema.messages import Failure, Status, SubmissionInfo
 from shared_schema.network import ImportNote, Network, StandIn
 from shared_schema.options import AnalysisOptions
 from shared_schema.policy import Policy
+from shared_schema.ports import OperatingPoint
+from shared_schema.result import PortInput
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.screening import ScreenRequest
-from shared_schema.ports import OperatingPoint
-from shared_schema.result import PortInput
 
 Count = Annotated[int, Field(strict=True, ge=0, le=10**6)]
 

@@ -27,7 +27,10 @@ def upgrade() -> None:
 def _add_columns() -> None:
     op.add_column("studies", sa.Column("due_vendors", sa.Text(), nullable=True))
     op.add_column("tokens", sa.Column("deleted_study", sa.Text(), nullable=True))
-    for table, flags in {"terminals": ("has_dynamics", "passive", "stated"), "scenarios": ("set_apart",)}.items():
+    for table, flags in {
+        "terminals": ("has_dynamics", "passive", "stated"),
+        "scenarios": ("set_apart",),
+    }.items():
         for flag in flags:
             op.add_column(table, sa.Column(flag, sa.Boolean(), server_default=sa.false(), nullable=False))
     for table in ("terminals", "submissions"):

@@ -14,6 +14,7 @@ _MODULES = {
     "analyse": ("analyse",),
     "check": ("check",),
     "probe": ("what-if", "admittance", "step-response"),
+    "requests": ("requests",),
     "serve": ("serve", "worker"),
     "admin": ("backup", "restore"),
     "purge": ("purge",),
@@ -22,6 +23,7 @@ _MODULES = {
     "remote.studies": ("study",),
     "remote.scenarios": ("scenario",),
     "remote.submissions": ("submission",),
+    "remote.screenings": ("screening",),
     "remote.results": ("analysis",),
     "remote.access": ("vendor", "token", "audit"),
 }

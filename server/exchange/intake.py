@@ -131,7 +131,11 @@ def new_row(terminal: TerminalRow, submission: Submission, digest: str) -> Submi
 
 
 def _check(
-    submission: Submission, row: SubmissionRow, terminal: TerminalRow, current: Sequence[SubmissionRow], tolerance: Tolerance
+    submission: Submission,
+    row: SubmissionRow,
+    terminal: TerminalRow,
+    current: Sequence[SubmissionRow],
+    tolerance: Tolerance,
 ) -> list[Notice]:
     """Raises unless the submission answers a request, and warns if it does so only loosely."""
 
@@ -150,5 +154,7 @@ def _check(
         raise InputError(message, faults[0][0], [problem for _, problem in faults])
     if any(Reach.of(tolerance).spans(row, point) for point in points):
         return []
-    message = f"The operating point is {distance(row, asked):.3g} pu from the nearest request, which stays open"
+    message = (
+        f"The operating point is {distance(row, asked):.3g} pu from the nearest request, which stays open"
+    )
     return [Notice(code="operating-point-gap", message=message, apparatus=submission.apparatus)]

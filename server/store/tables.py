@@ -12,8 +12,8 @@ from server.store.columns import Moment, new_id, now
 from shared_schema.base import Part
 from shared_schema.compliance import Verdict
 from shared_schema.messages import Role, Status, SubmissionState
-from shared_schema.result import Stability
 from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind
+from shared_schema.result import Stability
 
 
 class Base(DeclarativeBase):
@@ -146,7 +146,11 @@ class TerminalRow(_AtPoint, Base):
     def ports(self) -> list[TerminalPort]:
         if self.listed_ports:
             return [TerminalPort.model_validate(port) for port in json.loads(self.listed_ports)]
-        return [TerminalPort(id=SOLE_PORT, kind="ac", bus=self.bus, kv=self.kv, operating_point=self.operating_point)]
+        return [
+            TerminalPort(
+                id=SOLE_PORT, kind="ac", bus=self.bus, kv=self.kv, operating_point=self.operating_point
+            )
+        ]
 
     @property
     def points(self) -> tuple[OperatingPoint, ...]:

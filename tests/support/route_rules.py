@@ -33,7 +33,7 @@ _API = {
         POST /studies/{study}/set-apart, DELETE /studies/{study}/set-apart,
         POST /studies/{study}/screenings, GET /studies/{study}/screenings, GET /screenings/{screening},
         GET /screenings/{screening}/result, POST /screenings/{screening}/cancel,
-        DELETE /screenings/{screening}, POST /studies/{study}/submissions, POST /studies/{study}/plants
+        DELETE /screenings/{screening}, POST /studies/{study}/submissions
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},

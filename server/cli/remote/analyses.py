@@ -13,12 +13,12 @@ from server.cli.remote.session import (
     TimeoutOption,
     YesOption,
     confirm_erasure,
+    follow,
     remote_command,
-    wait_for,
 )
 from server.cli.show.result import verdict_text
 from server.compliance.packs import load_pack
-from shared_io.terminal import err, out, print_table, progress
+from shared_io.terminal import err, out, print_table
 from shared_schema.messages import AnalysisInfo, NewAnalysis, RunInfo
 from shared_schema.validation import validate
 from shared_schema.view import ReleasePreview
@@ -28,14 +28,7 @@ group = command_group(commands, "analysis", "Run, read and release analyses on a
 
 
 def wait_for_analysis(remote: Remote, analysis: str, timeout: float) -> AnalysisInfo:
-    with progress("Queued") as step:
-
-        def ended() -> AnalysisInfo | None:
-            info = remote.get(AnalysisInfo, "/analyses/{}", analysis)
-            step(info.stage or info.status, info.fraction)
-            return info if info.status in ("done", "failed") else None
-
-        return wait_for(ended, timeout)
+    return follow(remote, AnalysisInfo, "analysis", analysis, timeout)
 
 
 @remote_command(group)
@@ -145,7 +138,8 @@ def release(remote: Remote, analysis: AnalysisArgument) -> None:
 
 
 def _show_status(info: AnalysisInfo) -> None:
-    out.print(f"Analysis {info.id} of {info.study}: {info.status}{f' ({info.stage})' if info.stage else ''}")
+    state = f"{info.status} ({info.stage}, {info.fraction:.0%})" if info.stage else info.status
+    out.print(f"Analysis {info.id} of {info.study}: {state}")
     out.print(f"Runs: {info.runs_done} done and {info.runs_failed} failed, of {info.runs}")
     if info.set_apart:
         out.print(f"Scenarios set apart, which the verdict does not cover: {len(info.set_apart)}")

@@ -13,6 +13,7 @@ from shared_io.terminal import err
 from shared_schema.errors import InputError
 from shared_schema.messages import Page
 from shared_schema.study import NewScenarios, ScenarioInfo
+from shared_schema.validation import validate
 
 commands = typer.Typer()
 group = command_group(commands, "scenario", "A study's outages, dispatches and other variants.")
@@ -32,12 +33,14 @@ def add(
 def outages(
     remote: Remote,
     study: StudyArgument,
+    branch: Annotated[list[str] | None, typer.Option(help="Only this branch. May be repeated.")] = None,
     apart: Annotated[
         bool, typer.Option("--set-apart", help="Set apart those that island the grid or have no power flow.")
     ] = False,
 ) -> None:
     """Add a scenario for the outage of each branch."""
-    _add(remote, study, NewScenarios(branch_outages=True, set_apart=apart))
+    wanted = {"branch_outages": not branch, "branches": branch or [], "set_apart": apart}
+    _add(remote, study, validate(NewScenarios, wanted, "The command line"))
 
 
 @remote_command(group)

@@ -1,4 +1,4 @@
-"""What every command on a server shares: the connection flags, --json, and waiting for an analysis."""
+"""What every command on a server shares: the connection flags, --json, and waiting for a job."""
 
 import os
 import sys
@@ -8,19 +8,22 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 from shared_io import credentials
 from shared_io.documents import write_atomic
 from shared_io.flag_groups import with_flags
-from shared_io.terminal import JsonOption, err, print_json, print_table
+from shared_io.terminal import JsonOption, err, print_json, print_table, progress
 from shared_schema.errors import Code, InputError, ServerError
 
 if TYPE_CHECKING:
     from shared_io.http import Connection
+    from shared_schema.messages import AnalysisInfo
+    from shared_schema.study import ScreeningInfo
 
+Job = TypeVar("Job", "AnalysisInfo", "ScreeningInfo")
 Item = TypeVar("Item")
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -28,7 +31,7 @@ StudyArgument = Annotated[str, typer.Argument(help="The study's id.")]
 AnalysisArgument = Annotated[str, typer.Argument(help="The analysis's id.")]
 ScenarioOption = Annotated[str | None, typer.Option(help="A scenario's name.", show_default="the base case")]
 YesOption = Annotated[bool, typer.Option("--yes", help="Do not ask first.")]
-TimeoutOption = Annotated[float, typer.Option(min=0, help="Seconds to wait for the analysis.")]
+TimeoutOption = Annotated[float, typer.Option(min=0, help="Seconds to wait for the job to end.")]
 
 # Quick at first, for short analyses; then well inside the server's rate limit.
 _FIRST_POLL_SECONDS = 0.1
@@ -126,11 +129,30 @@ def wait_for(attempt: Callable[[], Item | None], timeout: float) -> Item:
     deadline, pause = time.monotonic() + timeout, _FIRST_POLL_SECONDS
     while (answer := attempt()) is None:
         if time.monotonic() >= deadline:
-            message = f"The analysis has not ended after {timeout:g} s. It goes on; is a worker running?"
+            message = f"The job has not ended after {timeout:g} s. It goes on; is a worker running?"
             raise ServerError(message, Code.NOT_READY)
         time.sleep(pause)
         pause = min(1.3 * pause, _SLOWEST_POLL_SECONDS)
     return answer
+
+
+def follow(
+    remote: Remote, kind: type[Job], noun: Literal["analysis", "screening"], job: str, timeout: float
+) -> Job:
+    """Show a job's progress until it ends. Ctrl-C stops the waiting, and says how to stop the job."""
+    path = "/analyses/{}" if noun == "analysis" else "/screenings/{}"
+    try:
+        with progress("Queued") as step:
+
+            def ended() -> Job | None:
+                info = remote.get(kind, path, job)
+                step(info.stage or info.status, info.fraction)
+                return info if info.status in ("done", "failed") else None
+
+            return wait_for(ended, timeout)
+    except KeyboardInterrupt:
+        err.print(f"The {noun} goes on. To stop it, run `greybox {noun} cancel {job}`.")
+        raise
 
 
 def _route(path: str, names: Iterable[str | None]) -> str:

@@ -73,7 +73,7 @@ def apparatus(
         lambda a: (
             a.apparatus,
             a.vendor,
-            a.bus,
+            ", ".join(port.bus for port in a.ports) or a.bus,
             a.state,
             a.open_requests,
             (sent := a.submission or a.unusable) and feedback(sent),

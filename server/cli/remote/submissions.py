@@ -1,14 +1,17 @@
 """`greybox submission`: the spectra that vendors have sent."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from server.cli.options import OutOption, command_group
 from server.cli.remote.session import Remote, StudyArgument, YesOption, confirm_erasure, remote_command
-from shared_io.terminal import out, print_table
-from shared_schema.messages import AnalysisIds, NewRejection, SubmissionInfo, SubmissionState
+from shared_io.documents import read_document
+from shared_io.terminal import err, out, print_table
+from shared_schema.messages import AnalysisIds, NewRejection, Receipt, SubmissionInfo, SubmissionState
+from shared_schema.submission import Submission
 from shared_schema.validation import validate
 
 commands = typer.Typer()
@@ -52,6 +55,21 @@ def list_submissions(
 def show(remote: Remote, submission: SubmissionArgument) -> None:
     """Show one submission's digest and the feedback on it."""
     remote.show(remote.get(SubmissionInfo, "/submissions/{}", submission), _show)
+
+
+@remote_command(group)
+def upload(
+    remote: Remote,
+    study: StudyArgument,
+    file: Annotated[Path, typer.Argument(help="A submission, such as `greybox-vendor convert` writes.")],
+) -> None:
+    """Upload the spectrum of a line, cable or neighbouring grid that the network marks as passive."""
+    receipt = remote.send(
+        Receipt, "POST", "/studies/{}/submissions", study, body=read_document(Submission, file)
+    )
+    remote.show(receipt, _show)
+    for notice in receipt.warnings:
+        err.print(f"Warning: {notice.message}")
 
 
 @remote_command(group)

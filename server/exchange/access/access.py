@@ -95,7 +95,9 @@ def passive_terminal(session: Session, caller: Caller, study_name: str, apparatu
         raise InputError(f"The network has no apparatus {apparatus!r}", Code.UNKNOWN_APPARATUS)
     if not row.passive:
         cause = f"{apparatus} is not marked `passive` in the network, so only its vendor can submit for it"
-        raise InputError("The operator uploads only black-box networks", problems=[Problem("apparatus", cause)])
+        raise InputError(
+            "The operator uploads only black-box networks", problems=[Problem("apparatus", cause)]
+        )
     return row
 
 

@@ -32,8 +32,7 @@ def add(services: Services, caller: Caller, study: str, wanted: NewScenarios) ->
         revision = queries.study(session, study_id).revision
         network = queries.network(session, study_id, revision)
         known = set(session.scalars(select(ScenarioRow.name).filter_by(study=study_id)))
-    outages = _outages(network, wanted)
-    scenarios = list({scenario.name: scenario for scenario in [*outages, *wanted.scenarios]}.values())
+    scenarios = scenarios_of(network, wanted)
     total = len(known | {scenario.name for scenario in scenarios})
     _require_room(total)
     # Each later revision solves them all again, so the limit holds for the study and not just for this call.
@@ -103,12 +102,14 @@ def _mark_unsolved(session: Session, caller: Caller, study: str, *, apart: bool)
     return rows
 
 
-def _outages(network: Network, wanted: NewScenarios) -> list[Scenario]:
+def scenarios_of(network: Network, wanted: NewScenarios) -> list[Scenario]:
+    """The outages and then the stated scenarios, which replace outages of the same name."""
     by_branch = {scenario.outages[0]: scenario for scenario in branch_outages(network)}
     if unknown := [name for name in wanted.branches if name not in by_branch]:
         problems = [Problem("branches", f"the network has no branch {name!r}") for name in unknown]
         raise InputError("The scenarios do not fit the network", problems=problems)
-    return [by_branch[name] for name in (by_branch if wanted.branch_outages else wanted.branches)]
+    outages = [by_branch[name] for name in (by_branch if wanted.branch_outages else wanted.branches)]
+    return list({scenario.name: scenario for scenario in [*outages, *wanted.scenarios]}.values())
 
 
 def _require_room(number: int) -> None:

@@ -64,7 +64,9 @@ def _solve(network: Network, scenario: Scenario | None) -> SolvedCase:
         for unit in network.apparatus
         if unit.id in solved.flow.ports
     }
-    unknown = {(name, p.id) for name, ports in solved.flow.ports.items() for p in ports if not p.operating_point}
+    unknown = {
+        (name, p.id) for name, ports in solved.flow.ports.items() for p in ports if not p.operating_point
+    }
     return SolvedCase(points, unknown=frozenset(unknown))
 
 

@@ -31,7 +31,9 @@ def record(session: Session, analysis: AnalysisRow, needs: Sequence[Need]) -> No
     )
     if study.revision != analysis.revision or session.scalar(latest.limit(1)):
         return
-    concerned = or_(TerminalRow.needs.is_not(None), TerminalRow.apparatus.in_({n.need.apparatus for n in needs}))
+    concerned = or_(
+        TerminalRow.needs.is_not(None), TerminalRow.apparatus.in_({n.need.apparatus for n in needs})
+    )
     for terminal in session.scalars(select(TerminalRow).where(TerminalRow.study == study.id, concerned)):
         lattice = lattice_of(terminal, queries.settings_of(study).options.tolerance)
         kept = {

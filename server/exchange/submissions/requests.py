@@ -53,11 +53,16 @@ def _requests(
     settings = queries.settings_of(study)
     submitted = queries.by_apparatus(queries.own_current_submissions(session, vendor, study.id))
     for terminal in terminals:
-        yield from requests_for(terminal, submitted[terminal.apparatus], settings, partial(opaque_id, study, vendor, "request"))
+        yield from requests_for(
+            terminal, submitted[terminal.apparatus], settings, partial(opaque_id, study, vendor, "request")
+        )
 
 
 def requests_for(
-    terminal: TerminalRow, sent: Sequence[SubmissionRow], settings: StudySettings, identify: Callable[..., str]
+    terminal: TerminalRow,
+    sent: Sequence[SubmissionRow],
+    settings: StudySettings,
+    identify: Callable[..., str],
 ) -> Iterator[SpectrumRequest]:
     """One apparatus's requests. `identify` makes an id from all that a request stands for."""
     # An apparatus with the operator's own dynamic model needs no spectrum, unless its vendor has sent one.
