@@ -45,7 +45,7 @@ def submit(services: Services, caller: Caller, study: str, submission: Submissio
 
 
 def submit_passive(services: Services, caller: Caller, study: str, submission: Submission) -> Receipt:
-    """The operator's own upload of a black-box network. It is kept under the vendor that the network names."""
+    """The operator's own upload of a black-box network. It is kept under the apparatus's vendor."""
     caller.require("operator")
     return _accept(services, caller, study, submission, access.passive_terminal)
 

@@ -7,6 +7,7 @@ answer for another party's names.
 
 import secrets
 from contextlib import contextmanager
+from functools import cache
 from urllib.parse import quote
 
 import numpy as np
@@ -19,6 +20,7 @@ from server.settings import Settings
 from server.store.tables import RunRow
 from server.worker.runner import run_here, screen_here
 from shared_schema.messages import NewToken
+from tests.support.whitebox_hybrid import generate_hybrid
 
 NOMINAL_HZ = 50.0
 # Resistance, reactance and capacitive reactance, per unit. The first fails the default rules.
@@ -206,6 +208,47 @@ class SmallStudy:
         ]
         network = [self.bus(bus) for bus in "sabc"] + [branch["id"] for branch in self.network["branches"]]
         return [*(start + self.tag for start in [*others, "grid-", "source-"]), *network]
+
+
+class HybridStudy:
+    """A generated AC/DC grid with the converters H1 to H3, a wind farm WF and a black box `cable`."""
+
+    def __init__(self, exchange, tag):
+        self.exchange, self.operator = exchange, exchange.operator
+        self.grid, self.submissions = _hybrid_grid()
+        self.id, self.path = f"hybrid-{tag}", f"/studies/hybrid-{tag}"
+        self.operator.post("/studies", {"id": self.id, "network": self.grid.network.model_dump(mode="json")})
+        self._vendor = {unit.id: unit.vendor for unit in self.grid.network.apparatus}
+        self._party = {
+            v: exchange.party("vendor", vendor=v, study=self.id) for v in set(self._vendor.values())
+        }
+
+    def owner(self, apparatus):
+        return self._party[self._vendor[apparatus]]
+
+    def requests(self, apparatus):
+        return [r for r in self.owner(apparatus).items("/vendor/requests") if r["apparatus"] == apparatus]
+
+    def document(self, apparatus):
+        return self.submissions[apparatus].model_dump(mode="json")
+
+    def submit(self, apparatus, document=None):
+        return self.owner(apparatus).post(
+            f"/vendor{self.path}/submissions", document or self.document(apparatus)
+        )
+
+    def analyse(self):
+        """Everyone submits, and the analysis runs. Gives its id."""
+        self.operator.post(f"{self.path}/submissions", self.document("cable"))
+        for apparatus in sorted(self.submissions.keys() - {"cable"}):
+            self.submit(apparatus)
+        return self.exchange.run_jobs(self.operator.post(f"{self.path}/analyses")["id"])["id"]
+
+
+@cache
+def _hybrid_grid():
+    grid = generate_hybrid(1).with_black_box("cable", ["platform", "array"], ["export"], 0.01, 0.05, 0.04)
+    return grid, {s.apparatus: s for s in grid.submissions(frequency_hz=np.geomspace(0.05, 2000, 80))}
 
 
 def _spectrum(blocks):

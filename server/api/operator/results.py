@@ -70,10 +70,11 @@ def get_step_response(
     scenario: ScenarioName = None,
     axis: Literal["d", "q"] = "d",
     duration_s: Annotated[float | None, Query(ge=1e-3, le=1e3)] = None,
+    port: Annotated[Name | None, Query(description="Its first AC port if none")] = None,
 ) -> Response:
     """An apparatus's current after a small step of voltage in series with it."""
     return json_answer(
-        probes.step_response(services, caller, analysis, apparatus, scenario, axis, duration_s)
+        probes.step_response(services, caller, analysis, apparatus, scenario, axis, duration_s, port)
     )
 
 

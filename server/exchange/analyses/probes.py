@@ -35,10 +35,11 @@ def step_response(
     scenario: str | None = None,
     axis: Literal["d", "q"] = "d",
     duration_s: float | None = None,
+    port: str | None = None,
 ) -> StepResponse:
     with services.database.read() as session:
         run = require_done(find_run(session, access.analysis(session, caller, analysis), scenario))
-        question = (run.result or b"", apparatus, axis, duration_s)
+        question = (run.result or b"", apparatus, axis, duration_s, port)
     return probe(services, caller, analysis, scenario, "step-response", _step, *question)
 
 
@@ -99,6 +100,7 @@ def _step(
     apparatus: str,
     axis: Literal["d", "q"],
     duration_s: float | None,
+    port: str | None,
 ) -> StepResponse:
     from server.analysis.probes.step_response import step_response
 
@@ -110,6 +112,7 @@ def _step(
         apparatus,
         inputs.options,
         axis=axis,
+        port=port,
         duration_s=duration_s,
         modes=modes,
         fits=fits,

@@ -16,9 +16,9 @@ def live(module_database_url, tmp_path_factory):
         yield Exchange(server.client(), server.operator_token)
 
 
-def analysed(live, case):
+def analysed(live, case, parent="cases"):
     """The analysis's id, and each vendor's party."""
-    folder = shared(f"cases/{case}")
+    folder = shared(f"{parent}/{case}")
     network = json.loads((folder / "network.json").read_text())
     live.operator.post("/studies", {"id": case, "network": network})
     owners = {unit["id"]: unit["vendor"] for unit in network["apparatus"]}
@@ -32,8 +32,8 @@ def analysed(live, case):
     return analysis, parties
 
 
-def assert_exact(live, case, analysis):
-    marks = score(case, live.operator.get(f"/analyses/{analysis}/result"))
+def assert_exact(live, case, analysis, parent="cases"):
+    marks = score(case, live.operator.get(f"/analyses/{analysis}/result"), parent)
     assert marks["stability_right"] and not marks["phantoms"] and not marks["missed"]
     assert marks["worst"].pop("eigenvalue") < 1e-6
     assert max(marks["worst"].values()) < 1e-3
@@ -43,6 +43,11 @@ def assert_exact(live, case, analysis):
 @pytest.mark.parametrize("case", ["ieee-14", "nets-nyps-68-retuned", "nets-nyps-68-countertuned"])
 def test_a_clean_case_is_exact_through_http(live, case):
     assert_exact(live, case, analysed(live, case)[0])
+
+
+@pytest.mark.parametrize("module_database_url", ["sqlite"], indirect=True)
+def test_the_hybrid_case_is_exact_through_http(live):
+    assert_exact(live, "hybrid-14", analysed(live, "hybrid-14", "hybrid")[0], "hybrid")
 
 
 def test_the_papers_case_is_exact_and_each_vendor_sees_its_own_mode(live):
