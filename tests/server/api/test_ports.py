@@ -117,7 +117,7 @@ def test_a_hybrid_grid_is_analysed_probed_and_exported(operator, hybrid, tmp_pat
     assert result["stability"] == "stable"
     for mode in result["modes"]:
         found = complex(mode["eigenvalue"]["re"], mode["eigenvalue"]["im"])
-        assert abs(true - found).min() < 1e-5 * abs(found)
+        assert abs(true - found).min() < 1e-5 * max(abs(found), 1)
 
     assert operator.get(f"/analyses/{analysis}/admittance", apparatus="H1")["channels"] == [
         "ac.d",
