@@ -13,8 +13,10 @@ from server.export.sentences import sample_margin as sample_margin
 from server.export.sentences import uncertainty_parts as uncertainty_parts
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
+from shared_schema.network import Network
 from shared_schema.result import Mode
 from shared_schema.scenario import Scenario
+from shared_schema.study import ApparatusStatus
 from shared_schema.tracking import ModePoint
 from shared_schema.view import ViewMode
 
@@ -164,3 +166,25 @@ def troubles(runs: Iterable[RunInfo]) -> str:
     ended = Counter(run.stability for run in runs if run.scenario is not None)
     parts = [f"{ended[state]} {state}" for state in ("unstable", "inconclusive") if ended[state]]
     return ", ".join([*parts, f"{ended[None]} not analysed"] if ended[None] else parts)
+
+
+def models_in_use(apparatus: Iterable[ApparatusStatus]) -> str:
+    """What stands for the apparatus that have no spectrum; empty if there are none."""
+    states = Counter(unit.state for unit in apparatus)
+    sentences = [
+        f"Dynamic records describe {states['dynamics']:,} of its apparatus." if states["dynamics"] else "",
+        f"Stand-ins take the place of {states['stand-in']:,} apparatus." if states["stand-in"] else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def network_contents(network: Network) -> str:
+    amounts = [
+        (len(network.buses), "bus", "buses"),
+        (len(network.branches), "branch", "branches"),
+        (len(network.loads), "load", "loads"),
+        (len(network.shunts), "shunt", "shunts"),
+        (len(network.sources), "source", "sources"),
+        (len(network.apparatus), "apparatus", "apparatus"),
+    ]
+    return ", ".join(counted(*entry) for entry in amounts if entry[0])

@@ -1,7 +1,10 @@
 """Who may open each page, for the test of every route against every role."""
 
 _PAGES = {
-    ("anyone",): "GET /, POST /sign-in, GET /reference, GET /static/{asset}",
+    ("anyone",): """
+        GET /, POST /sign-in, GET /reference, GET /static/{asset},
+        GET /invitation/{secret}, POST /invitation/{secret}
+    """,
     # The metrics role cannot sign in, but a session may always be ended.
     ("operator", "vendor", "compliance", "metrics"): "POST /sign-out",
     ("operator", "compliance"): "GET /compliance, GET /compliance/analyses/{analysis}",
@@ -24,6 +27,13 @@ _PAGES = {
         POST /console/submissions/{submission}/reject, POST /console/submissions/{submission}/allow,
         POST /console/submissions/{submission}/analyses/delete,
         POST /console/studies/{study}/figures, GET /console/analyses/{analysis}/what-if,
+        GET /console/studies/{study}/network.json, POST /console/studies/{study}/notes,
+        GET /console/studies/{study}/vendors, POST /console/studies/{study}/invitations,
+        GET /console/studies/{study}/apparatus, POST /console/studies/{study}/apparatus,
+        POST /console/studies/{study}/stand-ins,
+        GET /console/studies/{study}/settings, POST /console/studies/{study}/settings,
+        POST /console/studies/{study}/scenario, POST /console/studies/{study}/unsolved,
+        POST /console/studies/{study}/scenarios/remove,
         GET /api/v1/analyses/{analysis}/report
     """,
     ("vendor",): """
@@ -40,8 +50,9 @@ PAGE_RULES = {
     for roles, routes in _PAGES.items()
     for method, path in map(str.split, routes.split(","))
 }
-PAGE_VALUES = {"asset": "style.css"}
+PAGE_VALUES = {"asset": "style.css", "secret": "unknown"}
 PAGE_QUERIES = {
+    "/console/studies/{study}/apparatus": {"name": "{apparatus}"},
     "/console/analyses/{analysis}/admittance": {"apparatus": "{apparatus}"},
     "/console/analyses/{analysis}/step-response": {"apparatus": "{apparatus}"},
     "/console/analyses/{analysis}/comparison": {"before": "{analysis}"},

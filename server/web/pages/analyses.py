@@ -9,7 +9,6 @@ from server.web.addresses import address, mode_address
 from server.web.figures.poles import pole_shifts
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
-from server.web.pages.compliance import findings_page
 from server.web.pages.fields import Paged
 from server.web.pages.modes import result_sheet
 from server.web.pages.visits import SignedIn
@@ -58,7 +57,7 @@ def findings(visit: SignedIn, analysis: str, paging: Paged, scenario: str | None
         analysis=analyses.get(visit.services, visit.caller, analysis),
         scenario=scenario,
         report=report,
-        listed=findings_page([f for f in report.findings if scenario in (None, f.scenario)], paging),
+        listed=fields.one_page([f for f in report.findings if scenario in (None, f.scenario)], paging),
         paging=paging,
         finding_address=finding_address,
     )

@@ -1,4 +1,4 @@
-"""What needs no token: signing in and out, the assets, and the API reference."""
+"""What needs no token: signing in and out, invitations, the assets, and the API reference."""
 
 from collections.abc import AsyncIterator
 from typing import Annotated
@@ -6,7 +6,8 @@ from typing import Annotated
 from fastapi import Depends, Request, Response
 from starlette.datastructures import FormData
 
-from server.exchange.access import sign_in, tokens
+from server.exchange.access import invitations, sign_in, tokens
+from server.exchange.access.callers import Caller
 from server.services.services import services_of
 from server.web import assets
 from server.web.pages import fields
@@ -44,20 +45,32 @@ def enter(request: Request, form: Annotated[FormData, Depends(_stranger_form)]) 
     try:
         caller = tokens.authenticate(services, (fields.text(form, "token") or "").strip())
     except GreyboxError as error:
-        if error.code is not Code.UNAUTHENTICATED:
-            raise
-        services.throttle.failed_sign_in(request.client.host if request.client else None)
-        return page(None, "sign_in.html", error, next=wanted)
+        return _refused(request, error, wanted)
     services.throttle.admit(caller.token_id)
     caller.require("operator", "vendor", "compliance")
-    if earlier := request.cookies.get(cookie_name(request)):
-        sign_in.sign_out(services, earlier)
-    visit = Visit(services, caller, sign_in.sign_in(services, caller))
-    answer = see(wanted or sections(visit)[0][1])
-    answer.set_cookie(
-        cookie_name(request), visit.secret, httponly=True, samesite="lax", secure=_secure(request)
-    )
-    return answer
+    visit = _start_session(request, caller)
+    return _with_cookie(request, visit, see(wanted or sections(visit)[0][1]))
+
+
+@router.get("/invitation/{secret}")
+def invitation(request: Request, secret: str) -> Response:
+    """Opening the link uses nothing up, since mail programs open links to scan them."""
+    try:
+        invited = invitations.pending(services_of(request), secret)
+    except GreyboxError as error:
+        return _refused(request, error)
+    return page(None, "invitation.html", invited=invited)
+
+
+@router.post("/invitation/{secret}", dependencies=[Depends(require_own_origin)])
+def accept_invitation(request: Request, secret: str) -> Response:
+    services = services_of(request)
+    try:
+        issued = invitations.accept(services, secret)
+    except GreyboxError as error:
+        return _refused(request, error)
+    visit = _start_session(request, tokens.authenticate(services, issued.token))
+    return _with_cookie(request, visit, page(visit, "welcome.html", issued=issued))
 
 
 @router.post("/sign-out", dependencies=FORM_CHECK)
@@ -84,6 +97,28 @@ def reference(request: Request, visit: MaybeSignedIn) -> Response:
     return page(
         visit, "reference.html", reference=reference_of(app.openapi()), openapi_address=app.openapi_url
     )
+
+
+def _refused(request: Request, error: GreyboxError, wanted: str | None = None) -> Response:
+    """A wrong secret counts against the address that it came from, so that none can be guessed."""
+    if error.code is not Code.UNAUTHENTICATED:
+        raise error
+    services_of(request).throttle.failed_sign_in(request.client.host if request.client else None)
+    return page(None, "sign_in.html", error, next=wanted)
+
+
+def _start_session(request: Request, caller: Caller) -> Visit:
+    services = services_of(request)
+    if earlier := request.cookies.get(cookie_name(request)):
+        sign_in.sign_out(services, earlier)
+    return Visit(services, caller, sign_in.sign_in(services, caller))
+
+
+def _with_cookie(request: Request, visit: Visit, answer: Response) -> Response:
+    answer.set_cookie(
+        cookie_name(request), visit.secret, httponly=True, samesite="lax", secure=_secure(request)
+    )
+    return answer
 
 
 def _secure(request: Request) -> bool:

@@ -34,6 +34,12 @@ def number(form: Mapping[str, object], field: str, label: str) -> float | None:
     return value
 
 
+def numbers(form: Mapping[str, object], labels: Mapping[str, str]) -> dict[str, float]:
+    """Those of the fields that were filled in. `labels` gives each field's label."""
+    found = {field: number(form, field, label) for field, label in labels.items()}
+    return {field: value for field, value in found.items() if value is not None}
+
+
 def required(value: Item | None, label: str) -> Item:
     if value is None:
         raise InputError("The form is incomplete", problems=[Problem(label, "is required")])
@@ -71,3 +77,10 @@ def everything(listing: Callable[[Paging], Page[Item]]) -> list[Item]:
         items += part.items
         offset = part.next_offset
     return items
+
+
+def one_page(items: list[Item], paging: Paging) -> Page[Item]:
+    end = paging.offset + paging.limit
+    return Page(
+        items=items[paging.offset : end], total=len(items), next_offset=end if end < len(items) else None
+    )

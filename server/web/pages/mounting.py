@@ -19,10 +19,16 @@ from server.web.pages import (
     what_if,
 )
 from server.web.pages.answers import error_page
+from server.web.pages.study import grid, path, scenarios, settings, vendors
 
 _MODULES = (
     entrance,
     studies,
+    path,
+    grid,
+    vendors,
+    settings,
+    scenarios,
     networks,
     overview,
     analyses,

@@ -1,4 +1,4 @@
-// Forms that show they are working, and live progress.
+// Forms that show they are working, a button that copies a secret, and live progress.
 "use strict";
 
 (() => {
@@ -17,6 +17,15 @@
     document.querySelectorAll("form[aria-busy]").forEach((form) => form.removeAttribute("aria-busy")),
   );
 
+  // The clipboard is open only to pages that came over HTTPS or from this machine.
+  document.querySelectorAll("[data-copies]").forEach((button) => {
+    button.hidden = !navigator.clipboard;
+    button.addEventListener("click", async () => {
+      await navigator.clipboard.writeText(document.querySelector(".secret").textContent);
+      button.textContent = "Copied";
+    });
+  });
+
   async function watch(panel) {
     const stage = panel.querySelector("[role=status]");
     try {
@@ -29,7 +38,7 @@
       panel.querySelector("progress").value = progress.fraction;
       if (stage.textContent !== progress.stage) stage.textContent = progress.stage;
     } catch {
-      stage.textContent = "The server is not answering. The analysis is kept, and this page keeps trying.";
+      stage.textContent = "The server is not answering. The work is kept, and this page keeps trying.";
     }
     setTimeout(() => watch(panel), POLL_MS);
   }

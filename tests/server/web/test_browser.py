@@ -16,6 +16,7 @@ MARKUP = """<u>"'<img src=x onerror=alert(1)>{{7*7}}%{x}?#"""
 UNITS = {"a": "=<u>a</u>%{x}&lt;$x$", "b": "</script><u>b", "c": '<a href="x">c</a>'}
 VENDORS = {key: f"+<u>{key}</u>&amp;" for key in CIRCUITS}
 SCENARIO = "<u>out&amp;%{y}?#"
+RULES = '[[rules]]\nid = "<u>damped"\nkind = "damping"\nmin_damping_ratio = 0.05\n'
 
 
 class MarkedStudy(SmallStudy):
@@ -116,16 +117,21 @@ def test_the_operators_flow(tab, live, tmp_path):
     check(tab.press("Create study"), study.id, f"{VENDORS['a']} has yet to send {UNITS['a']}")
     assert page.get_by_role("button", name="Run analysis").is_disabled()
 
-    tab.follow("Invite vendors")
-    page.locator("select[name=vendor]").select_option(VENDORS["a"])
-    check(tab.press("Create invitation"), f"Token for {VENDORS['a']}")
+    check(tab.press(f"Invite {VENDORS['a']}"), f"Invitation for {VENDORS['a']}")
     study.invite()
-    study.party["a"].token = page.locator(".secret").inner_text()
+    guest = Tab(tab.context.browser, tab.origin).open(
+        page.locator(".secret").inner_text().removeprefix(tab.origin)
+    )
+    check(guest, VENDORS["a"], study.id)
+    check(guest.press("Accept the invitation"), VENDORS["a"], study.id)
+    study.party["a"].token = guest.page.locator(".secret").inner_text()
+    guest.context.close()
+    edit_the_study(tab, study)
     study.submit_all()
     study.add_scenarios({"name": SCENARIO, "outages": [study.line("ab")]})
     first = study.analyse()
     check(tab.open(f"/console{study.path}/scenarios"), SCENARIO)
-    check(tab.follow("Network and policy"), *VENDORS.values())
+    check(tab.follow("Grid"), *VENDORS.values())
 
     page.get_by_role("button", name="Run analysis").click()
     page.get_by_role("heading", name="The grid is stable, but breaks a rule.").wait_for()
@@ -136,6 +142,9 @@ def test_the_operators_flow(tab, live, tmp_path):
     check(tab.follow("Scenarios"), SCENARIO, plotted=[SCENARIO, "Base case"])
     check(tab.follow("Compliance"), UNITS["a"], SCENARIO)
     check(tab.follow("Comparison"), first[:8], "The same spectra.", plotted=["Before", "After"])
+    check(tab.follow("What if"), plotted=[UNITS["a"]])
+    page.get_by_label("Multiply the parameter by").fill("3")
+    check(tab.press("Try it"), UNITS["a"], "the grid is still stable")
     check(tab.follow("Evidence"), *UNITS.values(), *VENDORS.values())
     report = download(tab, "Download report", tmp_path)
     check_report(tab, report, study.id, *VENDORS.values(), plotted=[UNITS["a"], "Samples"])
@@ -149,6 +158,24 @@ def test_the_operators_flow(tab, live, tmp_path):
     check(tab.follow("Audit log"), "analysis.release", VENDORS["a"])
     check(tab.follow("API"), "/api/v1/vendor/requests")
     assert "Sign in" in tab.press("Sign out").text
+
+
+def edit_the_study(tab, study):
+    page = tab.page
+    check(tab.follow("Vendors"), *UNITS.values(), *VENDORS.values(), study.bus("a"))
+    check(tab.follow(f"Edit {UNITS['b']}"), UNITS["b"])
+    page.get_by_label("Stand-in").select_option("source")
+    check(tab.press("Save"), "Stand-in: source")
+    tab.follow("Grid")
+    page.get_by_text("Add a note of your own").click()
+    page.get_by_role("textbox", name="Note").fill(MARKUP)
+    check(tab.press("Add note"), MARKUP)
+    tab.follow("Rules and policy")
+    pack = f"name = {json.dumps(MARKUP)}\ndescription = {json.dumps(MARKUP)}\nversion = '1'\n" + RULES
+    file = {"name": "<u>.toml", "mimeType": "text/plain", "buffer": pack.encode()}
+    page.get_by_label("Or a pack of your own").set_input_files(file)
+    check(tab.press("Save rules and band"), f"The rule pack is {MARKUP}")
+    check(tab.follow("Rules and policy"), MARKUP)
 
 
 def use_the_modes_page(tab):

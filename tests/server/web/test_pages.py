@@ -61,7 +61,7 @@ def test_a_network_file_is_imported_and_revised_with_its_vendor_table(console):
 def test_what_cannot_apply_to_a_network_document_is_refused_not_ignored(console, study):
     files = {"network": ("n.json", json.dumps(study.network))}
     answer = console.post(f"/console{study.path}/network", {"nominal_hz": "60"}, files=files)
-    assert (answer.status_code, "states its own vendors and frequency" in answer.text) == (422, True)
+    assert (answer.status_code, "upload it alone" in answer.text) == (422, True)
 
 
 def test_an_analysis_shows_its_progress_and_can_be_cancelled(console, study):
@@ -73,17 +73,6 @@ def test_an_analysis_shows_its_progress_and_can_be_cancelled(console, study):
     console.post(f"{here}/cancel")
     assert "This analysis has no result" in console.read(here)
     assert console.get(f"{here}/progress").json()["finished"] is True
-
-
-def test_scenarios_are_added_left_out_and_removed(console, study):
-    study.submit_all()
-    here = f"/console{study.path}"
-    console.post(f"{here}/scenarios")
-    assert f"outage of {study.line('sc')} No solution" in console.read(f"{here}/scenarios")
-    started = console.post(f"{here}/analyses", {"scope": "base"}).headers["Location"]
-    assert study.operator.get(started.removeprefix("/console"))["runs"] == 1
-    console.post(f"{here}/scenarios/outage-{study.line('sc')}/remove")
-    assert "No solution" not in console.read(f"{here}/scenarios")
 
 
 def test_a_stable_base_case_does_not_hide_its_scenarios(console, study):
@@ -168,7 +157,8 @@ def test_a_bad_submission_is_refused_by_name_and_not_stored(portal, study, data)
 def test_an_operator_confined_to_a_study_is_offered_only_what_it_may_do(exchange, study):
     confined = Reader(exchange.client, exchange.party("operator", study=study.id).token)
     text = confined.read("/console") + confined.read(f"/console{study.path}")
-    assert [offer for offer in ("New study", "Access", "Invite vendors") if offer in text] == []
+    assert "Invite" not in confined.read(f"/console{study.path}/vendors")
+    assert [offer for offer in ("New study", "Access", "Invite") if offer in text] == []
     assert confined.get("/console/tokens").status_code == 403
 
 

@@ -8,7 +8,9 @@ from tests.support.exchange import open_exchange
 from tests.support.page_rules import PAGE_RULES
 from tests.support.pages import Reader, words
 
-FORMS = sorted(path for method, path in PAGE_RULES if method == "POST" and path != "/sign-in")
+FORMS = sorted(
+    path for method, path in PAGE_RULES if method == "POST" and "anyone" not in PAGE_RULES[method, path]
+)
 
 
 def enter(exchange, token, address="/sign-in", **fields):
