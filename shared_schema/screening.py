@@ -59,11 +59,11 @@ class Outage(Part):
 
 
 class IslandingOutage(Part):
-    """An outage that splits the grid, and so needs a dispatch of its own."""
+    """An outage that cuts buses off, and so needs a dispatch of its own."""
 
     branch: str
     second_branch: str | None = None
-    buses: int = Field(description="How many buses are cut off from the larger part")
+    buses: int = Field(description="How many buses are cut off from every slack bus")
     plant_cut_off: bool
 
 

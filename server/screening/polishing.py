@@ -1,0 +1,105 @@
+"""From a candidate pole to an exact mode of the grid at its held operating point, with the plant's share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from server.analysis.evidence.kinds import floating_islands
+from server.analysis.participation import layer1_of
+from server.screening.updates import Updates
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
+
+# The secant method starts this far from the candidate and stops at this step, both as shares of |λ|.
+_FIRST_STEP = 1e-4 * (0.6 + 0.8j)
+_CONVERGED = 1e-7
+_MOST_STEPS = 7
+# A candidate that must move further than this share of |λ| was no estimate of a pole.
+_FURTHEST = 0.1
+# A mode whose voltages have this cosine with a common rotation of an island moves that island as one.
+_AS_ONE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Polished:
+    """M candidates. `values` is NaN for each that was no pole. `turning` modes turn an island as one."""
+
+    values: Complexes
+    layer1: Floats
+    share: Floats
+    turning: Mask
+
+
+def loop_admittance(plant: Complexes, impedance: Complexes) -> Complexes:
+    """Ŷ_kk = Y − Y·Ẑ_kk·Y, from the plant's own Y (S, C, C) and Ẑ_kk (..., S, C, C)."""
+    return plant - plant @ impedance @ plant
+
+
+def polish(
+    updates: Updates, guesses: Complexes, residues: Complexes, out: Indices | None, tick: Callable[[], None]
+) -> Polished:
+    """Each guess (M,) with its own line `out` (M,), if any. `tick` is called between batches.
+
+    Near a pole, ⟨residue, Ŷ_kk(s)⟩ is r/(s − λ), so the secant method is applied to its reciprocal.
+    """
+    count, sizes = len(guesses), np.maximum(abs(guesses), 1.0)
+    found = Polished(np.full(count, np.nan, complex), np.zeros(count), np.zeros(count), np.zeros(count, bool))
+    # The guess itself may be exact, and the grid singular there.
+    s, following = guesses + _FIRST_STEP * sizes, guesses + _FIRST_STEP * _CONVERGED * sizes
+    before, before_inverse = np.zeros((2, count), complex)
+    active = np.arange(count)
+    for step in range(_MOST_STEPS):
+        for part in (active[batch] for batch in updates.system.batches(len(active))):
+            tick()
+            solution = _Solution(updates, s[part], None if out is None else out[part])
+            inverse = 1 / (residues[part].conj() * solution.loop).sum(axis=(1, 2))
+            if step:
+                gap = inverse * (s[part] - before[part]) / (inverse - before_inverse[part])
+                following[part] = s[part] - gap
+                if (done := abs(gap) < _CONVERGED * sizes[part]).any():
+                    layer1, share, turning = solution.participation(gap)
+                    at = part[done]
+                    found.values[at], found.turning[at] = following[at], turning[done]
+                    found.layer1[at], found.share[at] = layer1[done], share[done]
+            before[part], before_inverse[part], s[part] = s[part], inverse, following[part]
+        active = active[np.isnan(found.values[active]) & (abs(s - guesses) < _FURTHEST * sizes)[active]]
+    found.values.imag = np.where(
+        abs(found.values.imag) < 10 * _CONVERGED * sizes, 0.0, abs(found.values.imag)
+    )
+    return found
+
+
+class _Solution:
+    """The grid at S values of s, each with its own line out."""
+
+    def __init__(self, updates: Updates, s: Complexes, out: Indices | None) -> None:
+        self._updates, self._terminals = updates, updates.system.terminals(s)
+        self._factors = updates.factors(updates.system.nodal(s), self._terminals, out)
+        self._right = updates.responses(self._factors)
+        self._impedance = updates.at_plant(self._right)
+        self._plant = updates.plant_admittance(self._terminals)
+        self.loop = loop_admittance(self._plant, self._impedance)
+
+    def participation(self, gap: Complexes) -> tuple[Floats, Floats, Mask]:
+        """The plant's Layer 1, its share, and whether the mode turns an island, for poles at s − `gap`.
+
+        There Z is the residue over `gap`, and has rank one, so one column and one row give the whole.
+        """
+        updates, system, each = self._updates, self._updates.system, np.arange(len(gap))
+        row, column = np.divmod(abs(self._impedance).reshape(len(gap), -1).argmax(axis=1), updates.width)
+        right = self._right[:, :, each, column]
+        left = updates.responses(self._factors, True)[:, :, each, row] * (
+            gap / self._impedance[each, row, column]
+        )
+        first, shape = system.first_apparatus, (-1, system.width, len(gap))
+        ports = system.wiring.ports[system.width * first :]
+        vectors = ((ports @ side.reshape(system.voltages, -1)).reshape(shape) for side in (right, left))
+        layer1 = layer1_of(system.equations.channels, self._terminals[first:], *vectors)
+        layer1[[unit.passive for unit in updates.assembly.units]] = 0
+        turning = np.zeros(len(gap), bool)
+        for buses in floating_islands(updates.assembly):
+            voltage = system.equations.voltage[buses]
+            along = np.stack([-voltage.imag, voltage.real], axis=1).ravel() / np.linalg.norm(voltage)
+            own = right[buses].reshape(-1, len(gap))
+            turning |= abs(along @ own) > _AS_ONE * np.linalg.norm(own, axis=0)
+        return layer1[updates.plant], layer1[updates.plant] / layer1.sum(axis=0), turning
