@@ -68,7 +68,7 @@ class _Graph:
         self._arcs = np.array(arcs, np.int32).reshape(-1, 2)
 
     def fewest(self, near_bus: str, far_bus: str) -> tuple[list[str] | None, bool]:
-        """The outages with `near_bus` on the plant's side, and whether it is certain that no fewer will do."""
+        """The outages with `near_bus` on the plant's side, and whether surely no fewer will do."""
         near, far = self._place[near_bus], self._place[far_bus]
         queue: list[tuple[int, tuple[int, ...], list[int]]] = []
         seen: set[tuple[int, ...]] = set()
@@ -96,7 +96,7 @@ class _Graph:
         return [self._lines[k].name for k in cut]
 
     def _cut(self, near: int, far: int, kept: Sequence[int]) -> list[int] | None:
-        """The fewest lines, none of them `kept`, that part the plant and `near` from `far` and the bulk grid."""
+        """The fewest lines, not `kept`, that part the plant and `near` from `far` and the bulk grid."""
         self._tick()
         terminals = [
             (self._start, self._plant),
@@ -149,7 +149,7 @@ class _Graph:
 
 
 def _bulk_buses(network: Network, plant_bus: str) -> set[str]:
-    """Those of the slacks and sources. If the plant's is the only one, that of the largest other apparatus."""
+    """Those of the slacks and sources. If the plant's is the only one, that of the largest other unit."""
     buses = {bus.id for bus in network.buses if bus.type == "slack"} | {
         source.bus for source in network.sources
     }

@@ -1,7 +1,7 @@
 """The short-circuit ratio at a plant's bus: the short-circuit power at 1 pu, over the plant's rating.
 
-As in a fault study, the network is its series impedances and sources, with no loads, shunts or charging. Other
-apparatus count with their inductance behind the terminal, unless they are known to follow the grid.
+As in a fault study, the network is its series impedances and sources, with no loads, shunts or charging.
+Other apparatus count with their inductance behind the terminal, unless they are known to follow the grid.
 """
 
 import math

@@ -87,7 +87,7 @@ class Updates:
         self._where = {k: (group, row) for group in groups for row, k in enumerate(group.places.tolist())}
 
     def factors(self, nodal: Complexes, terminals: Complexes, out: Indices | None = None) -> Factors:
-        """The factors of `nodal` (slots, 2, 2, S), without the lines that are gone and each column's `out`."""
+        """The factors of `nodal` (slots, 2, 2, S), without the `gone` lines and each column's `out`."""
         taken = {len(self.lines) + k: np.arange(nodal.shape[-1]) for k in range(len(self.gone))}
         if out is not None:
             taken |= {line: np.flatnonzero(out == line) for line in set(out.tolist())}

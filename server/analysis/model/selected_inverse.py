@@ -1,7 +1,8 @@
-"""The entries of a sparse matrix's inverse that lie on its factors' pattern (Takahashi, Fagan and Chen, 1973).
+"""The entries of a sparse inverse that lie on its factors' pattern (Takahashi, Fagan and Chen, 1973).
 
-With T = (I + L)·D·(I + U), the inverse Z obeys Z = D⁻¹·(I + L)⁻¹ − U·Z and Z = (I + U)⁻¹·D⁻¹ − Z·L. Taken from
-the last pivot back to the first, these need no entry off the pattern, and cost about two factorisations.
+With T = (I + L)·D·(I + U), the inverse Z obeys Z = D⁻¹·(I + L)⁻¹ − U·Z and Z = (I + U)⁻¹·D⁻¹ − Z·L. Taken
+from the last pivot back to the first, these need no entry off the pattern, and cost about two
+factorisations.
 """
 
 import numpy as np

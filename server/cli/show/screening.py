@@ -24,8 +24,9 @@ def show_screening(screening: Screening, every: bool = False) -> None:
         print_table(_HEADER, map(_row, screening.pairs[:most]))
     band = screening.band
     out.print(
-        f"\nEach row shows the plant's least damped mode from {band.low_hz:g} to {band.high_hz:g} Hz, or one that "
-        "grows. The margin is the change of the plant's impedance that would bring that mode to the axis."
+        f"\nEach row shows the plant's least damped mode from {band.low_hz:g} to {band.high_hz:g} Hz, "
+        "or one that grows. The margin is the change of the plant's impedance that would bring that mode to "
+        "the axis."
     )
     if most is not None and max(len(screening.outages), len(screening.pairs)) > most:
         out.print("--all shows the other outages.")
