@@ -139,7 +139,7 @@ def matpower_text(matrices):
 
 def raw_text(network, version=33, **more):
     """`more` adds lines to the sections that it names."""
-    matrices, new, latest = matpower_matrices(network), version >= 34, version == 35
+    matrices, new, latest = matpower_matrices(network), version >= 34, version >= 35
     ratings = ",".join("0" * (12 if new else 3))
     lines, transformers = (
         [b for b in network.branches if (b.tap != 1) == wanted] for wanted in (False, True)
@@ -154,10 +154,12 @@ def raw_text(network, version=33, **more):
         ],
         "load": [f"{d.bus},'1 ',1,1,1,{d.p_mw},{d.q_mvar},0,0,0,0,1,1" for d in network.loads],
         "shunt": [f"{s.bus},'1 ',1,{100 * s.g},{100 * s.b}" for s in network.shunts],
+        "droop": [],
         "generator": [
             f"{r[0]},'1 ',{r[1]},0,300,-300,{r[5]},0,{'0,' * latest}100,0,1,0,0,1,1,100,250,0"
             for r in matrices["gen"]
         ],
+        "ratings": [],
         "branch": [
             f"{b.from_bus},{b.to_bus},'1 ',{b.r},{b.x},{b.b}," + "'N'," * new + f"{ratings},0,0,0,0,1"
             for b in lines
@@ -171,6 +173,7 @@ def raw_text(network, version=33, **more):
     late = ["correction", "multi_terminal", "multi_section", "zone", "transfer", "owner", "facts"]
     rest = ["switched", *late] if version == 30 else [*late, "switched"]
     absent = (() if new else ("system", "switch")) + (("shunt",) if version == 30 else ())
+    absent += () if version == 36 else ("droop", "ratings")
     text = f"0, 100.0, {version}, 0, 1, 60.0 / written by a test\nTITLE, 0\n\n"
     for name in (*sections, "area", "dc", "vsc", *rest):
         if name not in absent:

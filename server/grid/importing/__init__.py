@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from server.grid.importing.assumed_models import with_dynamics, with_stand_ins
+from server.grid.importing.dc_grids import join_converters
 from server.grid.importing.draft import Draft
 from server.grid.importing.formats import read_draft
 from server.grid.importing.long_lines import split_long_lines
@@ -102,6 +103,7 @@ def _network(
         if options.split_lines_hz:
             split_long_lines(draft, nominal_hz, options.split_lines_hz)
     draft.check()
+    dc_branches = join_converters(draft)
     if not draft.buses:
         raise InputError(
             f"{draft.source}: has no bus in service with a slack, or a generator that holds a voltage"
@@ -112,6 +114,7 @@ def _network(
         "nominal_hz": nominal_hz,
         "enforce_q_limits": options.enforce_q_limits,
         "keep_reactive_split": True,
+        "dc_branches": dc_branches,
         "buses": list(draft.buses.values()),
         **{field: getattr(draft, field) for field in ("branches", "loads", "shunts", "sources", "apparatus")},
     }

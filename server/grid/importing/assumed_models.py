@@ -55,9 +55,9 @@ def _forming_converters(network: Network) -> set[str]:
     """In an island of converters alone, those on the slack bus must form the voltage that the rest follow."""
     slacks = {bus.id for bus in network.buses if bus.type == "slack"}
     formed = {source.bus for source in network.sources}
-    formed |= {unit.bus for unit in network.apparatus if _forms_voltage(unit)}
+    formed |= {unit.buses[0] for unit in network.apparatus if _forms_voltage(unit)}
     unformed = {bus for island in islands(network) if formed.isdisjoint(island) for bus in island} & slacks
-    return {unit.id for unit in network.apparatus if unit.regulating and unit.bus in unformed}
+    return {unit.id for unit in network.apparatus if unit.regulating and unit.buses[0] in unformed}
 
 
 def _forms_voltage(unit: Apparatus) -> bool:

@@ -3,9 +3,9 @@
 import cmath
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 
@@ -16,7 +16,7 @@ from server.grid.topology import some_of
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS, MAX_PROBLEMS
-from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Bus, Load, Shunt, Source
+from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Bus, DcBranch, Load, Shunt, Source
 from shared_schema.network_import import ImportOptions
 from shared_schema.validation import problems_of
 
@@ -26,6 +26,14 @@ _LIMITS = {"bus": MAX_BUSES, "apparatus": MAX_APPARATUS, "source": MAX_APPARATUS
 # Set points that differ by less than this were meant to be the same.
 _SAME_VOLTAGE_PU = 1e-6
 _BLANK = Nameplate()
+
+
+class DcSide(NamedTuple):
+    """A converter's DC bus and its loss, and the voltage at which it holds that bus, if it does."""
+
+    bus: str
+    loss_mw: float = 0.0
+    v_pu: float | None = None
 
 
 class Draft:
@@ -42,6 +50,9 @@ class Draft:
         self.sources: list[Source] = []
         self.apparatus: list[Apparatus] = []
         self.nameplates: dict[str, Nameplate] = {}
+        self.dc_buses: dict[str, Bus] = {}
+        self.dc_branches: list[DcBranch] = []
+        self.dc_sides: dict[str, DcSide] = {}
         # The buses that the file names as its angle reference, where no unit holds their voltage.
         self.references: list[str] = []
         # For PSS/E: each generator record's bus number, machine id, apparatus (if in service) and figures.
@@ -245,6 +256,28 @@ class Draft:
         if v_pu is not None:
             self._hold(self.buses[bus], v_pu)
         return name
+
+    def add_dc_bus(self, wanted: str, kv: float) -> str:
+        name = self.new_name("bus", wanted)
+        self.dc_buses[name] = Bus(id=name, type="pq", kind="dc", kv=kv)
+        return name
+
+    def add_dc_branch(self, name: str, ends: Sequence[str], r_ohm: float) -> None:
+        fields = {"id": self.new_name("branch", name), "from": ends[0], "to": ends[1], "r_ohm": r_ohm}
+        self.dc_branches.append(DcBranch.model_validate(fields))
+
+    def add_dc_link(self, name: str, kv: float, r_ohm: float, losses_mw: dict[str, float]) -> None:
+        """`losses_mw` is by converter, and the second holds the voltage. With no resistance they share a bus."""
+        if not kv > 0:
+            self.warn("dc-link", "A DC link has no voltage in the file, so its ends stand apart", name)
+            return
+        if r_ohm:
+            buses = [self.add_dc_bus(f"{unit}-dc", kv) for unit in losses_mw]
+            self.add_dc_branch(name, buses, r_ohm)
+        else:
+            buses = [self.add_dc_bus(f"{name}-dc", kv)] * 2
+        for (unit, loss_mw), bus, v_pu in zip(losses_mw.items(), buses, (None, 1.0), strict=True):
+            self.dc_sides[unit] = DcSide(bus, loss_mw, v_pu)
 
     def in_service(self, what: str, live: bool, *buses: str) -> bool:
         """Whether the element and its buses are; if not, it is listed."""

@@ -32,8 +32,8 @@ def solved(draft: Draft, network: Network) -> PowerFlow | None:
 
 
 def _note_moved_shares(draft: Draft, network: Network, flow: PowerFlow) -> None:
-    sharing = Counter(unit.bus for unit in network.apparatus if unit.regulating)
-    for unit in (unit for unit in network.apparatus if unit.regulating and sharing[unit.bus] > 1):
+    sharing = Counter(unit.buses[0] for unit in network.apparatus if unit.regulating)
+    for unit in (unit for unit in network.apparatus if unit.regulating and sharing[unit.bus or ""] > 1):
         q_mvar = flow.operating_points[unit.id].q_mvar
         if abs(q_mvar - unit.q_mvar) > _AGREEMENT_SHARE * (unit.rating_mva or network.base_mva):
             what = "The bus needs another Q than the file states, and its units share the difference"
@@ -68,7 +68,7 @@ def starting_from(network: Network, flow: PowerFlow) -> Network:
     buses = []
     for bus, voltage in zip(network.buses, flow.voltage.tolist(), strict=True):
         solved = {"v_pu": abs(voltage)} if bus.type == "pq" else {}
-        if bus.type != "slack":
+        if bus.type != "slack" and bus.kind == "ac":
             solved["angle_deg"] = math.degrees(cmath.phase(voltage))
         buses.append(bus.model_copy(update=solved))
     return network.model_copy(update={"buses": buses})

@@ -69,7 +69,7 @@ def _merge_ties(draft: Draft) -> None:
 
 
 def _moved(elements: list[Element], moves: dict[str, str]) -> list[Element]:
-    return [e.model_copy(update={"bus": moves[e.bus]}) if e.bus in moves else e for e in elements]
+    return [e.model_copy(update={"bus": moves[e.bus]}) if e.bus and e.bus in moves else e for e in elements]
 
 
 def _rejoined(branch: Branch, moves: dict[str, str]) -> Branch:
@@ -93,7 +93,7 @@ def _settle_islands(draft: Draft) -> None:
     holders: dict[str, float] = defaultdict(float)
     for unit in draft.apparatus:
         if unit.regulating:
-            holders[unit.bus] += unit.p_mw
+            holders[unit.buses[0]] += unit.p_mw
     holders.update({source.bus: float("inf") for source in draft.sources})
     for island in connected_groups(draft.buses, ((b.from_bus, b.to_bus) for b in draft.branches)):
         slacks = [name for name in island if draft.buses[name].type == "slack"]

@@ -37,10 +37,11 @@ def vendor_template(units: list[Apparatus]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["apparatus", "bus", "p_mw", "vendor", "stand_in", *_FIGURES, "technology"])
     for unit in units:
-        names = [re.sub(f"^(?={_FORMULA})", "'", name) for name in (unit.id, unit.bus, unit.vendor)]
+        names = [re.sub(f"^(?={_FORMULA})", "'", name) for name in (unit.id, unit.buses[0], unit.vendor)]
         given = unit.stand_in.model_dump(exclude_defaults=True) if unit.stand_in else {}
         figures = {"base_mva": unit.rating_mva or ""} | given
-        row = [*names[:2], round(unit.p_mw, 2), names[2], given.get("kind", "")]
+        p_mw = unit.ports[0].p_mw if unit.ports else unit.p_mw
+        row = [*names[:2], "" if p_mw is None else round(p_mw, 2), names[2], given.get("kind", "")]
         writer.writerow(
             row + [figures.get(field, "") for field in _FIGURES.values()] + [unit.technology or ""]
         )
@@ -53,7 +54,7 @@ def assign_vendors(
     """A row names one apparatus or, by its bus alone, all on that bus. Raises InputError with every fault."""
     findings, by_id, on_bus = Draft(tables[0].source), {unit.id: unit for unit in units}, defaultdict(list)
     for unit in units:
-        on_bus[unit.bus].append(unit)
+        on_bus[unit.buses[0]].append(unit)
     assigned: dict[str, Apparatus] = {}
     for record in _records(tables):
         with findings.reading(record.place):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from server.grid.importing.draft import Draft, phasor
 from server.grid.importing.pandapower.characteristics import at_present_tap
+from server.grid.importing.pandapower.converters import read_dc_grids
 from server.grid.importing.pandapower.tables import (
     BRANCH_TABLES,
     Element,
@@ -21,7 +22,7 @@ _ENDS = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
 }
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_NOT_IMPORTED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "controller")
+_NOT_IMPORTED = ("svc", "tcsc", "ssc", "vsc_stacked", "vsc_bipolar", "load_dc", "source_dc", "controller")
 # pandapower's own defaults: R/X of a switch that has an impedance, and of an external grid.
 _SWITCH_R_OVER_X = 2.0
 _GRID_R_OVER_X = 0.1
@@ -43,6 +44,7 @@ def read_pandapower(data: bytes, source: str) -> Draft:
     draft.end_of_buses()
     for table, read in _INJECTIONS.items():
         each(table, read)
+    read_dc_grids(draft, net)
     opened: set[tuple[str, str]] = set()
     each("switch", lambda _, switch: _switch(draft, switch, opened))
     for table in BRANCH_TABLES:
@@ -219,7 +221,7 @@ def _dc_line(draft: Draft, link: Element) -> None:
             live=link.live,
         )
     if link.live:
-        draft.note("dc-link", "A DC link became two apparatus", link.name)
+        draft.note("dc-link", "The file has nothing of a DC link's DC side, so its ends stand apart", link.name)
 
 
 _INJECTIONS: dict[str, Callable[[Draft, Element], None]] = {

@@ -17,7 +17,7 @@ from shared_schema.network import Technology
 Row = dict[str, Any]
 
 _NOT_IMPORTED = ("voltage_source_converters", "dc_lines", "grounds")
-_LOOKED_UP = ("buses", "voltage_levels", "substations", "boundary_lines_generation", "hvdc_lines")
+_LOOKED_UP = ("buses", "voltage_levels", "substations", "boundary_lines_generation")
 _EXTENSIONS = ("referencePriorities", "slackTerminal")
 # Leaves room in a name for the suffixes of an element's parts.
 _LONGEST_NAME = MAX_NAME_LENGTH // 2
@@ -60,6 +60,8 @@ class _Model:
     ) -> None:
         self.draft, self.tables, self.nameplates = draft, tables, nameplates
         self.buses: dict[str, str] = {}
+        # Our name for each unit that is in service, and its P in MW.
+        self.units: dict[str, tuple[str, float]] = {}
 
     def kv(self, row: Row, side: str = "") -> float:
         return float(self.tables["voltage_levels"][row[f"voltage_level{side}_id"]]["nominal_v"])
@@ -182,7 +184,8 @@ def _unit(model: _Model, row: Row, p_mw: float, q_mvar: float, plate: Nameplate,
     low, high = (
         q if abs(q) < MAX_MAGNITUDE else sign * math.inf for q, sign in zip(limits, (-1, 1), strict=True)
     )
-    model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, (low, high), plate)
+    if name := model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, (low, high), plate):
+        model.units[row["id"]] = name, p_mw
 
 
 def _size(figure: float) -> float:
@@ -225,7 +228,20 @@ def _converter(model: _Model, row: Row) -> None:
     _unit(
         model, row, p_mw, _known(-row["q"], q_mvar), plate, regulates=row.get("voltage_regulator_on", False)
     )
-    model.draft.note("dc-link", "Each end of a DC link became an apparatus", _name(row))
+
+
+def _dc_link(model: _Model, row: Row) -> None:
+    """The rectifier sets the power, and the inverter holds the voltage. A station's loss is in per cent."""
+    stations = model.tables["vsc_converter_stations"] | model.tables["lcc_converter_stations"]
+    keys = [row[f"converter_station{side}_id"] for side in "12"]
+    if not all(key in model.units for key in keys):
+        model.draft.warn("dc-link", "A DC link is not connected at both ends", _name(row))
+        return
+    losses = {
+        model.units[key][0]: abs(model.units[key][1]) * _known(stations[key]["loss_factor"]) / 100
+        for key in sorted(keys, key=lambda key: model.units[key][1])
+    }
+    model.draft.add_dc_link(_name(row), _known(row["nominal_v"]), _known(row["r"]), losses)
 
 
 def _choose_slack(model: _Model) -> None:
@@ -254,4 +270,5 @@ _READERS: dict[str, Callable[[_Model, Row], None]] = {
     "static_var_compensators": _compensator,
     "vsc_converter_stations": _converter,
     "lcc_converter_stations": _converter,
+    "hvdc_lines": _dc_link,
 }

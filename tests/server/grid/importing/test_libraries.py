@@ -144,7 +144,7 @@ def test_cgmes_in_node_breaker_form_with_converters_and_archives_within_an_archi
                 inner.writestr(f"../{name}", profiles.read(name))
     result = imported(tmp_path, whole.getvalue())
     assert result.solution_gap.magnitude_pu < 1e-3
-    assert "LCC1" in said(result)["dc-link"]
+    assert [link.id for link in result.network.dc_branches] == ["HVDC1", "HVDC2"]
 
 
 def test_cgmes_boundary_lines(tmp_path, monkeypatch):

@@ -25,7 +25,7 @@ UNITS = [
 ]
 
 
-@given(st.integers(0, 10_000), st.integers(30, 35))
+@given(st.integers(0, 10_000), st.integers(30, 36))
 def test_round_trip(tmp_path_factory, seed, version):
     network = random_network(seed)
     result = imported(tmp_path_factory.mktemp("raw"), raw_text(network, version))
@@ -124,8 +124,7 @@ def test_what_is_approximated_is_listed(tmp_path):
         "left-out": "FACTS",
     }
     assert [code for code, name in expected.items() if name not in found[code]] == []
-    links = [unit.p_mw for unit in result.network.apparatus if unit.id.startswith("DC")]
-    assert links == pytest.approx([-10, 10 - 5 * 0.02**2, -8, 8])
+    assert [link.id for link in result.network.dc_branches] == ["DCLINK", "DCVSC"]
     assert (result.network.shunts[0].g, result.network.shunts[0].b) == (0.02, -0.01)
 
 
