@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from server.grid.injections import Injection, injections
 from server.grid.newton import Coupling
 from server.grid.sharing import active_shares, reactive_range
+from server.grid.topology import islands
 from shared_schema.arrays import Complexes, Mask
 from shared_schema.errors import AnalysisError, Code, Problem
 from shared_schema.network import Network
@@ -132,14 +133,26 @@ def _coupling(
     step = csr_array((values, (rows, columns)), shape=transfers.shape)
     for _ in range(len(shares) + 1):
         term = step @ term
-        if not term.nnz:
-            return Coupling(dc, transfers)
         transfers = transfers + term
-    cause = (
-        "draws its power, through converters, from a slack bus that it supplies; add a source or a machine"
-    )
-    problems = [Problem(f"bus {network.buses[k].id}", cause) for k in np.unique(term.nonzero()[1])]
-    raise AnalysisError("Slack buses supply one another in a ring", Code.ISLAND_WITHOUT_SLACK, problems)
+    if ring := _unsupplied(network, index, step) or np.unique(term.nonzero()[1]).tolist():
+        cause = (
+            "draws its power, through converters, from an island that it supplies; add a source or machine"
+        )
+        problems = [Problem(f"bus {network.buses[k].id}", cause) for k in ring]
+        raise AnalysisError("Slack buses supply one another in a ring", Code.ISLAND_WITHOUT_SLACK, problems)
+    return Coupling(dc, transfers)
+
+
+def _unsupplied(network: Network, index: dict[str, int], shares: csr_array) -> list[int]:
+    """The slack buses whose power, followed from island to island, comes from no source or machine."""
+    island_of = {index[bus]: k for k, island in enumerate(islands(network)) for bus in island}
+    slacks = [k for k, bus in enumerate(network.buses) if bus.type == "slack"]
+    own = ~np.isclose(shares.sum(axis=0), 1)
+    supplied = {island_of[k] for k in slacks if own[k]}
+    draws = [(island_of[at], island_of[slack]) for at, slack in zip(*shares.nonzero(), strict=True)]
+    for _ in draws:
+        supplied.update([drawing for feeding, drawing in draws if feeding in supplied])
+    return [k for k in slacks if island_of[k] not in supplied]
 
 
 def linear_start(model: BusModel, *, loaded: bool) -> Complexes:

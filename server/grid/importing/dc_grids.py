@@ -1,7 +1,7 @@
 """Joins the converters of a file's DC links to their DC buses and lines.
 
 A reader adds each converter as a unit on its AC bus, and states its DC side apart. The two are joined once
-the AC network is settled, since a converter that must be the slack of an AC island cannot hold the DC voltage.
+the AC network is settled, since a converter that is the slack of an AC island cannot hold the DC voltage.
 """
 
 from collections import Counter
@@ -31,7 +31,9 @@ def join_converters(draft: Draft) -> list[DcBranch]:
             units[name] = _converter(units[name], side, free=free)
     draft.apparatus = list(units.values())
     branches = [branch for branch in draft.dc_branches if branch.from_bus in draft.buses]
-    what = "The file gives a DC line's resistance alone; add `l_mh` and `c_uf` to see the DC side's resonances"
+    what = (
+        "The file gives a DC line's resistance alone; add `l_mh` and `c_uf` to see the DC side's resonances"
+    )
     for branch in branches:
         draft.warn("dc-link", what, branch.id)
     return branches

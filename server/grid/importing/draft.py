@@ -15,7 +15,7 @@ from server.grid.passive import unused_name
 from server.grid.topology import some_of
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
-from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS, MAX_PROBLEMS
+from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS, MAX_MAGNITUDE, MAX_PROBLEMS
 from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Bus, DcBranch, Load, Shunt, Source
 from shared_schema.network_import import ImportOptions
 from shared_schema.validation import problems_of
@@ -237,7 +237,8 @@ class Draft:
         if q_range[0] > q_range[1]:
             self.warn("reactive-limits", "Reactive limits are the wrong way round, so left out", name)
             q_range = (-math.inf, math.inf)
-        low, high = (limit if math.isfinite(limit) else None for limit in q_range)
+        # Some tools write the largest double for "no limit".
+        low, high = (limit if abs(limit) < MAX_MAGNITUDE else None for limit in q_range)
         fields = {"p_mw": power.real, "q_mvar": power.imag, "q_min_mvar": low, "q_max_mvar": high}
         self.apparatus.append(
             Apparatus.model_validate(
@@ -267,7 +268,7 @@ class Draft:
         self.dc_branches.append(DcBranch.model_validate(fields))
 
     def add_dc_link(self, name: str, kv: float, r_ohm: float, losses_mw: dict[str, float]) -> None:
-        """`losses_mw` is by converter, and the second holds the voltage. With no resistance they share a bus."""
+        """`losses_mw` is by converter, and the second holds the voltage. With no `r_ohm` they share a bus."""
         if not kv > 0:
             self.warn("dc-link", "A DC link has no voltage in the file, so its ends stand apart", name)
             return

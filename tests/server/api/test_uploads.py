@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.support.exchange import problem
+from tests.support.network_files import random_network, raw_text
 
 CASE = b"""function mpc = plant
 mpc.version = '2';
@@ -61,3 +62,12 @@ def test_a_bad_form_is_refused(operator):
         operator.send("POST", "/networks/import", {"file": "plant.m"}),
     ):
         assert problem(answer)["status"] in (400, 422)
+
+
+def test_dynamic_records_are_uploaded_beside_the_case(operator):
+    raw = raw_text(random_network(3)).replace("100,0,1,0,0,1", "100,0,0.25,0,0,1").encode()
+    records = b"1 'GENCLS' 1 4.0 2.0 /\n2 'MYSTERY' 1 1.0 /\n"
+    answer = upload(operator, file=("grid.raw", raw), dyr=("grid.dyr", records))
+    assert [bool(unit.get("dynamics")) for unit in answer.json()["network"]["apparatus"]] == [True, False]
+    assert "MYSTERY" in answer.text
+    assert "greybox-upload" not in answer.text

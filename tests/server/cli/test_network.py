@@ -44,3 +44,16 @@ def test_bad_input_exits_2_and_overwrites_nothing(tmp_path, monkeypatch):
     for name, cause in (("case.m", "cut short"), ("network.json", "one of the files to import")):
         assert cause in greybox("network", "import", name, expect=2).err
     assert (tmp_path / "network.json").read_text() == "kept"
+
+
+def test_a_plant_is_added_in_place_and_a_faulty_one_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "network.json").write_text(random_network(3).model_dump_json())
+    command = ("network", "add-plant", "network.json", "--bus", 4, "--vendor", "acme", "--p-mw", 40)
+    added = greybox(*command, "--id", "farm", "--transformer-mva", 50, "--line-km", 12)
+    network = read_document(Network, "network.json")
+    assert "the new bus farm-terminal" in added.out
+    assert (network.apparatus[-1].new, network.branches[-1].x) == (True, 0.24)
+    assert "already has an apparatus" in greybox(*command, "--id", "farm", expect=2).err
+    assert "--line-km" in greybox(*command, "--id", "other", "--line-x-ohm-km", 0.3, expect=2).err
+    assert read_document(Network, "network.json") == network

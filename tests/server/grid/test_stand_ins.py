@@ -38,7 +38,7 @@ def test_a_source_is_its_impedance():
     )
 
 
-@given(points, st.sampled_from(["constant-power", "generic"]))
+@given(points, st.sampled_from(["constant-power", "generic", "grid-following", "constant-impedance"]))
 def test_the_current_turns_with_the_voltage(point, kind):
     current = -complex(point.p_mw, -point.q_mvar) / point.v_pu
     assert admittance(kind, point, 0) @ [0, point.v_pu] == pytest.approx(
@@ -108,3 +108,19 @@ def test_only_negative_losses_change_the_power_flow():
     given = given.model_copy(update={"branches": branches, "shunts": GRID.shunts})
     assert voltage_gap(passive_network(given)[0], given) < 1e-12
     assert passive_network(GRID) == (GRID, [])
+
+
+@given(points)
+def test_the_grid_following_inverter_holds_its_current_and_is_stable_alone(point):
+    assert admittance("grid-following", point, 0) @ [1, 0] == pytest.approx([0, 0], abs=1e-6)
+    assert (
+        np.linalg.eigvals(stand_in_admittance(StandIn(kind="grid-following"), point, GRID).a).real.max() < 0
+    )
+
+
+@given(points, st.floats(10.1, 5000))
+def test_a_constant_impedance_is_passive_above_its_band(point, frequency_hz):
+    change = admittance("constant-impedance", point, 0) @ [point.v_pu, 0]
+    assert change * point.v_pu == pytest.approx([-point.p_mw, point.q_mvar], abs=1e-8)
+    y = admittance("constant-impedance", point, 2j * np.pi * frequency_hz)
+    assert np.linalg.eigvalsh(y + y.conj().T).min() > 0

@@ -49,7 +49,9 @@ def _converter(draft: Draft, vsc: Element, dc_bus: str | None, result: Element |
     if not loss_mw > 0:
         loss_mw = vsc.number("pl_dc_mw", 0.0)
         draft.note("dc-link", "The file is not solved, so a converter has its no-load loss alone", vsc.name)
-    power = complex(dc_value - loss_mw if dc_mode == "p_mw" else 0.0, -ac_value if ac_mode == "q_mvar" else 0.0)
+    power = complex(
+        dc_value - loss_mw if dc_mode == "p_mw" else 0.0, -ac_value if ac_mode == "q_mvar" else 0.0
+    )
     held = None if ac_mode == "q_mvar" else ac_value
     name = draft.add_unit(vsc.name, bus, power, held, plate=Nameplate(technology="dc-link"))
     if ac_mode == "slack":

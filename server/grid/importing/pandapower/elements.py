@@ -221,7 +221,9 @@ def _dc_line(draft: Draft, link: Element) -> None:
             live=link.live,
         )
     if link.live:
-        draft.note("dc-link", "The file has nothing of a DC link's DC side, so its ends stand apart", link.name)
+        draft.note(
+            "dc-link", "The file has nothing of a DC link's DC side, so its ends stand apart", link.name
+        )
 
 
 _INJECTIONS: dict[str, Callable[[Draft, Element], None]] = {

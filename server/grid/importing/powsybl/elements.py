@@ -180,11 +180,7 @@ def _unit(model: _Model, row: Row, p_mw: float, q_mvar: float, plate: Nameplate,
             "remote-control", "Regulates another bus, so holds its own at the file's voltage", _name(row)
         )
     limits = row.get("min_q_at_target_p", -math.inf), row.get("max_q_at_target_p", math.inf)
-    # The library has the largest double for "no limit".
-    low, high = (
-        q if abs(q) < MAX_MAGNITUDE else sign * math.inf for q, sign in zip(limits, (-1, 1), strict=True)
-    )
-    if name := model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, (low, high), plate):
+    if name := model.draft.add_unit(_name(row), bus, complex(p_mw, q_mvar), held, limits, plate):
         model.units[row["id"]] = name, p_mw
 
 

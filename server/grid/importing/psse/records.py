@@ -9,9 +9,9 @@ from functools import cached_property
 from shared_schema.errors import Code, InputError
 from shared_schema.limits import MAX_TABLE_CELLS
 
-# An apostrophe belongs to a name, and does not close it, if it is doubled, if more of the name follows before
-# a closing one, or if the closing one comes next.
-_APOSTROPHE = r"""''(?!\s*+,)|'(?=(?:\s*+[^\W\d]|[^\s,/'])[^,']*+')|'(?=\s*+'\s*+,)"""
+# An apostrophe belongs to a name, and does not close it, if it is doubled, if a letter comes next, if more of
+# the name follows before a closing one, or if the closing one comes next.
+_APOSTROPHE = r"""''(?!\s*+,)|'(?=[^\W\d])|'(?=(?:\s*+[^\W\d]|[^\s,/'])[^,']*+')|'(?=\s*+'\s*+,)"""
 _FIELD = re.compile(rf"""\s*+(?:'((?:[^']|{_APOSTROPHE})*+)'?|"([^"]*+)"?|([^\s,/'"]++)|(?=,))\s*+,?""")
 _VERSION_IN_COMMENT = re.compile(r"PSS.{0,6}E[- ]*(\d\d)", re.IGNORECASE)
 _START = ["bus", "load", "fixed shunt", "generator", "branch"]

@@ -50,7 +50,11 @@ def test_a_correction_table_is_read_at_the_per_unit_ratio(tmp_path, code, windin
 def test_a_unit_marked_as_an_inverter_gets_no_machine(tmp_path, marks):
     text = raw_text(GRID, generator=[f"4,'1',30,0,20,-20,1.0,0,60,0,{marks}"])
     result = imported(tmp_path, text, stand_in="generic")
-    assert [unit.stand_in.kind for unit in result.network.apparatus] == ["generic", "generic", "grid-following"]
+    assert [unit.stand_in.kind for unit in result.network.apparatus] == [
+        "generic",
+        "generic",
+        "grid-following",
+    ]
     assert "A4" in said(result)["grid-following"]
     assert "A4" in said(imported(tmp_path, text))["converters"]
     forced = imported(tmp_path, text, table="apparatus,stand_in\nA4,generic", stand_in="generic")
@@ -59,7 +63,10 @@ def test_a_unit_marked_as_an_inverter_gets_no_machine(tmp_path, marks):
 
 def test_matpower_fuels_mark_inverters(tmp_path):
     text = files.matpower_text(files.matpower_matrices(GRID)) + "mpc.genfuel = {\n'coal';\n'wind';\n};\n"
-    assert [unit.technology for unit in imported(tmp_path, text).network.apparatus] == ["synchronous", "inverter"]
+    assert [unit.technology for unit in imported(tmp_path, text).network.apparatus] == [
+        "synchronous",
+        "inverter",
+    ]
 
 
 def test_a_stand_in_is_sized_by_rating_and_source_impedance_and_not_by_dispatch(tmp_path):
@@ -93,7 +100,9 @@ def test_what_an_import_drops_and_the_limit_of_its_lines_reach_the_result(tmp_pa
 
 
 def test_version_36(tmp_path):
-    text = raw_text(GRID, 36, droop=["'D1',1,2,0,0,1,0.95,1.05"], branch=["2,4,'2',0,0.1,0,''," + "0," * 16 + "0"])
+    text = raw_text(
+        GRID, 36, droop=["'D1',1,2,0,0,1,0.95,1.05"], branch=["2,4,'2',0,0.1,0,''," + "0," * 16 + "0"]
+    )
     result = imported(tmp_path, text)
     assert voltage_gap(result.network, GRID) < 1e-11
     assert "voltage droop" in said(result)["left-out"]
@@ -105,7 +114,9 @@ def test_version_36(tmp_path):
 def rawx_text(network):
     held = {bus.id: bus.v_pu for bus in network.buses}
     codes = {"pq": 1, "pv": 2, "slack": 3}
-    lines, transformers = ([b for b in network.branches if (b.tap != 1) == wanted] for wanted in (False, True))
+    lines, transformers = (
+        [b for b in network.branches if (b.tap != 1) == wanted] for wanted in (False, True)
+    )
     tables = {
         "caseid": ("ic sbase rev basfrq", [0, 100.0, 35, 60.0]),
         "bus": ("vm ibus ide baskv", [[b.v_pu, int(b.id), codes[b.type], KV] for b in network.buses]),
@@ -118,7 +129,9 @@ def rawx_text(network):
             [[int(b.from_bus), int(b.to_bus), 0, b.r, b.x, b.tap, b.shift_deg] for b in transformers],
         ),
     }
-    return json.dumps({"network": {k: {"fields": f.split(), "data": rows} for k, (f, rows) in tables.items()}})
+    return json.dumps(
+        {"network": {k: {"fields": f.split(), "data": rows} for k, (f, rows) in tables.items()}}
+    )
 
 
 def test_rawx_finds_its_fields_by_name(tmp_path):
@@ -137,7 +150,9 @@ def test_rawx_as_pypowsybl_writes_it(tmp_path):
 
 def test_tables_with_composed_and_decomposed_names_and_a_row_of_dashes(tmp_path):
     composed, decomposed = (unicodedata.normalize(form, "Genève") for form in ("NFC", "NFD"))
-    text = f"bus,type,p_load\n-,-,-\n{composed},slack,0\nSion,pq,9\n\nfrom,to,x\n–,–,–\n{decomposed},Sion,0.1\n"
+    text = (
+        f"bus,type,p_load\n-,-,-\n{composed},slack,0\nSion,pq,9\n\nfrom,to,x\n–,–,–\n{decomposed},Sion,0.1\n"
+    )
     assert [bus.id for bus in imported(tmp_path, text, "grid.csv").network.buses] == [composed, "Sion"]
 
 
@@ -199,7 +214,9 @@ $$StaCubic;ID(a:40);loc_name(a:40);fold_id(p);obj_bus(i);obj_id(p)
 """
 
 
-@pytest.mark.parametrize(("text", "found", "nominal_hz"), [(UCTE, "ucte", 50), (DGS, "dgs", 60)], ids=["u", "d"])
+@pytest.mark.parametrize(
+    ("text", "found", "nominal_hz"), [(UCTE, "ucte", 50), (DGS, "dgs", 60)], ids=["u", "d"]
+)
 def test_ucte_and_dgs(tmp_path, text, found, nominal_hz):
     pytest.importorskip("pypowsybl")
     result = imported(tmp_path, text.replace("\n", "\r\n"), stand_in="generic")
@@ -245,7 +262,9 @@ def test_dynamic_records_go_with_a_psse_case_only(tmp_path):
     generator = "4,'1',30,0,20,-20,1.0,0,60,0,0.25"
     (tmp_path / "case.raw").write_text(raw_text(GRID, generator=[generator], load=["5,'2',1,1,1,-4,0"]))
     (tmp_path / "case.dyr").write_text("4 'GENCLS' 1 3.0 2.0 /\n")
-    result = import_network(tmp_path / "case.raw", ImportOptions(stand_in="generic"), dyr=tmp_path / "case.dyr")
+    result = import_network(
+        tmp_path / "case.raw", ImportOptions(stand_in="generic"), dyr=tmp_path / "case.dyr"
+    )
     models = {u.id: u.stand_in.kind if u.stand_in else u.dynamics.base_mva for u in result.network.apparatus}
     assert models == {"A1": "generic", "A2": "generic", "A4": 60, "D5_2": "constant-impedance"}
     (tmp_path / "case.m").write_text(files.matpower_text(files.matpower_matrices(GRID)))
