@@ -103,7 +103,9 @@ def _apparatus(network: "Network", buses: Mapping[str, "Bus"]) -> Iterator[Fault
             yield from (((*at, *place), cause) for place, cause in _ports(unit, buses))
         if unit.loss_mw and len(unit.buses) == 1:
             yield (*at, "loss_mw"), f"{unit.id} has one port, whose p_mw already counts its loss"
-        if unit.dynamics and (unit.ports or (unit.bus in buses and buses[unit.bus].kind == "dc")):
+        if unit.dynamics and (
+            unit.ports or any(buses[bus].kind == "dc" for bus in unit.buses if bus in buses)
+        ):
             yield (*at, "dynamics"), f"{unit.id} must be on one AC bus to have dynamic records"
 
 

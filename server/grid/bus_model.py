@@ -9,10 +9,10 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from server.grid.injections import Injection, injections
-from server.grid.newton import Coupling
+from server.grid.newton import Coupling, elimination_order
 from server.grid.sharing import active_shares, reactive_range
 from server.grid.topology import islands
-from shared_schema.arrays import Complexes, Mask
+from shared_schema.arrays import Complexes, Indices, Mask
 from shared_schema.errors import AnalysisError, Code, Problem
 from shared_schema.network import Network
 
@@ -33,7 +33,8 @@ class Branches:
     def admittances(self) -> tuple[Complexes, Complexes, Complexes, Complexes]:
         """Each branch's Y_ff, Y_ft, Y_tf and Y_tt, where f is its start and t its end."""
         own = self.series + 0.5j * self.charging
-        return own / abs(self.ratio) ** 2, -self.series / self.ratio.conj(), -self.series / self.ratio, own
+        at_start = np.asarray(own / abs(self.ratio) ** 2, complex)
+        return at_start, -self.series / self.ratio.conj(), -self.series / self.ratio, own
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class BusModel:
     regulators: dict[int, list[Injection]]
     suppliers: dict[int, list[Injection]]
     coupling: Coupling | None
+    order: Indices
 
     def balance(self, voltage: Complexes) -> Complexes:
         """The power that each bus needs beyond `power`, which its suppliers and regulators must give."""
@@ -106,6 +108,7 @@ def bus_model(network: Network) -> BusModel:
         regulators,
         suppliers,
         _coupling(network, index, ports, suppliers),
+        elimination_order(y_bus),
     )
 
 

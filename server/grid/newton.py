@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, vstack
-from scipy.sparse.linalg import splu
+from scipy.sparse import csc_array, csr_array, diags_array, vstack
+from scipy.sparse.linalg import SuperLU, splu
 
-from shared_schema.arrays import Complexes, Mask
+from shared_schema.arrays import Complexes, Indices, Mask
 
 # A solvable case takes under ten; the rest are for steps that had to be shortened.
 _MAX_ITERATIONS = 40
@@ -16,6 +16,10 @@ _ROUNDING = 16 * np.finfo(float).eps
 # The linearisation means little beyond this change of an angle (rad) or of a magnitude (relative).
 _MAX_ANGLE_STEP = 1.0
 _MAX_MAGNITUDE_STEP = 0.3
+# While a step cuts the mismatch to this share, the next one reuses its factors, at a tenth of the cost.
+_FAST_CONTRACTION = 0.02
+# The diagonal is the pivot unless it is this much smaller than the rest of its column.
+_PIVOT_THRESHOLD = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,39 +46,56 @@ class Coupling:
         return np.asarray(self.transfers @ gap.real + 1j * gap.imag * ~self.dc, complex)
 
 
+def elimination_order(y_bus: csr_array) -> Indices:
+    """The buses in an order of minimum degree, which keeps the factors of every Jacobian sparse."""
+    pattern = csr_array((np.ones(y_bus.nnz), y_bus.indices, y_bus.indptr), shape=y_bus.shape)
+    dominant = (pattern + diags_array(pattern.sum(axis=1) + 1)).tocsc()
+    return np.argsort(_factorised(dominant, "MMD_AT_PLUS_A").perm_c)
+
+
+def _factorised(matrix: csc_array, ordering: str) -> SuperLU:
+    # A grid's factors have no dense blocks, so looking for them only takes time.
+    options = {"SymmetricMode": True}
+    return splu(matrix, ordering, _PIVOT_THRESHOLD, relax=1, panel_size=1, options=options)
+
+
 def newton(
     y_bus: csr_array,
     power: Complexes,
     start: Complexes,
     free_angle: Mask,
     free_magnitude: Mask,
-    coupling: Coupling | None = None,
+    order: Indices,
+    coupling: Coupling | None,
 ) -> Attempt:
     """Meet P where the angle is free and Q where the magnitude is. The rest stay as in `start`.
 
-    A DC bus that is free meets its P by its magnitude.
+    A DC bus that is free meets its P by its magnitude. `order` is from `elimination_order`.
     """
     ac = np.ones(len(start), bool) if coupling is None else ~coupling.dc
-    met = np.concatenate([free_angle, free_magnitude & ac])
-    free = np.concatenate([free_angle & ac, free_magnitude])
+    by_bus = np.stack([order, order + len(start)], axis=1).ravel()
+    met = by_bus[np.concatenate([free_angle, free_magnitude & ac])[by_bus]]
+    free = by_bus[np.concatenate([free_angle & ac, free_magnitude])[by_bus]]
     strength = abs(y_bus).sum(axis=1)
     if coupling is not None:
         strength = coupling.transfers @ strength
     voltage = start
     closest, least = Attempt(start, power, converged=False), np.inf
+    factors, last = None, np.inf
     for _ in range(_MAX_ITERATIONS):
         injected = voltage * np.conj(y_bus @ voltage)
         gap = power - injected if coupling is None else coupling.gap(power - injected)
-        mismatch = gap.real * free_angle + 1j * gap.imag * free_magnitude
+        mismatch = np.asarray(gap.real * free_angle + 1j * gap.imag * free_magnitude, complex)
         if np.all(abs(mismatch) <= _TOLERANCE_PU + _ROUNDING * strength * abs(voltage) ** 2):
             return Attempt(voltage, mismatch, converged=True)
         if (size := np.linalg.norm(mismatch)) < least:
             closest, least = Attempt(voltage, mismatch, converged=False), float(size)
-        step = np.zeros(len(free))
-        try:
-            factors = splu(_jacobian(y_bus, voltage, injected, met, free, coupling))
-        except RuntimeError:
-            break
+        if factors is None or size > _FAST_CONTRACTION * last:
+            try:
+                factors = _factorised(_jacobian(y_bus, voltage, injected, met, free, coupling), "NATURAL")
+            except RuntimeError:
+                break
+        step, last = np.zeros(2 * len(start)), float(size)
         step[free] = factors.solve(np.concatenate([gap.real, gap.imag])[met])
         if not np.isfinite(step).all():
             break
@@ -88,8 +109,8 @@ def _jacobian(
     y_bus: csr_array,
     voltage: Complexes,
     injected: Complexes,
-    met: Mask,
-    free: Mask,
+    met: Indices,
+    free: Indices,
     coupling: Coupling | None,
 ) -> csc_array:
     """∂(P, Q)/∂(θ, ln|V|), for the powers that are `met` and the unknowns that are `free`.
@@ -110,6 +131,8 @@ def _jacobian(
         whole = csr_array((values, (rows, columns)), shape=(2 * count, 2 * count))
         joined = vstack([coupling.transfers @ whole[:count], whole[count:]], format="coo")
         rows, columns, values = joined.row, joined.col, joined.data
-    kept = met[rows] & free[columns]
-    places = (np.cumsum(met) - 1)[rows[kept]], (np.cumsum(free) - 1)[columns[kept]]
-    return csc_array((values[kept], places), shape=(int(free.sum()),) * 2)
+    row_of, column_of = np.full((2, 2 * count), -1)
+    row_of[met] = column_of[free] = np.arange(len(free))
+    rows, columns = row_of[rows], column_of[columns]
+    kept = (rows >= 0) & (columns >= 0)
+    return csc_array((values[kept], (rows[kept], columns[kept])), shape=(len(free),) * 2)

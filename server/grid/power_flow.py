@@ -108,7 +108,9 @@ def _starts(network: Network, model: BusModel) -> Iterator[Complexes]:
 def _unlimited(network: Network, model: BusModel) -> Complexes:
     attempts = []
     for start in _starts(network, model):
-        attempt = newton(model.y_bus, model.power, start, ~model.slack, ~model.held, model.coupling)
+        attempt = newton(
+            model.y_bus, model.power, start, ~model.slack, ~model.held, model.order, model.coupling
+        )
         if attempt.converged and abs(attempt.voltage).min() > _COLLAPSED_PU:
             return attempt.voltage
         attempts.append(attempt)
@@ -133,7 +135,9 @@ def _within_limits(network: Network, model: BusModel, voltage: Complexes) -> tup
         releases += released
         power = model.power + 1j * np.select([side > 0, side < 0], [model.q_max, model.q_min])
         start = np.where(released, voltage / abs(voltage) * wanted, voltage)
-        attempt = newton(model.y_bus, power, start, ~model.slack, ~model.held | (side != 0), model.coupling)
+        attempt = newton(
+            model.y_bus, power, start, ~model.slack, ~model.held | (side != 0), model.order, model.coupling
+        )
         if not attempt.converged:
             raise _diverged(network, attempt, " within the reactive limits")
         voltage = attempt.voltage

@@ -172,7 +172,9 @@ def _constant_impedance(power: complex, base_mva: float) -> StandInModel:
     a, b = np.kron([[0, w], [-w, -math.sqrt(2) * w]], eye), np.kron([[0], [w]], eye)
     c = np.kron([[-1, -math.sqrt(2)]], conductance)
     description = f"a constant impedance below {_POWER_BANDWIDTH_HZ:g} Hz, and passive above twice that"
-    return StandInModel(a, b, c, held + conductance, base_mva, description)
+    return StandInModel(
+        a.astype(float), b.astype(float), c.astype(float), held + conductance, base_mva, description
+    )
 
 
 def _impedance(stand_in: StandIn, base_mva: float) -> str:
