@@ -4,12 +4,16 @@ These types share nothing with a result but plain numbers, so a field added to a
 vendor by accident. They hold no shares, ranks or totals. Only `server/entitlement/` builds them.
 """
 
+from typing import Literal
+
 from pydantic import Field
 
-from shared_schema.base import Block, Complex, Document, Part
+from shared_schema.base import Band, Block, Complex, Document, Part
 from shared_schema.compliance import RuleKind, Verdict
 from shared_schema.mode_kind import ModeKind
 from shared_schema.policy import Figures
+from shared_schema.ports import PortKind
+from shared_schema.request import NeedKind
 
 # Stands in a finding for one or more scenarios, without saying which or how many.
 SOME_SCENARIOS = "some"
@@ -21,6 +25,15 @@ class ViewParameter(Part):
     value: float | None = Field(None, description="As the vendor sent it")
 
 
+class ViewPort(Part):
+    """One port's part of the apparatus's Layers 1 and 2. The ports' parts add up to the whole."""
+
+    port: str
+    kind: PortKind
+    layer1: float
+    layer2: Complex
+
+
 class ViewParticipant(Part):
     apparatus: str
     submission: str | None = Field(None, description="Digest of the vendor's submission that was analysed")
@@ -28,7 +41,15 @@ class ViewParticipant(Part):
     layer2: Complex
     layer3: list[ViewParameter] = []
     factor: Block | None = Field(None, description="p, in the local frame and on the apparatus's own base")
-    factor_error: float = Field(0.0, description="The most that the policy has changed p, as a share of ‖p‖")
+    factor_error: float = Field(
+        0.0, description="The most that the policy has changed p, or with `ports` its dual, as a share of it"
+    )
+    ports: list[ViewPort] = Field(
+        [], description="In the order of the factors' rows; empty if the only port is an AC one"
+    )
+    admittance_factor: Block | None = Field(
+        None, description="With `ports`, the dual of p, for which Δλ = ⟨dual, ΔY(λ)⟩ even where Y is singular"
+    )
 
 
 class ViewMode(Part):
@@ -70,12 +91,22 @@ class ViewFinding(Part):
     apparatus: list[str] = Field(description="The vendor's own")
 
 
+class ViewNeed(Part):
+    """Data of the vendor's own for lack of which the analysis could not reach a verdict."""
+
+    apparatus: str
+    what: NeedKind | Literal["submission"]
+    band: Band | None = Field(None, description="A rule's band, or whole decades, so that it places no mode")
+    message: str = Field(description="What to send")
+
+
 class VendorView(Document):
     analysis: str
     study: str
     modes: list[ViewMode]
     findings: list[ViewFinding] = []
     figures: Figures = Field("exact", description="`protected` if the policy has blurred them")
+    needs: list[ViewNeed] = []
 
 
 class ReleasePreview(Part):

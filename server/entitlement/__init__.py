@@ -2,9 +2,11 @@
 
     views.py        which modes a vendor sees, and the one way from a result to its view
     figures.py      the figures of a shown mode, exact or protected
+    layers.py       the three layers of a protected figure, worked out again from blurred factors
     blurring.py     the keyed errors behind protected figures
     rounding.py     rounding to significant digits, and upwards to a power of two
     findings.py     which findings a vendor sees, and which messages the compliance role reads
+    needs.py        what a view tells a vendor whose data keep the verdict open
     requests.py     the operating points and the bands that a request may name
     timing.py       the times at which a vendor is told that things happened
     inference.py    what a vendor could infer from a view, in plain words for the operator

@@ -93,15 +93,16 @@ class Offsets:
         told = math.copysign(min(told, math.pi - told), angle)
         return size * complex(-math.sin(told), math.cos(told))
 
-    def elements(self, exact: Complexes, eigenvalue: complex, blur: Blur) -> Complexes:
+    def elements(self, exact: Complexes, eigenvalue: complex, blur: Blur, label: str) -> Complexes:
         """A matrix of any size, with each element's size and angle moved.
 
         The draws are the same for all the vendor's apparatus, or two on one bus would average them out.
+        Matrices that hold different quantities have different labels.
         """
         octave, told = self._octave(eigenvalue), np.zeros(exact.shape, complex)
         for (row, column), element in np.ndenumerate(exact):
             if element:
-                at = (octave, int(row), int(column))
+                at = (octave, int(row), int(column), label)
                 size = _moved(math.log(abs(element)), blur.factor, self.draw("size", *at))
                 angle = _moved(cmath.phase(element), blur.factor, self.draw("angle", *at))
                 told[row, column] = cmath.rect(math.exp(size), angle)

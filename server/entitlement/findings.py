@@ -5,10 +5,12 @@ kind of rule, loses its figures for a vendor and its message for the compliance 
 """
 
 from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import TypeVar
 
 from server.entitlement.blurring import Offsets
 from server.entitlement.figures import Shown, told_radius
 from server.entitlement.rounding import Rounding
+from shared_schema.base import Part
 from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.policy import Policy
 from shared_schema.view import SOME_SCENARIOS, ViewFinding
@@ -20,6 +22,7 @@ _OWN_DATA_RULES = ("passivity", "grid-strength", "data-quality")
 # A finding on a shown mode names the vendor's apparatus that have this share of its own largest Layer 1.
 _NAMED_SHARE = 0.5
 
+Told = TypeVar("Told", bound=Part)
 Reading = tuple[float | None, float | None]
 _NO_READING: Reading = (None, None)
 
@@ -66,9 +69,9 @@ def vendor_findings(
     return distinct(told)
 
 
-def distinct(findings: Iterable[ViewFinding]) -> list[ViewFinding]:
-    """Findings that look alike merge, so that their number and order tell of nothing withheld."""
-    by_text = {finding.model_dump_json(): finding for finding in findings}
+def distinct(items: Iterable[Told]) -> list[Told]:
+    """Items that look alike merge, so that their number and order tell of nothing withheld."""
+    by_text = {item.model_dump_json(): item for item in items}
     return [by_text[text] for text in sorted(by_text)]
 
 

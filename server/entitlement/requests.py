@@ -30,7 +30,7 @@ _LOWEST_HZ = 0.01
 _ASKED: dict[NeedKind, str] = {
     "band": "Send a spectrum that covers {band}.",
     "samples": "Send more samples, or samples with less noise, over {band}.",
-    "operating-point": "Send a spectrum taken at this operating point, or with `point_sensitivities`.",
+    "operating-point": "Send a spectrum taken at the requested operating point, or with `point_sensitivities`.",
     "accuracy": "Send a more accurate scan over {band}, and state its `accuracy`.",
 }
 
@@ -107,8 +107,13 @@ def coarse_band(needed: Band) -> Band:
     return Band(low_hz=10.0**first / _OVERLAP, high_hz=min(_OVERLAP * 10.0 ** (last + 1), MAX_FREQUENCY_HZ))
 
 
-def told_need(what: NeedKind, band: Band | None) -> RequestNeed:
-    """In words of its own, since the analysis's message names modes and other parties. `band` is coarse."""
+def what_to_send(what: NeedKind, band: Band | None) -> str:
+    """In words of its own, since the analysis's message names modes and other parties."""
     span = f"{band.low_hz:g} to {band.high_hz:g} Hz" if band else "the requested band"
-    message = f"An analysis could not reach a verdict. {_ASKED[what].format(band=span)}"
+    return _ASKED[what].format(band=span)
+
+
+def told_need(what: NeedKind, band: Band | None) -> RequestNeed:
+    """`band` is coarse already."""
+    message = f"An analysis could not reach a verdict. {what_to_send(what, band)}"
     return RequestNeed(what=what, band=band, message=message)

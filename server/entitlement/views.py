@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from server.entitlement.figures import Protection, Shown, exact_figures, protected_figures, rounded
 from server.entitlement.findings import distinct, vendor_findings
+from server.entitlement.needs import view_needs
 from shared_schema.compliance import Finding
 from shared_schema.mode_kind import is_physical
 from shared_schema.policy import Policy
@@ -57,6 +58,7 @@ def entitled_view(
         ],
         findings=vendor_findings(findings, own.keys(), shown, policy, protection.offsets, scenario),
         figures=policy.figures,
+        needs=view_needs(vendor, result, findings),
     )
 
 
@@ -75,5 +77,6 @@ def joined(cases: Mapping[str, VendorView]) -> VendorView:
         update={
             "modes": [mode for view in views for mode in view.modes],
             "findings": [*(f for f in findings if f.scenario != SOME_SCENARIOS), *unnamed],
+            "needs": distinct(need for view in views for need in view.needs),
         }
     )

@@ -7,8 +7,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from server.entitlement.blurring import Offsets
-from server.entitlement.figures import OwnModel, Protection
+from server.entitlement.figures import Protection
 from server.entitlement.inference import could_infer
+from server.entitlement.layers import OwnModel
 from server.entitlement.views import entitled_view, joined
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
