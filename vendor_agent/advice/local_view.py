@@ -13,7 +13,7 @@ from shared_schema.base import Complex, Part
 from shared_schema.errors import GreyboxError
 from shared_schema.view import VendorView, ViewMode, ViewParameter, ViewParticipant
 from vendor_agent.advice.analysed import Analysed
-from vendor_agent.advice.chain_rule import parameter_factors, state_factors
+from vendor_agent.advice.chain_rule import duals_of, parameter_factors, state_factors
 from vendor_agent.advice.concern import worst_first
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.state_space import StateSpace
@@ -84,20 +84,22 @@ def _from_models(
     for index, mode in enumerate(modes):
         for p in mode.participants:
             if p.factor and p.submission:
-                uses[p.apparatus, p.submission].append((index, complex(mode.eigenvalue), p.factor.rows()))
+                uses[p.apparatus, p.submission].append((index, p))
     computed = {}
     for (apparatus, digest), rows in uses.items():
         if digest not in analysed or (linear := analysed[digest].linear) is None:
             continue
-        indices, eigenvalues, factors = (np.array(column) for column in zip(*rows, strict=True))
+        indices, told = zip(*rows, strict=True)
+        eigenvalues = np.array([complex(modes[index].eigenvalue) for index in indices])
         slopes = _slopes(apparatus, linear, linear.values if wanted is None else wanted.get(apparatus, ()))
         try:
-            parameters = parameter_factors(linear.space, list(slopes.values()), eigenvalues, factors)
-            states = state_factors(linear.space, eigenvalues, factors)
+            duals = duals_of(linear.space, eigenvalues, told)
+            parameters = parameter_factors(linear.space, list(slopes.values()), eigenvalues, duals)
+            states = state_factors(linear.space, eigenvalues, duals)
         except np.linalg.LinAlgError:
             continue  # Y(λ) is singular, so there is no Z for p to act on.
         for k, index in enumerate(indices):
-            computed[int(index), apparatus] = (
+            computed[index, apparatus] = (
                 [
                     LocalParameter(
                         parameter=name, sensitivity=Complex.of(z), value=linear.values[name], origin="local"

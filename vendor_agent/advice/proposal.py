@@ -44,6 +44,7 @@ def propose(view: LocalView, analysed: Mapping[str, Analysed], tunable: Tunable,
     modes = [mode for mode in relevant if mode.established]
     is_goal = np.array([_is_goal(mode, view, aim) for mode in modes], bool)
     notes = [*view.notes, *left_out(relevant, modes, is_goal, aim.target, aim.up_to_hz)]
+    notes += [f"{need.apparatus}'s data keep the verdict open. {need.message}" for need in view.needs]
     header = {"analysis": view.analysis, "study": view.study, "target_damping_ratio": aim.target}
     if not is_goal.any():
         return Advice.model_validate({**header, "outcome": "met", "notes": notes})

@@ -7,7 +7,7 @@ import numpy as np
 
 from shared_schema.arrays import Complexes
 from vendor_agent.advice.analysed import Analysed
-from vendor_agent.advice.chain_rule import inner
+from vendor_agent.advice.chain_rule import shifts_between
 from vendor_agent.advice.levers import Lever
 from vendor_agent.advice.local_view import LocalMode
 from vendor_agent.models.linearisation import linearise
@@ -59,12 +59,12 @@ def _exact_shifts(
     for index, mode in enumerate(modes):
         for p in mode.participants:
             if p.apparatus == apparatus and p.factor and p.submission and not mode.clustered:
-                uses[p.submission].append((index, complex(mode.eigenvalue), p.factor.rows()))
+                uses[p.submission].append((index, p))
     shifts = np.full(len(modes), np.nan, np.complex128)
     for digest, rows in uses.items():
         if digest in analysed and (linear := analysed[digest].linear) and linear.model:
-            indices, s, factors = (np.array(column) for column in zip(*rows, strict=True))
+            indices, told = zip(*rows, strict=True)
+            eigenvalues = np.array([complex(modes[index].eigenvalue) for index in indices])
             changed = linearise(linear.model.with_values(values), linear.operating_point)
-            before, after = (np.linalg.pinv(space.admittance(s)) for space in (linear.space, changed))
-            shifts[indices] = inner(factors, np.asarray(after - before, np.complex128))
+            shifts[list(indices)] = shifts_between(linear.space, changed, eigenvalues, told)
     return shifts

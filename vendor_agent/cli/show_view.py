@@ -1,8 +1,10 @@
 """A vendor's view as tables."""
 
+from collections.abc import Iterator
+
 from shared_io.terminal import print_table
 from shared_schema.errors import Code, InputError
-from shared_schema.view import VendorView, ViewFinding, ViewMode
+from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewPort
 from vendor_agent.advice.concern import worst_first
 from vendor_agent.advice.local_view import LocalMode, LocalParameter, LocalParticipant, LocalView
 from vendor_agent.cli.text import complex_text, counted, say
@@ -26,6 +28,11 @@ def chosen_modes(view: VendorView, mode_id: str | None, every: bool) -> list[Vie
 
 def show_view(view: LocalView, total: int) -> None:
     say(f"Study {view.study}, analysis {view.analysis}")
+    if view.needs:
+        say("The analysis could not reach a verdict with your data. The operator needs this from you:")
+        for need in view.needs:
+            say(f"  {need.apparatus}: {need.message}")
+        say()
     if view.modes:
         say(f"Your apparatus take part in {counted(total, 'mode')} of concern.\n")
         headings = ["Mode", "Hz", "Damping", "Led by", "More of it", "Most effect: Δ Re λ (1/s) for +10%"]
@@ -50,14 +57,19 @@ def show_mode(mode: LocalMode) -> None:
     )
     print_table(
         ["Apparatus", "Layer 1", "Layer 2", "More of it"],
-        (
-            [p.apparatus, f"{p.layer1:.4g}", complex_text(complex(p.layer2)), _effect(p)]
-            for p in mode.participants
-        ),
+        (row for participant in mode.participants for row in _layer_rows(participant)),
     )
     for p in mode.participants:
         if p.layer1 >= _MINOR_SHARE * mode.participants[0].layer1:
             _show_inside(p)
+
+
+def _layer_rows(participant: LocalParticipant) -> Iterator[list[str]]:
+    """The whole apparatus, and under it each port's part."""
+    parts: dict[str, LocalParticipant | ViewPort] = {participant.apparatus: participant}
+    parts |= {f"  port {port.port} ({port.kind.upper()})": port for port in participant.ports}
+    for name, part in parts.items():
+        yield [name, f"{part.layer1:.4g}", complex_text(complex(part.layer2)), _effect(part)]
 
 
 def _show_inside(participant: LocalParticipant) -> None:
@@ -111,8 +123,8 @@ def _finding_row(f: ViewFinding) -> list[str]:
     return [f.verdict, f.rule, ", ".join(f.apparatus), f.quantity, *figures, f.scenario or "base"]
 
 
-def _effect(participant: LocalParticipant) -> str:
-    return "helps" if participant.layer2.re > 0 else "harms"
+def _effect(part: LocalParticipant | ViewPort) -> str:
+    return "helps" if part.layer2.re > 0 else "harms"
 
 
 def _marks(mode: LocalMode) -> str:

@@ -10,7 +10,7 @@ from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import Verdict
 from shared_schema.messages import Page, Paging
-from shared_schema.view import VendorView, ViewFinding, ViewMode
+from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewParticipant
 
 # A view does not state the nominal frequency. The higher of the two in use serves to order its modes.
 _VIEW_NOMINAL_HZ = 60.0
@@ -59,14 +59,16 @@ class ViewSheet:
 
     @property
     def verdict(self) -> Verdict:
-        """A growing mode is never shown as a pass, whichever apparatus the findings name."""
+        """Never a pass with a growing mode or with data outstanding, whichever apparatus the findings name."""
         verdict = self.findings[0].verdict if self.findings else "pass"
-        return "inconclusive" if verdict == "pass" and self._may_grow else verdict
+        return "inconclusive" if verdict == "pass" and (self._may_grow or self.view.needs) else verdict
 
     @property
     def headline(self) -> str:
         if self.verdict == "fail":
             return "Your apparatus have a part in a broken rule."
+        if self.view.needs:
+            return "Your data keep the verdict open."
         if self._may_grow:
             return "Your apparatus take part in a mode that is not shown to decay."
         if self.verdict == "inconclusive":
@@ -77,6 +79,14 @@ class ViewSheet:
     def digests(self) -> list[tuple[str, str]]:
         own = (participant for mode in self.modes for participant in mode.participants)
         return sorted({(p.apparatus, p.submission) for p in own if p.submission})
+
+    @staticmethod
+    def channels(participant: ViewParticipant) -> list[str]:
+        """The names of the rows, and of the columns, of its factor."""
+        if not participant.ports:
+            return ["d", "q"]
+        axes = {"ac": (" d", " q"), "dc": ("",)}
+        return [port.port + axis for port in participant.ports for axis in axes[port.kind]]
 
     def pole_map(self) -> Figure:
         return pole_map(

@@ -12,6 +12,7 @@ from tests.support.vendor import battery_study, edit, small_network
 from vendor_agent.settings import read_settings
 from vendor_agent.sources import open_sources
 
+EXACT = {"policy": {"figures": "exact"}}
 EVERY = ["X", "R", "kp", "kq", "T"]
 
 
@@ -30,14 +31,14 @@ def sensitivities(vendor):
 
 @pytest.fixture
 def parties(vendor_server, tmp_path):
-    study, vendor = battery_study(vendor_server, tmp_path)
+    study, vendor = battery_study(vendor_server, tmp_path, EXACT)
     vendor.json("sync")
     study.analyse()
     return study, vendor
 
 
 def test_local_layer_3_equals_the_servers_with_nothing_disclosed(vendor_server, tmp_path):
-    study, vendor = battery_study(vendor_server, tmp_path)
+    study, vendor = battery_study(vendor_server, tmp_path, EXACT)
     edit(vendor.config, lambda d: d["apparatus"]["B1"].update(aliases={}))
     vendor.json("sync")
     assert not any(p.layer3 for mode in study.analyse().modes for p in mode.participants)
@@ -52,7 +53,7 @@ def test_local_layer_3_equals_the_servers_with_nothing_disclosed(vendor_server, 
 
 @pytest.mark.parametrize("scale", [1, 2])
 def test_state_participation_equals_the_white_box(vendor_server, tmp_path, scale):
-    study, vendor = battery_study(vendor_server, tmp_path)
+    study, vendor = battery_study(vendor_server, tmp_path, EXACT)
     network = small_network("acme")
     network["apparatus"][0]["scale"] = scale
     study.operator.call("PUT", f"{study.path}/network", network)
@@ -73,7 +74,8 @@ def test_state_participation_equals_the_white_box(vendor_server, tmp_path, scale
 
 
 def test_an_alias_is_translated_back_when_p_is_withheld(vendor_server, tmp_path, parties):
-    study, vendor = battery_study(vendor_server, tmp_path / "withheld", {"policy": {"withhold_factor": True}})
+    settings = {"policy": {"figures": "exact", "withhold_factor": True}}
+    study, vendor = battery_study(vendor_server, tmp_path / "withheld", settings)
     vendor.json("sync")
     study.analyse()
     ((name, found),) = layer3(vendor).items()
