@@ -1,6 +1,6 @@
 """What a vendor could infer from its view, in plain words for the operator who is about to release it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 from shared_schema.network import Network
 from shared_schema.view import VendorView
@@ -17,6 +17,8 @@ def could_infer(vendor: str, view: VendorView, network: Network, earlier_release
         sentences.append(
             "It learns that a rule is not met for its apparatus, without the figures behind that."
         )
+    if any(need.band for need in view.needs):
+        sentences.append("It learns in which decades of frequency its own data keep the verdict open.")
     if scenarios := {mode.scenario for mode in view.modes if mode.scenario}:
         sentences.append(
             f"It can count the scenarios that show it a mode ({len(scenarios)}), but not tell what they are."
@@ -48,7 +50,8 @@ def _of_modes(vendor: str, view: VendorView, network: Network, earlier_releases:
             "Rounding or withholding the factor does little to prevent it. Set policy.figures=protected to "
             "blur them."
         )
-    if neighbours := _neighbours(vendor, view, network):
+    seen = {participant.apparatus for mode in view.modes for participant in mode.participants}
+    if neighbours := neighbours_of(vendor, seen, network):
         risk = (
             "could narrow down their tuning, the more so the more it already knows of them and of the network"
             if protected
@@ -62,9 +65,12 @@ def _of_modes(vendor: str, view: VendorView, network: Network, earlier_releases:
         yield f"It can combine this with other releases that showed it modes ({earlier_releases})."
 
 
-def _neighbours(vendor: str, view: VendorView, network: Network) -> list[str]:
-    seen = {participant.apparatus for mode in view.modes for participant in mode.participants}
-    buses = {unit.bus for unit in network.apparatus if unit.id in seen}
-    ends = [{branch.from_bus, branch.to_bus} for branch in network.branches]
+def neighbours_of(vendor: str, seen: Set[str], network: Network) -> list[str]:
+    """Other vendors' apparatus on the buses of the apparatus `seen`, or one branch away."""
+    buses = {bus for unit in network.apparatus if unit.id in seen for bus in unit.buses}
+    ends = [{branch.from_bus, branch.to_bus} for branch in network.all_branches]
+    # A black-box line or cable joins its buses as a branch does.
+    ends += [set(unit.buses) for unit in network.apparatus if unit.passive]
     near = buses.union(*(pair for pair in ends if pair & buses))
-    return sorted(f"{u.id} ({u.vendor})" for u in network.apparatus if u.bus in near and u.vendor != vendor)
+    others = (unit for unit in network.apparatus if unit.vendor != vendor and not unit.passive)
+    return sorted(f"{unit.id} ({unit.vendor})" for unit in others if near.intersection(unit.buses))
