@@ -29,7 +29,7 @@ from scipy.optimize import least_squares
 
 from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
-from server.entitlement.blurring import OFFSET_SHARE, Offsets
+from server.entitlement.blurring import OFFSET_SHARE, SCALE_BLUR, Blur, Offsets
 from server.entitlement.figures import Protection
 from server.entitlement.views import entitled_view
 from server.grid.power_flow import solve_power_flow
@@ -77,6 +77,8 @@ EVERYTHING, BANDWIDTHS = np.arange(len(RANGES)), np.arange(2)
 SHARED = ("fpll", "fidq")
 # A spectrum's error is ‖estimate − truth‖/‖truth‖, as a root mean square over these frequencies.
 SCORED = 2j * np.pi * np.geomspace(1, 1000, 61)
+# Which of a mode's ten misfits are the sizes of the elements of p.
+SIZES = np.array([0, 0, *[1, 0] * 4], bool)
 QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 TARGET, MOST_ROUNDS = 0.1, 5
@@ -148,9 +150,16 @@ class Seen:
         """How far each of `misfits`' ten figures may be off, by what the view itself says."""
         told, radius = self.mode.participants[0], self.mode.uncertainty / abs(self.eigenvalue)
         if told.factor_error:
-            damping, factor = self.mode.damping_error(), math.log1p(told.factor_error) / 1.35
+            blurs = (Blur.of(1.0, dominated=dominated) for dominated in (False, True))
+            factor = min(blurs, key=lambda blur: abs(blur.factor_error() - told.factor_error)).factor
+            damping = self.mode.damping_error()
             return np.array([math.sqrt(max(radius**2 - damping**2, damping**2)), damping, *[factor] * 8])
         return np.full(10, max(radius, 1e-6))
+
+    @property
+    def scale_limit(self) -> float:
+        """How far the sizes of all the elements of p may be off together, besides."""
+        return SCALE_BLUR if self.mode.participants[0].factor_error else 0.0
 
 
 def inverter(figures: Floats) -> GridFollowingInverter:
@@ -231,30 +240,31 @@ def misfits(figures: Floats, seen: Sequence[Seen]) -> Floats:
 
 
 def whitening(seen: Sequence[Seen], *, persistent: bool) -> Floats:
-    """Ten matrices that make the policy's errors independent and of unit variance, one for each figure."""
+    """The matrix that makes the policy's errors in all the misfits independent and of unit variance."""
     octaves = np.log2([abs(one.eigenvalue) for one in seen])
     # The chance that two modes lie in one octave, and so share an offset.
     together = np.maximum(1 - abs(octaves[:, None] - octaves), 0) if persistent else np.eye(len(seen))
     correlation = (OFFSET_SHARE**2 * together + (1 - OFFSET_SHARE) ** 2 * np.eye(len(seen))) / 3
-    limits = np.array([one.limits for one in seen]).T
-    return np.linalg.inv(np.linalg.cholesky(correlation))[None] / limits[:, None, :]
+    limits = np.array([one.limits for one in seen]).ravel()
+    covariance = np.kron(correlation, np.eye(len(SIZES))) * np.outer(limits, limits)
+    covariance += np.kron(together, np.outer(SIZES, SIZES)) * seen[0].scale_limit ** 2 / 3
+    return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
 def estimators(seen: Sequence[Seen]) -> Iterator[tuple[str, Callable[[Floats], Floats], bool]]:
     """Each one's name, its residuals from the misfits, and whether it uses the figures' known ranges."""
     alone, together = whitening(seen, persistent=False), whitening(seen, persistent=True)
-    limits = np.array([one.limits for one in seen])
-
-    def weighted(matrices: Floats) -> Callable[[Floats], Floats]:
-        return lambda errors: np.einsum("kmn,nk->mk", matrices, errors).ravel()
+    limits, scale_limit = np.array([one.limits for one in seen]), seen[0].scale_limit
 
     def bounded(errors: Floats) -> Floats:
-        beyond = np.maximum(abs(errors) / limits - 1, 0)
-        return np.concatenate((weighted(together)(errors), 10 * beyond.ravel()))
+        sizes = errors[:, SIZES]
+        scale = np.clip((sizes.max(axis=1) + sizes.min(axis=1)) / 2, -scale_limit, scale_limit)
+        beyond = np.maximum(abs(errors - np.outer(scale, SIZES)) / limits - 1, 0)
+        return np.concatenate((together @ errors.ravel(), 10 * beyond.ravel()))
 
     yield "least squares", np.ravel, False
-    yield "weighted, with the ranges", weighted(alone), True
-    yield "the same, with offsets that persist", weighted(together), True
+    yield "weighted, with the ranges", lambda errors: alone @ errors.ravel(), True
+    yield "the same, with offsets that persist", lambda errors: together @ errors.ravel(), True
     yield "the same, within the stated limits", bounded, True
 
 
@@ -287,12 +297,13 @@ def neighbour_errors(secret: Floats, seen: Sequence[Seen], unknown: np.ndarray) 
     return errors
 
 
-def neighbour(grids: int, seed: int) -> None:
+def neighbour(grids: int, seed: int, policies: str) -> None:
     random = np.random.default_rng(seed)
     drawn = [shared_bus(random) for _ in range(grids)]
     print(f"Error of the neighbour's spectrum in {grids} grids: median and 10th percentile")
     cases = [(name, policy, EVERYTHING) for name, policy in POLICIES.items()]
-    for name, policy, unknown in [*cases, ("protected, all known but two bandwidths", Policy(), BANDWIDTHS)]:
+    cases.append(("protected, all known but two bandwidths", Policy(), BANDWIDTHS))
+    for name, policy, unknown in (case for case in cases if policies in case[0]):
         for count in RELEASES:
             rows = []
             for index, (secret, releases) in enumerate(drawn):
@@ -394,9 +405,10 @@ def main() -> None:
     parser.add_argument("--keys", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=["neighbour", "grid", "advice"])
+    parser.add_argument("--policies", default="", help="For the neighbour, only those whose name holds this.")
     arguments = parser.parse_args()
     if arguments.only in (None, "neighbour"):
-        neighbour(arguments.grids, arguments.seed)
+        neighbour(arguments.grids, arguments.seed, arguments.policies)
     if arguments.only in (None, "grid"):
         grid(arguments.keys, arguments.seed)
     if arguments.only in (None, "advice"):

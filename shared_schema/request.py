@@ -43,5 +43,9 @@ class SpectrumRequest(Part):
     required_band: Band | None = Field(
         None, description="The part of `band` that a submission must cover to answer the request"
     )
+    max_step_hz: float | None = Field(
+        None, description="The study's rules allow no wider step between samples in `step_band`"
+    )
+    step_band: Band | None = None
     needs: list[RequestNeed] = Field([], description="They stay listed once they are answered")
     ports: list[RequestPort] = Field([], description="Empty for an apparatus whose only port is an AC one")

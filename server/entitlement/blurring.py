@@ -18,18 +18,21 @@ import numpy as np
 from server.entitlement.rounding import up_to_power_of_two
 from shared_schema.arrays import Complexes
 
-# These four are set with benchmarks/disclosure.py: as large as they can be while `advise` still works.
+# These limits are set with benchmarks/disclosure.py: as large as they can be while `advise` still works.
 # The most that an element of p is moved, in the logarithm of its size and in radians of its angle.
 FACTOR_BLUR = 0.3
+# Besides, the whole of p is scaled by a factor of up to e to this power. That turns no layer's direction.
+SCALE_BLUR = 0.7
 # λ is moved as far as a change of this share in the rest of the grid's impedance could move it.
-GRID_BLUR = 0.5
+GRID_BLUR = 1.0
 # However sensitive λ is, its damping ratio and the logarithm of its size are moved no further than this.
 MOST_DAMPING_BLUR = 0.02
 MOST_FREQUENCY_BLUR = 0.08
-# Where one rival dominates a mode, the figures are mostly about it, so each limit is this much wider.
+# Where one rival dominates a mode, the figures are mostly about it, so the limits on λ and on the
+# elements of p are this much wider.
 DOMINATED_WIDENING = 2.0
 # A rival dominates from about this ratio of its Layer 1 to the vendor's own.
-DOMINANT_RATIO = 1.0
+DOMINANT_RATIO = 0.5
 # Of each limit, the offset takes this share and the rounding takes the rest.
 OFFSET_SHARE = 2 / 3
 
@@ -60,7 +63,7 @@ class Blur:
 
     def factor_error(self) -> float:
         """The most that a factor was changed, as a share of the blurred factor's norm."""
-        return abs(cmath.exp(complex(self.factor, self.factor)) - 1)
+        return abs(cmath.exp(complex(self.factor + SCALE_BLUR, self.factor)) - 1)
 
 
 @dataclass(frozen=True)
@@ -100,10 +103,11 @@ class Offsets:
         Matrices that hold different quantities have different labels.
         """
         octave, told = self._octave(eigenvalue), np.zeros(exact.shape, complex)
+        scale = SCALE_BLUR * self.draw("scale", octave, label)
         for (row, column), element in np.ndenumerate(exact):
             if element:
                 at = (octave, int(row), int(column), label)
-                size = _moved(math.log(abs(element)), blur.factor, self.draw("size", *at))
+                size = _moved(math.log(abs(element)) + scale, blur.factor, self.draw("size", *at))
                 angle = _moved(cmath.phase(element), blur.factor, self.draw("angle", *at))
                 told[row, column] = cmath.rect(math.exp(size), angle)
         return told

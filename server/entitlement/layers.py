@@ -87,7 +87,9 @@ def _blurred_dual(exact: Participant, admittance: Complexes, blurred: Blurring) 
     nearest = left @ ((from_dual + weight * gains * from_factor) / (1 + weight * gains**2)) @ right
     # Each port keeps singular vectors of its own, so that no port's part is smeared into another's.
     bases = [np.linalg.svd(admittance[own, own]) for own in _channels(exact)]
-    return _blurred_in(block_diag(*(b.U for b in bases)), nearest, block_diag(*(b.Vh for b in bases)), blurred)
+    return _blurred_in(
+        block_diag(*(b.U for b in bases)), nearest, block_diag(*(b.Vh for b in bases)), blurred
+    )
 
 
 def _ports(exact: Participant, admittance: Complexes, dual: Complexes) -> Iterator[ViewPort]:

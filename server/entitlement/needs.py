@@ -22,7 +22,9 @@ def _of_analysis(vendor: str, result: Result) -> Iterator[ViewNeed]:
     own = {entry.apparatus for entry in result.apparatus if entry.vendor == vendor}
     for need in (need for need in result.needs if need.apparatus in own):
         band = coarse_band(need.band) if need.band and need.what != "operating-point" else None
-        yield ViewNeed(apparatus=need.apparatus, what=need.what, band=band, message=what_to_send(need.what, band))
+        yield ViewNeed(
+            apparatus=need.apparatus, what=need.what, band=band, message=what_to_send(need.what, band)
+        )
 
 
 def _of_rules(vendor: str, result: Result, findings: Sequence[Finding]) -> Iterator[ViewNeed]:
@@ -33,6 +35,6 @@ def _of_rules(vendor: str, result: Result, findings: Sequence[Finding]) -> Itera
         for finding in undecided:
             if entry.stand_in and finding.quantity == MISSING and name in finding.apparatus:
                 yield ViewNeed(apparatus=name, what="submission", message=_STAND_IN)
-            band, about_it = finding.needed_band, name in (finding.apparatus or [name])
+            band, about_it = getattr(finding, "needed_band", None), name in (finding.apparatus or [name])
             if band and about_it and entry.quality and not covers(entry.quality.band, band):
                 yield ViewNeed(apparatus=name, what="band", band=band, message=what_to_send("band", band))

@@ -14,12 +14,22 @@ from shared_schema.base import Band, Block, Complex
 from shared_schema.compliance import Finding
 from shared_schema.policy import Policy
 from shared_schema.quality import Quality
-from shared_schema.result import ApparatusInput, DataNeed, Mode, Overturn, ParameterEffect, Participant, Result
+from shared_schema.result import (
+    ApparatusInput,
+    DataNeed,
+    Mode,
+    Overturn,
+    ParameterEffect,
+    Participant,
+    Result,
+)
 from shared_schema.submission import OperatingPoint
 
 OWNERS = {"mine": "me", "also mine": "me", "assumed": "me", "theirs": "them"}
 POINT = OperatingPoint(p_mw=0, q_mvar=0, v_pu=1)
-SCANNED = Quality(apparatus="", band=Band(low_hz=1, high_hz=1000), samples=9, order=2, fit_error=0, noise_level=0)
+SCANNED = Quality(
+    apparatus="", band=Band(low_hz=1, high_hz=1000), samples=9, order=2, fit_error=0, noise_level=0
+)
 
 
 def mode(name, damping_ratio, layer1, kind="oscillatory"):
@@ -80,7 +90,9 @@ def view(modes, findings=(), scenario="opaque", also=None, key="key", figures="e
     ]
     result = Result.model_construct(modes=modes, apparatus=inputs, **also or {})
     protection = Protection(Offsets(key), lambda digest: None)
-    return entitled_view("me", result, findings, Policy(figures=figures, **policy), protection, "a", "s", scenario)
+    return entitled_view(
+        "me", result, findings, Policy(figures=figures, **policy), protection, "a", "s", scenario
+    )
 
 
 @pytest.mark.parametrize(
@@ -199,7 +211,9 @@ def test_the_shifts_margins_and_overturning_errors_of_a_result_do_not_reach_a_vi
         spread = {"uncertainty": shifted.total_uncertainty / 123.456789}
         overturn = Overturn(error="gain", size=share, apparatus="theirs", frequency_hz=40 * share)
         found = finding("damping", ["mine"], "M").model_copy(update=spread)
-        return view([shifted], [found], also={"overturned_by": [overturn]}, figures=figures, significant_digits=9)
+        return view(
+            [shifted], [found], also={"overturned_by": [overturn]}, figures=figures, significant_digits=9
+        )
 
     assert told(0.9) == told(1.0)
     assert told(1.0).modes[0].uncertainty > 0.11
@@ -226,7 +240,9 @@ def test_a_vendor_is_told_of_a_short_scan_or_a_stand_in_that_leaves_a_rule_undec
         band = {"needed_band": Band(low_hz=low_hz, high_hz=50)}
         return finding("damping", [], verdict="inconclusive").model_copy(update=band)
 
-    assumed = finding("damping", ["assumed"], verdict="inconclusive").model_copy(update={"quantity": "missing data"})
+    assumed = finding("damping", ["assumed"], verdict="inconclusive").model_copy(
+        update={"quantity": "missing data"}
+    )
     cases = {alias: view([], [short(0.1), assumed], alias or None) for alias in ("", "one", "two")}
     assert [(need.apparatus, need.what) for need in joined(cases).needs] == [
         ("also mine", "band"),
@@ -268,5 +284,7 @@ def test_protected_figures_lie_within_their_stated_errors_and_show_growth(dampin
 
 def test_repeated_releases_do_not_average_the_errors_out():
     blur, nearby = Blur.of(1.0, dominated=False), 123j * np.exp(np.linspace(0, 0.1, 200)) - 5
-    means = [np.mean([np.log(abs(Offsets(f"{key}").eigenvalue(s, blur) / s)) for s in nearby]) for key in range(40)]
+    means = [
+        np.mean([np.log(abs(Offsets(f"{key}").eigenvalue(s, blur) / s)) for s in nearby]) for key in range(40)
+    ]
     assert np.std(means) > blur.frequency / 4
