@@ -89,6 +89,7 @@ class ViewFinding(Part):
         None, description="Opaque; none for the base case, and `some` for one or more unnamed scenarios"
     )
     apparatus: list[str] = Field(description="The vendor's own")
+    advisory: bool = Field(False, description="If true, it does not count in the study's verdict")
 
 
 class ViewNeed(Part):

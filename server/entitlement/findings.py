@@ -34,12 +34,14 @@ def vendor_findings(
     policy: Policy,
     offsets: Offsets,
     scenario: str | None,
+    on_new_plants: Set[str],
 ) -> list[ViewFinding]:
     """One case's findings. `own` are the vendor's apparatus, and `shown` its modes by their result's id."""
     rounding, told = Rounding(policy.significant_digits), []
     for finding in findings:
         mode = shown.get(finding.mode or "")
-        apparatus = _named(finding, own, mode)
+        # Such a rule names the new plants that did harm, so the others who see the mode are not to blame.
+        apparatus = _named(finding, own, None if finding.rule in on_new_plants else mode)
         # A pass in each scenario would count the scenarios.
         if not apparatus or (scenario and finding.verdict == "pass"):
             continue
@@ -64,6 +66,7 @@ def vendor_findings(
                 # Only a scenario that the view's modes show already is told apart from the others.
                 scenario=scenario if mode or scenario is None else SOME_SCENARIOS,
                 apparatus=apparatus,
+                advisory=finding.advisory,
             )
         )
     return distinct(told)

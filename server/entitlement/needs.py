@@ -29,12 +29,12 @@ def _of_analysis(vendor: str, result: Result) -> Iterator[ViewNeed]:
 
 def _of_rules(vendor: str, result: Result, findings: Sequence[Finding]) -> Iterator[ViewNeed]:
     """A rule's band is the operator's choice, and says nothing of any mode, so it is told exactly."""
-    undecided = [finding for finding in findings if finding.verdict == "inconclusive"]
+    undecided = [finding for finding in findings if finding.binding_verdict == "inconclusive"]
     for entry in (entry for entry in result.apparatus if entry.vendor == vendor):
         name = entry.apparatus
         for finding in undecided:
             if entry.stand_in and finding.quantity == MISSING and name in finding.apparatus:
                 yield ViewNeed(apparatus=name, what="submission", message=_STAND_IN)
-            band, about_it = getattr(finding, "needed_band", None), name in (finding.apparatus or [name])
+            band, about_it = finding.needed_band, name in (finding.apparatus or [name])
             if band and about_it and entry.quality and not covers(entry.quality.band, band):
                 yield ViewNeed(apparatus=name, what="band", band=band, message=what_to_send("band", band))

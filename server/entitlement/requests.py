@@ -30,7 +30,7 @@ _LOWEST_HZ = 0.01
 _ASKED: dict[NeedKind, str] = {
     "band": "Send a spectrum that covers {band}.",
     "samples": "Send more samples, or samples with less noise, over {band}.",
-    "operating-point": "Send a spectrum taken at the requested operating point, or with `point_sensitivities`.",
+    "operating-point": "Send a spectrum at the requested operating point, or with `point_sensitivities`.",
     "accuracy": "Send a more accurate scan over {band}, and state its `accuracy`.",
 }
 
@@ -65,14 +65,6 @@ class Lattice:
         return self._points(
             [round(NEARER * m) / NEARER for m in self._move(point)] if nearer else self._cell(point)
         )
-
-    def nodes(self, scenarios: Sequence[Coordinates]) -> list[OperatingPoint]:
-        """`port_nodes` for an apparatus with one port."""
-        return [node for (node,) in self.port_nodes(scenarios)]
-
-    def node(self, solved: OperatingPoint, *, nearer: bool = False) -> OperatingPoint:
-        """`port_node` for an apparatus with one port."""
-        return self.port_node([solved], nearer=nearer)[0]
 
     def _move(self, point: Coordinates) -> list[float]:
         return [(x - b) / step for x, b, step in zip(point, self.base, self.steps, strict=True)]

@@ -1,6 +1,6 @@
 """The one way from a full result to what a vendor sees."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 
 from server.entitlement.figures import Protection, Shown, exact_figures, protected_figures, rounded
 from server.entitlement.findings import distinct, vendor_findings
@@ -21,12 +21,17 @@ def entitled_view(
     analysis: str,
     study: str,
     scenario: str | None = None,
+    on_new_plants: Set[str] = frozenset(),
 ) -> VendorView:
-    """One case as `vendor` may see it. `scenario` is the opaque identifier, never the name."""
+    """One case as `vendor` may see it.
+
+    `scenario` is the opaque identifier, never the name. `on_new_plants` are the ids of the rules that judge
+    only what new plants cause.
+    """
     # Ownership is as it was when analysed. A stand-in is the operator's assumption, not the vendor's data.
     own = {a.apparatus: a.submission for a in result.apparatus if a.vendor == vendor and a.submission}
     assumed = {a.apparatus for a in result.apparatus if a.vendor == vendor and not a.submission}
-    breaking = {finding.mode for finding in findings if finding.verdict == "fail"}
+    breaking = {finding.mode for finding in findings if finding.binding_verdict == "fail"}
 
     def of_concern(mode: Mode) -> bool:
         harmless = not is_physical(mode.kind)
@@ -56,7 +61,9 @@ def entitled_view(
             mode.model_copy(update={"id": f"{prefix}M{number}", "scenario": scenario})
             for number, mode in enumerate(ordered, 1)
         ],
-        findings=vendor_findings(findings, own.keys(), shown, policy, protection.offsets, scenario),
+        findings=vendor_findings(
+            findings, own.keys(), shown, policy, protection.offsets, scenario, on_new_plants
+        ),
         figures=policy.figures,
         needs=view_needs(vendor, result, findings),
     )

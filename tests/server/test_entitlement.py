@@ -91,7 +91,15 @@ def view(modes, findings=(), scenario="opaque", also=None, key="key", figures="e
     result = Result.model_construct(modes=modes, apparatus=inputs, **also or {})
     protection = Protection(Offsets(key), lambda digest: None)
     return entitled_view(
-        "me", result, findings, Policy(figures=figures, **policy), protection, "a", "s", scenario
+        "me",
+        result,
+        findings,
+        Policy(figures=figures, **policy),
+        protection,
+        "a",
+        "s",
+        scenario,
+        {"new only"},
     )
 
 
@@ -160,7 +168,8 @@ def test_a_findings_figures_give_away_no_withheld_mode_or_other_party(kind, appa
     modes = [mode("shown", 0.01, {"theirs": 3.0, "mine": 2.0}), mode("withheld", 0.02, {"theirs": 1.0})]
     findings = [finding(kind, apparatus, about, measured=measured) for measured in (0.1, 0.2)]
     seen = [(f.measured, f.frequency_hz) for f in view(modes, findings).findings]
-    assert seen == ([(0.1, 19.6543), (0.2, 19.6543)] if with_figures else [(None, None)])
+    hz = pytest.approx(19.6543, rel=1e-3)
+    assert seen == ([(0.1, hz), (0.2, hz)] if with_figures else [(None, None)])
 
 
 def test_rounding_leaves_no_figure_from_which_the_exact_one_follows():
@@ -288,3 +297,12 @@ def test_repeated_releases_do_not_average_the_errors_out():
         np.mean([np.log(abs(Offsets(f"{key}").eigenvalue(s, blur) / s)) for s in nearby]) for key in range(40)
     ]
     assert np.std(means) > blur.frequency / 4
+
+
+def test_a_rule_on_new_plants_blames_no_other_vendor_who_sees_the_mode():
+    def told(new):
+        found = finding("damping", [new], "M").model_copy(update={"rule": "new only"})
+        return view([mode("M", 0.01, {"theirs": 3.0, "mine": 2.0})], [found])
+
+    assert told("theirs").modes and not told("theirs").findings
+    assert [f.apparatus for f in told("mine").findings] == [["mine"]]

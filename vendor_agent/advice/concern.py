@@ -14,6 +14,7 @@ _SAME_FREQUENCY = 1e-3
 def breaks_rule(mode: ViewMode, view: VendorView) -> bool:
     return any(
         finding.verdict == "fail"
+        and not finding.advisory
         and finding.kind in ("damping", "decay-time")
         and finding.scenario == mode.scenario
         and math.isclose(finding.frequency_hz or 0.0, mode.frequency_hz, rel_tol=_SAME_FREQUENCY)

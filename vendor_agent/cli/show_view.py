@@ -120,7 +120,8 @@ def _parameter_row(p: LocalParameter, layer1: float) -> list[str]:
 
 def _finding_row(f: ViewFinding) -> list[str]:
     figures = ("" if x is None else f"{x:.4g}" for x in (f.measured, f.limit, f.frequency_hz))
-    return [f.verdict, f.rule, ", ".join(f.apparatus), f.quantity, *figures, f.scenario or "base"]
+    verdict = f"{f.verdict} (advisory)" if f.advisory else f.verdict
+    return [verdict, f.rule, ", ".join(f.apparatus), f.quantity, *figures, f.scenario or "base"]
 
 
 def _effect(part: LocalParticipant | ViewPort) -> str:

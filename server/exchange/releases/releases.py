@@ -28,6 +28,7 @@ from server.store.tables import AnalysisRow, SubmissionRow, ViewRow
 from shared_schema.compliance import ComplianceReport
 from shared_schema.messages import AnalysisInfo
 from shared_schema.policy import Policy
+from shared_schema.rules import RulePack
 from shared_schema.submission import Submission
 from shared_schema.view import ReleasePreview, VendorView
 
@@ -87,6 +88,8 @@ def draft(database: Database, analysis_id: AnalysisId, policy: Policy) -> Releas
     with database.read() as session:
         study = queries.study(session, StudyId(queries.analysis(session, analysis_id).study))
         parts: dict[str, dict[str, VendorView]] = {v: {} for v in _parties(session, analysis_id)}
+        pack = RulePack.model_validate_json(queries.analysis(session, analysis_id).rules)
+        on_new_plants = {rule.id for rule in pack.rules if rule.new_only}
         model = cache(partial(_own_model, database, study.id))
         # Four identifiers make a key of 256 bits. None of them is ever shown.
         keys = {v: "".join(opaque_id(study, v, "blurring", part) for part in range(4)) for v in parts}
@@ -96,7 +99,7 @@ def draft(database: Database, analysis_id: AnalysisId, policy: Policy) -> Releas
                 alias = run.scenario and opaque_id(study, vendor, "scenario", run.scenario)
                 protection = Protection(Offsets(keys[vendor]), model)
                 cases[alias or ""] = entitled_view(
-                    vendor, result, findings, policy, protection, analysis_id, study.id, alias
+                    vendor, result, findings, policy, protection, analysis_id, study.id, alias, on_new_plants
                 )
     return Release(policy, {vendor: joined(cases) for vendor, cases in parts.items()})
 

@@ -27,7 +27,9 @@ class ViewSheet:
 
     @cached_property
     def failing(self) -> frozenset[str]:
-        failed = {(f.scenario, f.frequency_hz) for f in self.view.findings if f.verdict == "fail"}
+        failed = {
+            (f.scenario, f.frequency_hz) for f in self.view.findings if f.verdict == "fail" and not f.advisory
+        }
         return frozenset(mode.id for mode in self.view.modes if (mode.scenario, mode.frequency_hz) in failed)
 
     @cached_property
@@ -39,7 +41,9 @@ class ViewSheet:
 
     @cached_property
     def findings(self) -> list[ViewFinding]:
-        return sorted(self.view.findings, key=lambda f: (f.verdict != "fail", f.verdict == "pass"))
+        return sorted(
+            self.view.findings, key=lambda f: (f.verdict == "pass", f.advisory, f.verdict != "fail")
+        )
 
     @cached_property
     def page(self) -> Page[ViewMode]:
@@ -59,8 +63,8 @@ class ViewSheet:
 
     @property
     def verdict(self) -> Verdict:
-        """Never a pass with a growing mode or with data outstanding, whichever apparatus the findings name."""
-        verdict = self.findings[0].verdict if self.findings else "pass"
+        """Never a pass with a growing mode or with data outstanding, whatever the findings say."""
+        verdict = next((f.verdict for f in self.findings if not f.advisory), "pass")
         return "inconclusive" if verdict == "pass" and (self._may_grow or self.view.needs) else verdict
 
     @property

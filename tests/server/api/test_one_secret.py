@@ -18,7 +18,7 @@ VENDOR_READS = sorted(
     if method == "GET" and path.startswith("/api/v1/vendor/") and "vendor" in roles
 )
 # These differ between any two analyses, and are drawn at random or read from the clock.
-_NEW_EACH_TIME = re.compile(r"(?<![0-9a-f])[0-9a-f]{32}(?![0-9a-f])|\d{4}-\d\d-\d\d[T ][\d:.]+")
+_NEW_EACH_TIME = re.compile(r"(?<![0-9a-f])[0-9a-f]{20}(?![0-9a-f])|\d{4}-\d\d-\d\d[T ][\d:.]+")
 PACK = {
     "name": "all",
     "version": "1",
@@ -56,6 +56,11 @@ def readable(study, submission):
             body = re.sub(r"\d+\.\d{7,}(e-\d+)?", "…", body)
         found[path] = (answer.status_code, steady(body))
     return {path: list(answer) for path, answer in found.items()}
+
+
+def without_radii(report):
+    """A mode's radius grows with the gaps in operating point, by a factor that the role does not know."""
+    return [{**finding, "uncertainty": None} for finding in report["findings"]]
 
 
 def revise(study, change):
@@ -119,18 +124,20 @@ def test_a_submissions_base_does_not_refine_the_requested_points(exchange):
 
 
 def test_the_compliance_role_reads_nothing_of_the_power_flow(exchange):
-    """Without `a`, the others' solved points leave the tolerance, and the operator's message quotes them."""
-    study = SmallStudy(exchange, {"options": {"tolerance": {"voltage_pu": 1e-4}}})
+    """A scenario far from the vendor's scan is not assessed, and the operator's message quotes its point."""
+    study = SmallStudy(exchange)
+    study.submit_all()
     rule = {"id": "new", "kind": "connection", "apparatus": [study.unit["a"]], "max_damping_loss": 0.01}
     pack, auditor, reports = {**PACK, "rules": [rule, PACK["rules"][-1]]}, exchange.party("compliance"), []
-    for q_mvar in (30.0, 31.0):
-        revise(study, lambda network, q_mvar=q_mvar: network["apparatus"][0].update(q_mvar=q_mvar))
-        study.submit_all()
+    for p_mw in (20.41, 20.43):
+        dispatch(study, p_mw)
+        study.add_scenarios({"name": "far", "dispatch": {study.unit["a"]: {"p_mw": 4 * p_mw}}})
         path = f"/analyses/{study.analyse({'rules': pack})}/compliance"
         reports.append((study.operator.get(path), auditor.get(path)))
     (first, first_told), (second, second_told) = reports
-    assert first != second
-    assert first_told == second_told
+    assert "81.6" in str(first) and "81.7" in str(second) and "81.6" not in str(first_told)
+    assert [f for f in first_told["findings"] if f["scenario"] == "far"]
+    assert without_radii(first_told) == alike(without_radii(second_told))
 
 
 def test_an_automatic_analysis_does_not_time_a_rivals_submission(exchange, operator):
