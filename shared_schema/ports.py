@@ -1,7 +1,8 @@
 """The ports through which an apparatus meets the grid, and the operating point at each."""
 
-from collections.abc import Iterable
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, field_serializer, model_validator
 
@@ -64,6 +65,9 @@ class Port(Part):
         return point.model_dump(exclude={"q_mvar"} if self.kind == "dc" else None)
 
 
+AnyPort = TypeVar("AnyPort", bound=Port)
+
+
 def channels_of(ports: Iterable[Port]) -> dict[str, slice]:
     """For each port's id, the rows and columns that it takes in the apparatus's matrix."""
     channels, start = {}, 0
@@ -76,3 +80,20 @@ def channels_of(ports: Iterable[Port]) -> dict[str, slice]:
 def width_of(ports: Iterable[Port]) -> int:
     """The number of channels of all the ports together."""
     return sum(port.width for port in ports)
+
+
+def matching_ports(own: Sequence[Port], asked: Sequence[AnyPort]) -> list[AnyPort] | None:
+    """For each of `own`, the port among `asked` that is meant, or None if that would be a guess.
+
+    Ports match by their ids. Failing that they match by their kinds, where no two are of one kind.
+    """
+    for key in (attrgetter("id", "kind"), attrgetter("kind")):
+        found = {key(port): port for port in asked}
+        if len(found) == len(asked) == len(own) and found.keys() == set(map(key, own)):
+            return [found[key(port)] for port in own]
+    return None
+
+
+def ports_text(ports: Iterable[Port]) -> str:
+    """Such as "grid (AC), link (DC)"."""
+    return ", ".join(f"{port.id} ({port.kind.upper()})" for port in ports)

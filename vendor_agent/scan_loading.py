@@ -1,16 +1,18 @@
 """Turns a scan source, with its operating points and parameter variations, into submissions."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from shared_io.scans.conversion import Conversion, convert, differences, stated_point
+from shared_io.scans.conversion import Conversion, convert
 from shared_io.scans.facts import Spelling, as_flag, as_key
-from shared_io.scans.labels.columns import listed
-from shared_io.scans.reading import merged, read_scans
+from shared_io.scans.ports import stated_point
+from shared_io.scans.questions import merged
+from shared_io.scans.reading import read_scans
 from shared_io.scans.scan import Scan
-from shared_io.scans.source import Origin, ScanPoint, ScanSource
+from shared_io.scans.selection import convert_scans, of_case
+from shared_io.scans.source import Origin, ScanPoint, ScanPort, ScanSource
 from shared_io.text import InputWarning
 from shared_schema.errors import Code, InputError
 from shared_schema.submission import Submission
@@ -22,7 +24,9 @@ def load_scan_source(source: ScanSource, apparatus_id: str, folder: Path) -> lis
     conversions, errors = [], []
     for point in source.points or [source]:
         try:
-            conversions += _at_point(source, point, apparatus_id, folder)
+            conversions += _at_point(
+                source.model_copy(update={"ports": point.ports or source.ports}), point, apparatus_id, folder
+            )
         except InputError as error:
             errors.append(error)
     if errors:
@@ -30,7 +34,7 @@ def load_scan_source(source: ScanSource, apparatus_id: str, folder: Path) -> lis
     for conversion in conversions:
         for notice in conversion.warnings:
             warnings.warn(f"{conversion.place}: {notice.message}", InputWarning, stacklevel=2)
-    points = [conversion.submission.operating_point for conversion in conversions]
+    points = [tuple(conversion.submission.all_ports) for conversion in conversions]
     if len(set(points)) < len(points):
         raise InputError(f"Two scans of {apparatus_id} have the same operating point", Code.AMBIGUOUS_INPUT)
     return [conversion.submission for conversion in conversions]
@@ -65,8 +69,8 @@ def _varied(
         raise InputError(
             f"{origin.file}: has several scans; give the `sheet` or `case` of each parameter's scan"
         )
-    point = {**main.submission.operating_point.model_dump(), **stated_point(scans[0], source), **given}
-    return convert(scans[0], main.submission.apparatus, source, point).submission
+    point = {**dict(main.submission.operating_point or {}), **stated_point(scans[0], source), **given}
+    return convert(scans[0], main.submission.apparatus, point).submission
 
 
 def conversions_of(
@@ -76,20 +80,11 @@ def conversions_of(
     point: Mapping[str, float],
     folder: Path = Path(),
     spell: Spelling = as_flag,
+    requested: Sequence[ScanPort] = (),
 ) -> list[Conversion]:
     """One conversion for each scan that is meant. `point` holds what the user gave of P, Q and V."""
-    scans = _scans(source, origin, folder, spell)
-    if len(scans) > 1:
-        scans = _scans_meant(scans, source, point, spell)
-    conversions, errors = [], []
-    for scan in scans:
-        try:
-            conversions.append(convert(scan, apparatus, source, point))
-        except InputError as error:
-            errors.append(error)
-    if errors:
-        raise merged(errors, f"{origin.file or source.file} cannot be converted")
-    return conversions
+    scans = _scans(source.answering(requested), origin, folder, spell)
+    return convert_scans(scans, apparatus, point, requested)
 
 
 def _scans(source: ScanSource, origin: Origin, folder: Path, spell: Spelling) -> list[Scan]:
@@ -103,34 +98,4 @@ def _scans(source: ScanSource, origin: Origin, folder: Path, spell: Spelling) ->
         return [read_recorded_scan([located(name) for name in origin.recordings], source, spell)]
     if not (file := origin.file or source.file):
         raise InputError("A parameter's scan needs its own `file` or `recordings`")
-    scans = read_scans(located(file), source, origin.sheet, spell)
-    if origin.case is None:
-        return scans
-    named = [scan for scan in scans if (scan.case or "").lower() == origin.case.strip().lower()]
-    if not named:
-        cases = listed([scan.case for scan in scans if scan.case]) or "only one scan in a table"
-        raise InputError(f"{file}: has no case {origin.case!r}; it has {cases}")
-    return named
-
-
-def _scans_meant(
-    scans: list[Scan], source: ScanSource, point: Mapping[str, float], spell: Spelling
-) -> list[Scan]:
-    """Every scan if each states its own point, or those whose stated point is the given one."""
-    stated = [stated_point(scan, source) for scan in scans]
-    if all(stated):
-        meant = [scan for scan, own in zip(scans, stated, strict=True) if not differences(own, point, source)]
-        points = {tuple(sorted({**stated_point(scan, source), **point}.items())) for scan in meant}
-        if meant and len(points) == len(meant):
-            return meant
-    sheets, cases = (
-        list(dict.fromkeys(filter(None, names)))
-        for names in zip(*((s.sheet, s.case) for s in scans), strict=True)
-    )
-    choices = [f"{spell('sheet', 'NAME')}, one of {listed(sheets)}"] if len(sheets) > 1 else []
-    choices += [f"{spell('case', 'NAME')}, one of {listed(cases)}"] if cases else []
-    raise InputError(
-        "The file holds several scans, and what it states of their operating points does not single out "
-        f"this one; give {', and '.join(choices)}",
-        Code.AMBIGUOUS_INPUT,
-    )
+    return of_case(read_scans(located(file), source, origin.sheet, spell), origin.case, file)

@@ -1,6 +1,6 @@
 """From a scan as it was read to a submission: q leading, current inward, local frame, own base."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +8,19 @@ import numpy as np
 from shared_io.scans import frames
 from shared_io.scans.facts import Facts
 from shared_io.scans.limits import limit
-from shared_io.scans.scan import SAME_POINT_PU, Scan
-from shared_io.scans.source import Rating
+from shared_io.scans.ports import operating_points, ports_of
+from shared_io.scans.scan import Scan
+from shared_io.scans.source import ScanPort
+from shared_io.scans.units import per_unit
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.conventions import convention_warnings
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_FREQUENCIES, MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MIN_FREQUENCIES
+from shared_schema.ports import ports_text
 from shared_schema.submission import Spectrum, Submission
 from shared_schema.validation import validate
 
-_POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}
 # A sound scan's pairs differ by a few percent. A wrong frame or nominal frequency gives tens of percent.
 _WIDE_SCATTER = 0.1
 # An interpolation that may be this far off is no longer small beside the error of a scan.
@@ -35,48 +37,84 @@ class Conversion:
     case: str | None = None
 
 
-def convert(scan: Scan, apparatus: str, rating: Rating, point: Mapping[str, float]) -> Conversion:
-    """`point` holds those of p_mw, q_mvar and v_pu that the user gave; the file must state the others."""
-    facts = scan.facts
-    quantity, to_per_unit = _unit(scan, rating)
-    one_channel = scan.blocks.shape[1] == 1
-    frame, frequency_unit = "phase" if one_channel else facts.need("frame"), facts.need("frequency_unit")
+def convert(
+    scan: Scan, apparatus: str, point: Mapping[str, float], requested: Sequence[ScanPort] = ()
+) -> Conversion:
+    """`point` holds those of p_mw, q_mvar and v_pu that the user gave.
+
+    `requested` are the ports of the request that the scan answers, if that is known. They supply the ports'
+    ids, their nominal voltages, and what neither the user nor the file says of the operating point.
+    """
+    facts, rating = scan.facts, scan.facts.given
+    pairs = ports_of(scan, requested) or []
+    ports = [port for port, _ in pairs]
+    quantity, to_per_unit = per_unit(scan, pairs)
+    frame, frequency_unit = _frame(scan, ports), facts.need("frequency_unit")
     q_axis = facts.need("q_axis") if frame in ("dq", None) else None
     current = facts.need("current")
-    operating_point = _operating_point(scan, rating, point)
+    points = operating_points(scan, pairs, point) if pairs else []
     facts.settle()
     if not np.isclose(stated := scan.figures.get("nominal_hz", rating.nominal_hz), rating.nominal_hz):
-        cause = f"was scanned at {stated:g} Hz, against {facts.spell('nominal_hz', f'{rating.nominal_hz:g}')}"
+        cause = f"was scanned at {stated:g} Hz, but the nominal frequency is {rating.nominal_hz:g} Hz"
         raise facts.refusal(cause, Code.WRONG_NOMINAL_FREQUENCY)
 
     with np.errstate(all="ignore"):
         frequency_hz = scan.frequency / (2 * np.pi if frequency_unit == "rad/s" else 1)
         frequency_hz = frequency_hz - (rating.nominal_hz if frame == "stationary" else 0)
-        blocks = scan.blocks * (to_per_unit if current == "inward" else -to_per_unit)
+        blocks = _by_rows(scan, scan.blocks) * (to_per_unit if current == "inward" else -to_per_unit)
     _check_range(scan, frequency_hz, blocks)
-    blocks = _by_rows(scan, blocks)
-    if one_channel:
+    if frame == "phase":
         frequency_hz, blocks = _balanced(scan, frequency_hz, blocks, rating.nominal_hz)
-    elif frame != "dq":
+    elif frame in ("sequence", "stationary"):
         blocks = frames.from_sequence(blocks)
     elif q_axis == "lagging":
-        blocks = frames.with_q_reversed(blocks)
-    folded = _folded(scan, frequency_hz, _aligned(scan, blocks))
+        blocks = frames.with_q_reversed(blocks, [port.kind for port in ports])
+    folded = _folded(scan, frequency_hz, _aligned(scan, blocks, ports))
     fields = {
         "apparatus": apparatus,
         "quantity": quantity,
         "base_mva": rating.base_mva,
         "nominal_hz": rating.nominal_hz,
-        "operating_point": operating_point,
+        **_terminals(scan, ports, points),
         "frequency_hz": folded.frequency_hz.tolist(),
         "spectrum": Spectrum.of(folded.blocks),
-        "noise": None if scan.noise is None else (scan.noise * to_per_unit).reshape(-1, 4).tolist(),
+        "noise": None if scan.noise is None else (scan.noise * to_per_unit).reshape(len(blocks), -1).tolist(),
         "accuracy": facts.given.accuracy,
         "stable_alone": _stable_alone(scan),
     }
     submission = validate(Submission, fields, f"The submission from {facts.place}")
     warnings = [*facts.warnings, *convention_warnings(submission)]
     return Conversion(facts.place, submission, facts.understood, warnings, scan.sheet, scan.case)
+
+
+def _frame(scan: Scan, ports: Sequence[ScanPort]) -> str | None:
+    """The stated frame; or "phase" for a positive sequence, and "dc" where no port has a frame."""
+    facts, kinds = scan.facts, {port.kind for port in ports}
+    if kinds == {"dc"}:
+        if facts.given.frame:
+            cause = f"is a scan of a DC terminal, which has no frame; leave out {facts.spell('frame', '…')}"
+            raise facts.refusal(cause, Code.INVALID_INPUT)
+        facts.unused("a DC terminal has no axes", "q_axis", "angle_deg")
+        return "dc"
+    if scan.blocks.shape[1] == 1:
+        return "phase"
+    if "dc" in kinds:
+        # Sequence terms are scaled in several ways, and only between AC ports does the choice cancel.
+        facts.state("frame", "dq", "its having a DC port")
+    elif scan.ports:
+        facts.suggest("frame", "dq", "the names of its channels")
+    return facts.need("frame")
+
+
+def _terminals(
+    scan: Scan, ports: Sequence[ScanPort], points: Sequence[Mapping[str, float] | None]
+) -> dict[str, object]:
+    """The submission's fields for its ports. One AC port needs no list."""
+    if [port.kind for port in ports] == ["ac"]:
+        return {"operating_point": points[0]}
+    scan.facts.understood["ports"] = f"{ports_text(ports)}, in the order of the channels"
+    pairs = zip(ports, points, strict=True)
+    return {"ports": [{"id": port.id, "kind": port.kind, "operating_point": point} for port, point in pairs]}
 
 
 def _by_rows(scan: Scan, blocks: Complexes) -> Complexes:
@@ -121,68 +159,6 @@ def _balanced(scan: Scan, phase_hz: Floats, values: Complexes, nominal_hz: float
     return frequency_hz, blocks
 
 
-def _unit(scan: Scan, rating: Rating) -> tuple[str | None, float]:
-    """The quantity, and the factor that makes the values per unit on the apparatus's base."""
-    facts = scan.facts
-    facts.state(
-        "quantity", {"ohm": "impedance", "siemens": "admittance"}.get(facts.peek("unit") or ""), "its unit"
-    )
-    quantity, unit = facts.need("quantity"), facts.need("unit")
-    ratio = 1.0
-    if unit == "pu":
-        base_mva = facts.given.scan_base_mva or scan.figures.get("base_mva") or rating.base_mva
-        ratio = rating.base_mva / base_mva
-        facts.understood["base"] = f"per unit on {base_mva:g} MVA" + (
-            f", rebased to {rating.base_mva:g} MVA" if ratio != 1 else ""
-        )
-    elif unit and rating.kv:
-        facts.unused("its values are not per unit", "scan_base_mva")
-        ratio = rating.base_mva / rating.kv / rating.kv
-        facts.understood["base"] = f"{rating.kv:g} kV and {rating.base_mva:g} MVA: 1 pu is {1 / ratio:.6g} Ω"
-    elif unit:
-        facts.ask("kv", "the nominal voltage, which turns its values into per unit", "KV")
-    return quantity, ratio if quantity == "impedance" else 1 / ratio
-
-
-def stated_point(scan: Scan, rating: Rating) -> dict[str, float]:
-    """What the file says of its operating point."""
-    base_mva = scan.figures.get("base_mva", rating.base_mva)
-    per_unit = {
-        key: scan.figures[pu] * base_mva
-        for key, pu in (("p_mw", "p_pu"), ("q_mvar", "q_pu"))
-        if pu in scan.figures
-    }
-    return per_unit | {key: scan.figures[key] for key in _POINT if key in scan.figures}
-
-
-def differences(stated: Mapping[str, float], given: Mapping[str, float], rating: Rating) -> list[str]:
-    return [
-        key
-        for key in _POINT
-        if key in stated and key in given
-        if abs(stated[key] - given[key]) > SAME_POINT_PU * (1 if key == "v_pu" else rating.base_mva)
-    ]
-
-
-def _operating_point(scan: Scan, rating: Rating, given: Mapping[str, float]) -> dict[str, float]:
-    facts, stated = scan.facts, stated_point(scan, rating)
-    for key in differences(stated, given, rating):
-        facts.warn(
-            "overridden",
-            f"The {_POINT[key]} is taken as {given[key]:g}, though the file has {stated[key]:g}.",
-        )
-    point = {**stated, **given}
-    for key in _POINT:
-        if key not in point:
-            facts.ask(key, f"the {_POINT[key]} at which it was scanned", key.split("_")[0].upper())
-    if len(point) == len(_POINT):
-        source = "as given" if len(given) == len(_POINT) else "from the file"
-        facts.understood["operating point"] = (
-            f"{point['p_mw']:g} MW and {point['q_mvar']:g} Mvar generated, at {point['v_pu']:g} pu ({source})"
-        )
-    return point
-
-
 def _check_range(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> None:
     with np.errstate(all="ignore"):
         faults = (
@@ -190,7 +166,7 @@ def _check_range(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> None:
             (~(abs(blocks) <= MAX_MAGNITUDE / 10).all(axis=(1, 2)), "has a value too large to be physical"),
             (
                 ~blocks.any(axis=(1, 2)) & (frequency_hz != 0),
-                "all four elements are zero; was it left unmeasured?",
+                "all its elements are zero; was it left unmeasured?",
             ),
         )
     place = scan.facts.place
@@ -203,15 +179,19 @@ def _check_range(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> None:
         raise InputError(f"{place} has impossible values", Code.MALFORMED_FILE, problems)
 
 
-def _aligned(scan: Scan, blocks: Complexes) -> Complexes:
+def _aligned(scan: Scan, blocks: Complexes, ports: Sequence[ScanPort]) -> Complexes:
     given = scan.facts.given.angle_deg
-    angle_deg = scan.figures.get("angle_deg", 0.0) if given is None else given
-    scan.facts.understood["d axis"] = (
-        f"turned by {angle_deg:g}° onto the terminal voltage"
-        if angle_deg
-        else "taken to lie on the terminal voltage"
-    )
-    return frames.to_local(blocks, angle_deg) if angle_deg else blocks
+    common = scan.figures.get("angle_deg", 0.0) if given is None else given
+    angles = [
+        None if port.kind == "dc" else common if port.angle_deg is None else port.angle_deg for port in ports
+    ]
+    if turns := [f"{angle:g}°" for angle in angles if angle is not None]:
+        scan.facts.understood["d axis"] = (
+            f"turned by {', '.join(turns)} onto the terminal voltage"
+            if any(angles)
+            else "taken to lie on the terminal voltage"
+        )
+    return frames.to_local(blocks, *angles) if any(angles) else blocks
 
 
 def _folded(scan: Scan, frequency_hz: Floats, blocks: Complexes) -> frames.Folded:

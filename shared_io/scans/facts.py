@@ -1,8 +1,9 @@
 """What is known of one file's conventions, who said so, and what must still be asked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 
+from shared_io.scans.questions import OpenQuestions, Question
 from shared_io.scans.source import ScanSource
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
@@ -19,6 +20,10 @@ _QUESTIONS = {
     "frequency_unit": ("the unit of its frequencies", "hz|rad/s"),
     "magnitude": ("the scale of its magnitudes", "linear|db"),
     "phase": ("the unit of its phases", "deg|rad"),
+    "scaling": (
+        "whether its d and q are peak phase values, rms phase values, or power-invariant ones",
+        "peak|rms|power",
+    ),
     "voltage_unit": ("the unit of its voltages", "mv|v|kv|pu"),
     "current_unit": ("the unit of its currents", "ma|a|ka|pu"),
     "time_unit": ("the unit of its times", "s|ms|us"),
@@ -29,15 +34,24 @@ Spelling = Callable[[str, str], str]
 
 
 def as_flag(key: str, value: str) -> str:
+    if key == "ports":
+        return f"--port {value}, once for each port"
     return f"--{key.replace('_', '-')} {value}".strip()
 
 
 def as_key(key: str, value: str) -> str:
     if key in ("p_mw", "q_mvar", "v_pu"):
         key = f"operating_point.{key}"
+    if key == "ports":
+        value = '[{ id = "…", kind = "…", operating_point = { … } }, …]'
     if key in ("columns", "channels"):
         value = str(value.split(","))
     return f"{key} = {value or 'true'}"
+
+
+def as_field(key: str, value: str) -> str:
+    """For a form, which shows a field's choices itself. Only names for columns are worth an example."""
+    return f"“{_label(key)}”" + (f" ({value})" if key == "columns" and value else "")
 
 
 class Facts:
@@ -51,6 +65,7 @@ class Facts:
         self.doubts: dict[str, str] = {}
         self._known = {key: (str(getattr(given, key)), "you") for key in _QUESTIONS if getattr(given, key)}
         self._open: dict[str, str] = {}
+        self._questions: dict[str, Question] = {}
 
     def for_case(self, name: str) -> "Facts":
         """A copy, to which one of a file's several scans can add its own."""
@@ -69,6 +84,9 @@ class Facts:
         if known != value:
             other = self.spell(key, known) if speaker == "you" else f"{known}, by {speaker}"
             self._open[key] = f"its {_label(key)} is {value} by {by}, against {other}; correct one of them"
+            if speaker == "you":
+                text = f"The file's {_label(key)} is {value} by {by}, but the answer was {known}."
+                self._questions[key] = Question(key=key, text=text, choices=[value])
 
     def suggest(self, key: str, value: str | None, by: str) -> None:
         """A tool's custom or a title. It holds unless the user or a heading says otherwise."""
@@ -90,12 +108,17 @@ class Facts:
     def ask(self, key: str, unknown: str, choices: str) -> None:
         why = f" ({self.doubts[key]})" if key in self.doubts else ""
         self._open.setdefault(key, f"does not state {unknown}{why}; give {self.spell(key, choices)}")
+        offered = choices.split("|") if "|" in choices else []
+        text = f"The file does not state {unknown}{why}."
+        self._questions.setdefault(key, Question(key=key, text=text, choices=offered))
 
     def unused(self, reason: str, *keys: str) -> None:
         """An option that has no effect on this file is never dropped in silence."""
         for key in keys:
             if getattr(self.given, key):
-                self.warn("unused-option", f"{self.spell(key, '…').split()[0]} is not used: {reason}.")
+                self.warn(
+                    "unused-option", f"{self.spell(key, '').removesuffix(' = true')} is not used: {reason}."
+                )
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code=code, message=message))
@@ -103,10 +126,21 @@ class Facts:
     def settle(self) -> None:
         if self._open:
             problems = [Problem(self.place, cause) for cause in self._open.values()]
-            raise InputError(f"{self.place} cannot be read without a guess", Code.AMBIGUOUS_INPUT, problems)
+            message = f"{self.place} cannot be read without a guess"
+            if self._open.keys() - self._questions.keys():
+                raise InputError(message, Code.AMBIGUOUS_INPUT, problems)
+            raise OpenQuestions(message, Code.AMBIGUOUS_INPUT, problems, self._questions.values())
 
     def refusal(self, cause: str, code: Code = Code.MALFORMED_FILE) -> InputError:
         return InputError(f"{self.place}: {cause}", code)
+
+    def refusal_until(
+        self, key: str, cause: str, choices: Sequence[str] = (), code: Code = Code.AMBIGUOUS_INPUT
+    ) -> OpenQuestions:
+        """A refusal that the setting `key` can lift. Nothing more can be read of the file until then."""
+        text = f"The file's {cause[4:]}." if cause.startswith("its ") else f"The file {cause}."
+        question = Question(key=key, text=text, choices=list(choices))
+        return OpenQuestions(f"{self.place}: {cause}", code, questions=[question])
 
 
 def _label(key: str) -> str:

@@ -1,8 +1,11 @@
-"""Changes of frame, and the folding of negative frequencies. Blocks are shaped (F, 2, 2)."""
+"""Changes of frame, and the folding of negative frequencies. Blocks are shaped (F, N, N)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared_schema.arrays import Complexes, Floats
 
@@ -12,9 +15,18 @@ _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
 _SAME_FREQUENCY = 1e-9
 
 
+def _in_frames(blocks: Complexes, changes: Sequence[NDArray[Any]]) -> Complexes:
+    """Tᴴ Z T, where the unitary T has each port's own change of frame along its diagonal."""
+    whole, start = np.zeros(blocks.shape[1:], np.result_type(*changes)), 0
+    for change in changes:
+        whole[start : start + len(change), start : start + len(change)] = change
+        start += len(change)
+    return np.asarray(whole.conj().T @ blocks @ whole)
+
+
 def from_sequence(blocks: Complexes) -> Complexes:
     """Z_dq = A⁻¹ Z_pn A, from the modified sequence domain of Rygg, Molinas, Zhang and Cai (2016)."""
-    return np.asarray(_TO_SEQUENCE.conj().T @ blocks @ _TO_SEQUENCE)
+    return _in_frames(blocks, [_TO_SEQUENCE] * (blocks.shape[1] // 2))
 
 
 def from_balanced(phase_hz: Floats, values: Complexes, nominal_hz: float) -> tuple[Floats, Complexes, float]:
@@ -38,15 +50,20 @@ def from_balanced(phase_hz: Floats, values: Complexes, nominal_hz: float) -> tup
     return dq_hz, from_sequence(diagonal[:, :, None] * np.eye(2)), float(error.max(initial=0))
 
 
-def with_q_reversed(blocks: Complexes) -> Complexes:
-    return np.asarray(blocks * np.array([[1, -1], [-1, 1]]))
+def with_q_reversed(blocks: Complexes, kinds: Sequence[str] = ("ac",)) -> Complexes:
+    """`kinds` are those of the ports, in the order of the channels."""
+    signs = np.array([sign for kind in kinds for sign in ((1, -1) if kind == "ac" else (1,))])
+    return np.asarray(blocks * np.outer(signs, signs))
 
 
-def to_local(blocks: Complexes, angle_deg: float) -> Complexes:
-    """T⁻¹ Z T, from a frame whose d axis the terminal voltage leads by `angle_deg`."""
-    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
-    turn = np.array([[cos, -sin], [sin, cos]])
-    return np.asarray(turn.T @ blocks @ turn)
+def to_local(blocks: Complexes, *angles_deg: float | None) -> Complexes:
+    """T⁻¹ Z T, from frames whose d axes the terminal voltages lead by these angles. A DC port's is None."""
+
+    def turn(angle_deg: float) -> Floats:
+        cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+        return np.array([[cos, -sin], [sin, cos]])
+
+    return _in_frames(blocks, [np.eye(1) if angle is None else turn(angle) for angle in angles_deg])
 
 
 def inverted(blocks: Complexes, noise: Floats | None) -> tuple[Complexes, Floats | None]:

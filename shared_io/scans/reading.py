@@ -29,6 +29,7 @@ from shared_io.scans.limits import (
     MAX_UNPACKED_BYTES,
     limit,
 )
+from shared_io.scans.questions import merged
 from shared_io.scans.scan import Scan
 from shared_io.scans.source import ScanSource
 from shared_io.scans.tables.cells import MAX_HEADER_ROWS, data_rows, is_data, is_number, read_columns
@@ -47,30 +48,41 @@ def read_scans(
     path: Path, source: ScanSource, sheet: str | None = None, spell: Spelling = as_flag
 ) -> list[Scan]:
     """Every scan in the file: a workbook may have one on each sheet, and a table several."""
-    data, place = read_bytes(path, MAX_SCAN_BYTES), str(path)
+    return parse_scans(read_bytes(path, MAX_SCAN_BYTES), str(path), source, sheet, spell, path.parent)
+
+
+def parse_scans(
+    data: bytes,
+    place: str,
+    source: ScanSource,
+    sheet: str | None,
+    spell: Spelling,
+    folder: Path | None = None,
+) -> list[Scan]:
+    """The same from the file's bytes and name. Files that belong beside it are read only from `folder`."""
     facts = Facts(place, source, spell)
     is_numpy = data.startswith(NUMPY_MAGIC) or is_npz(data)
     if not is_numpy and data.startswith((b"PK", b"\xd0\xcf")):
         if data.startswith(b"PK"):
             check_archive(data, place, MAX_UNPACKED_BYTES)
-        return _sheets(parse_tables(data, place, cells=MAX_SCAN_CELLS), path, facts, sheet)
+        return _sheets(parse_tables(data, place, cells=MAX_SCAN_CELLS), folder, facts, sheet)
     if sheet is not None:
         raise facts.refusal(f"is not a workbook, so it has no sheet {sheet!r}", Code.INVALID_INPUT)
-    if is_numpy or is_matlab(path.name, data):
+    if is_numpy or is_matlab(place, data):
         facts.understood["layout"] = "NumPy arrays" if is_numpy else "MATLAB arrays"
         arrays = (numpy_arrays if is_numpy else matlab_arrays)(data, place)
-        separate = _frequency_file(path.parent, source)
+        separate = _frequency_file(folder, source)
         return read_arrays(arrays | dict([separate] if separate else []), facts)
     text = decode(data, place)
     limit(text.count("\n") // _LINES_A_ROW, MAX_SCAN_ROWS, "rows", place)
     limit(len(text.split(None, MAX_SCAN_CELLS)), MAX_SCAN_CELLS, "cells", place)
-    if is_touchstone(path.name, text):
+    if is_touchstone(place, text):
         return [read_touchstone(text, facts)]
     table = parse_tables(text.encode(), place, cells=MAX_SCAN_CELLS)[0]
-    return _table(table, path, facts) or _unheaded(table, facts)
+    return _table(table, folder, facts) or _unheaded(table, facts)
 
 
-def _table(table: Table, path: Path, facts: Facts) -> list[Scan] | None:
+def _table(table: Table, folder: Path | None, facts: Facts) -> list[Scan] | None:
     """None if the table has no headings of a scan."""
     limit(max(len(row.cells) for row in table.rows), MAX_COLUMNS, "columns", facts.place)
     stated = facts.given.columns
@@ -80,9 +92,9 @@ def _table(table: Table, path: Path, facts: Facts) -> list[Scan] | None:
         return None
     facts.understood["layout"] = "table"
     return (
-        read_imtb(table, header, facts, path.parent)
+        read_imtb(table, header, facts, folder)
         or (read_motulator(table, header, facts) if stated is None else None)
-        or read_table(table, header, facts, frequencies=_frequency_file(path.parent, facts.given))
+        or read_table(table, header, facts, frequencies=_frequency_file(folder, facts.given))
     )
 
 
@@ -93,7 +105,7 @@ def _unheaded(table: Table, facts: Facts) -> NoReturn:
     raise unnamed_columns(table, cause, facts)
 
 
-def _sheets(tables: list[Table], path: Path, whole: Facts, wanted: str | None) -> list[Scan]:
+def _sheets(tables: list[Table], folder: Path | None, whole: Facts, wanted: str | None) -> list[Scan]:
     names = [table.sheet or "" for table in tables]
     if wanted is not None:
         tables = [table for table in tables if (table.sheet or "").strip().lower() == wanted.strip().lower()]
@@ -105,9 +117,9 @@ def _sheets(tables: list[Table], path: Path, whole: Facts, wanted: str | None) -
         facts = Facts(table.place(), whole.given, whole.spell)
         try:
             if len(tables) == 1:
-                scans += _table(table, path, facts) or _unheaded(table, facts)
+                scans += _table(table, folder, facts) or _unheaded(table, facts)
             elif sum(map(is_data, table.rows[:MAX_HEADER_ROWS])) > 1 and (
-                found := _table(table, path, facts)
+                found := _table(table, folder, facts)
             ):
                 scans += found
             else:
@@ -115,7 +127,7 @@ def _sheets(tables: list[Table], path: Path, whole: Facts, wanted: str | None) -
         except InputError as error:
             errors.append(error)
     if errors:
-        raise merged(errors, f"{path} cannot be read")
+        raise merged(errors, f"{whole.place} cannot be read")
     if not scans:
         raise whole.refusal(f"none of its sheets ({listed(names)}) has the headings of a scan")
     if skipped:
@@ -123,16 +135,8 @@ def _sheets(tables: list[Table], path: Path, whole: Facts, wanted: str | None) -
     return scans
 
 
-def merged(errors: list[InputError], message: str) -> InputError:
-    if len(errors) == 1:
-        return errors[0]
-    return InputError(
-        message, errors[0].code, [problem for error in errors for problem in error.as_problems()]
-    )
-
-
-def _frequency_file(folder: Path, source: ScanSource) -> Frequencies | None:
-    if source.frequency_file is None:
+def _frequency_file(folder: Path | None, source: ScanSource) -> Frequencies | None:
+    if source.frequency_file is None or folder is None:
         return None
     path = folder / source.frequency_file
     data = read_bytes(path, MAX_SCAN_BYTES)

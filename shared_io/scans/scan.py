@@ -4,15 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from shared_io.scans.facts import Facts
+from shared_io.scans.labels.headings import FilePorts
 from shared_schema.arrays import Complexes, Floats
 
 ONE_CHANNEL = (
     "holds one channel only. An apparatus couples the d and q axes (a frequency and its mirror), so the "
     "analysis needs all four elements of the 2×2 matrix. Scan it again with two independent injections"
-)
-DC_TERMINAL = (
-    "is a scan of a DC terminal, and the analysis takes AC terminals only. "
-    "Scan the d and q axes of the converter's AC terminal, with its DC side connected"
 )
 # Two operating points are the same when P, Q and V each differ by less than this, per unit.
 SAME_POINT_PU = 0.02
@@ -36,3 +33,5 @@ class Scan:
     transposed_by: str | None = None
     # The convention by which the apparatus was scanned on an ideal voltage source, if it was.
     stiff_source_by: str | None = None
+    # The ports that the file itself names, in the order of the channels.
+    ports: FilePorts = ()

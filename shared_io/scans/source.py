@@ -1,5 +1,6 @@
 """What a vendor says about its scans, in the agent's TOML file or by flags of the same names."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from shared_schema.accuracy import Accuracy
 from shared_schema.base import Flag, Name, NonNegative, Number, Part, Positive, Text, refuse
 from shared_schema.limits import MAX_PARAMETERS
+from shared_schema.ports import MAX_CHANNELS, Port
 from shared_schema.submission import OperatingPoint, Quantity
 
 AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
@@ -23,6 +25,10 @@ class Layout(Part):
     frequency_unit: Annotated[Literal["hz", "rad/s"], AnyCase] | None = None
     magnitude: Annotated[Literal["linear", "db"], AnyCase] | None = None
     phase: Annotated[Literal["deg", "rad"], AnyCase] | None = None
+    scaling: Annotated[Literal["peak", "rms", "power"], AnyCase] | None = Field(
+        None, description="Of the Park transformation; it matters only between AC and DC ports in SI units"
+    )
+    no_operating_point: Flag = Field(False, description="True to leave it out, for a stated power flow")
     transpose: Flag | None = Field(None, description="True if the file's dq is row q, column d")
     balanced: Flag = Field(False, description="True for the positive sequence of a balanced passive circuit")
     angle_deg: Number | None = Field(
@@ -53,6 +59,7 @@ class Rating(Part):
     kv: Positive | None = Field(
         None, description="Nominal line-to-line voltage; not needed for per-unit data"
     )
+    dc_kv: Positive | None = Field(None, description="Nominal pole-to-pole voltage of any DC ports")
 
 
 class Assurances(Part):
@@ -88,7 +95,15 @@ class Variation(Part):
     scans: list[VariedScan] = Field(min_length=1, max_length=2)
 
 
+class ScanPort(Port):
+    """A port, with what it does not share with the scan's other ports."""
+
+    kv: Positive | None = None
+    angle_deg: Number | None = None
+
+
 class ScanPoint(Origin):
+    ports: list[ScanPort] = Field([], max_length=MAX_CHANNELS, description="In the order of the channels")
     operating_point: OperatingPoint | None = None
     parameters: dict[Name, Variation] = Field({}, max_length=MAX_PARAMETERS)
 
@@ -97,6 +112,16 @@ class ScanSource(ScanPoint, Layout, Rating, Assurances):
     """One apparatus's scans. Each of `points` takes the source's `file` unless it names its own."""
 
     points: list[ScanPoint] = []
+
+    def answering(self, requested: Sequence[Port]) -> Self:
+        """The source for a request with these ports. One for a lone DC port tells what one channel is."""
+        if self.ports or [port.kind for port in requested] != ["dc"]:
+            return self
+        return self.model_copy(update={"ports": [ScanPort(id=requested[0].id, kind="dc")]})
+
+    @property
+    def is_one_dc_port(self) -> bool:
+        return [port.kind for port in self.ports] == ["dc"]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

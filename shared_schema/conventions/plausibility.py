@@ -100,8 +100,9 @@ def circuit_evidence(frequency_pu: Floats, admittance: Complexes, stretches: Flo
     by_coupling = _evidence(density / by_chance, 0.005 + 0.05 * controlled)
 
     reactive = abs(np.median(slope, axis=1))
+    # Near the nominal frequency, a current controller can make an inductor look like a capacitor.
     susceptance = np.median(abs(middle) / frequency_pu[below], axis=1)
-    against = np.log(3 + 12 * np.clip((susceptance - 0.1) / 0.15, 0, 1))
+    against = np.log(3 + 12 * np.clip((susceptance - 0.1) / 0.15, 0, 1)) / (1 + (2 / frequency_pu[-1]) ** 4)
     return np.asarray(by_phase + by_coupling - np.nan_to_num(against * capacitive * reactive)[:, None])
 
 

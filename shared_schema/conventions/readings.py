@@ -176,8 +176,6 @@ def _slow_readings(
     columns, size = lowest[..., 1], plausibility.size_evidence(impedance_pu)[:, None]
     # A fixed source behind an impedance does not follow its terminal voltage, so it has no such limit.
     follows = has_point * (1 - plausibility.is_balanced(lowest)[:, None])
-    # Nor has an apparatus reached its limit while a slow control still gives it a large imaginary part.
-    follows = follows * np.nan_to_num(1 / (1 + (abs(lowest[:, 0].imag).max(axis=(1, 2)) / 8) ** 2))[:, None]
     signed = follows * plausibility.limit_evidence(columns[:, None], limit * np.array(list(_SIGNS)))
 
     cos, sin = np.cos(np.radians(_ANGLES_DEG))[:, None], np.sin(np.radians(_ANGLES_DEG))[:, None]
@@ -190,6 +188,9 @@ def _slow_readings(
 
     factor = np.linalg.norm(columns[:, 0].real, axis=-1) / np.linalg.norm(limit)
     matched = follows[:, 0] * plausibility.limit_evidence(columns / factor[:, None, None], limit)
+    # A governor or another slow control can hold the column at a fraction of its limit, as a wrong unit
+    # would. Such a control shows as a large imaginary part elsewhere in the matrix.
+    matched /= 1 + np.nan_to_num(abs(lowest[:, 0].imag).max(axis=(1, 2)) / 15) ** 4
     matched += plausibility.size_evidence(impedance_pu * factor)
     telling = (abs(np.log(factor)) > np.log(_LEAST_FACTOR)) & (
         np.linalg.norm(limit) > plausibility.LEAST_LOADING

@@ -96,6 +96,12 @@ def write_csv(path, rows, delimiter=","):
     return path
 
 
+def write_ztool(path, frequency_hz, blocks, ports=("POC-1_d", "POC-1_q")):
+    table = np.column_stack([frequency_hz, blocks.reshape(len(blocks), -1)])
+    np.savetxt(path, table, delimiter="\t", header="\t".join(["f", *ports]), comments="")
+    return path
+
+
 def write_workbook(path, sheets):
     from openpyxl import Workbook
 

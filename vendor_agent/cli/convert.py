@@ -22,6 +22,7 @@ def convert(
     nominal_hz: options.NominalHz,
     out: options.Out,
     kv: options.Kv = None,
+    dc_kv: Annotated[float | None, typer.Option(help="The same for DC ports, from pole to pole.")] = None,
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,

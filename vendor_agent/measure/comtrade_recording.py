@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shared_io.scans.facts import Facts
-from shared_io.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from shared_io.scans.limits import MAX_RECORDING_CHANNELS, MAX_RECORDING_SAMPLES, limit
 from shared_io.scans.tables.cells import read_columns
 from shared_io.tables import parse_tables
 from shared_io.text import decode, read_bytes
@@ -99,7 +99,7 @@ def _configuration(text: str, place: str) -> Any:
     if not (counts := _COUNTS.match(text)):
         cause = "is not a COMTRADE configuration, whose second line counts the channels, as in 6,6A,0D"
         raise InputError(f"{place}: {cause}", Code.MALFORMED_FILE)
-    limit(max(int(count[:12]) for count in counts.groups()), MAX_COLUMNS, "channels", place)
+    limit(max(int(count[:12]) for count in counts.groups()), MAX_RECORDING_CHANNELS, "channels", place)
     stated, lines = comtrade.Cfg(ignore_warnings=True), io.StringIO(text)
     try:
         stated.read(lines)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shared_io.scans.facts import Facts
-from shared_io.scans.limits import MAX_COLUMNS, MAX_RECORDING_SAMPLES, limit
+from shared_io.scans.limits import MAX_RECORDING_CHANNELS, MAX_RECORDING_SAMPLES, limit
 from shared_io.scans.tables.cells import MAX_HEADER_ROWS, data_rows, header_texts, is_data, read_columns
 from shared_io.table import Table
 from shared_io.tables import parse_tables
@@ -53,7 +53,7 @@ def read_csv_recording(path: Path, facts: Facts) -> tuple[Floats, Floats, Channe
 
 def _headings(table: Table, facts: Facts) -> tuple[list[str], int]:
     """The names, with the units of a row below them, and the index of the first row after those."""
-    limit(max(len(row.cells) for row in table.rows), MAX_COLUMNS, "columns", table.source)
+    limit(max(len(row.cells) for row in table.rows), MAX_RECORDING_CHANNELS, "columns", table.source)
     if stated := facts.given.columns:
         first = next((index for index, row in enumerate(table.rows) if is_data(row)), 0)
         candidates = [(stated, first)]

@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from shared_io.scans.facts import Facts
-from shared_io.scans.labels.headings import ELEMENTS, Heading, frequency_heading, plain
-from shared_io.scans.scan import DC_TERMINAL, ONE_CHANNEL
+from shared_io.scans.labels.headings import Heading, frequency_heading, plain
+from shared_io.scans.scan import ONE_CHANNEL
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Code
 
@@ -40,7 +40,8 @@ def choose_frequency(names: Mapping[Key, str], facts: Facts) -> tuple[Key, float
         found = [key for key in found if units[key] == (facts.peek("frequency_unit") or "hz")]
     if len(found) > 1:
         choices = f"{facts.spell('frequency_variable', 'NAME')}, one of {listed([names[k] for k in found])}"
-        raise facts.refusal(f"has several sets of frequencies; give {choices}", Code.AMBIGUOUS_INPUT)
+        cause = f"has several sets of frequencies; give {choices}"
+        raise facts.refusal_until("frequency_variable", cause, [names[key] for key in found])
     if (heading := headings[found[0]]) is None:
         return found[0], 1.0
     facts.state("frequency_unit", heading.unit)
@@ -51,25 +52,37 @@ def choose_frequency(names: Mapping[Key, str], facts: Facts) -> tuple[Key, float
 def choose_response(headings: Mapping[Key, Heading], facts: Facts, wanted: str | None) -> Plan[Key]:
     """The columns of the one response that is meant. What their headings state goes into `facts`."""
     groups = responses_of(headings)
-    whole = {name: group for name, group in groups.items() if len({h.element for _, h in group}) == 4}
+    whole = {
+        name: group
+        for name, group in groups.items()
+        if len({h.element for _, h in group}) == group[0][1].width ** 2
+    }
     if not whole:
-        refuse_dc([column for group in groups.values() for column in group], facts)
         raise facts.refusal(_lack(headings))
     columns = whole[_meant(whole, facts, wanted)]
-    refuse_dc(columns, facts)
-    names = ELEMENTS[columns[0][1].family or "dq"]
+    _refuse_unnamed_dc(columns, facts)
     return [
         element_columns(name, [c for c in columns if c[1].element == index], facts)
-        for index, name in enumerate(names)
+        for index, name in enumerate(columns[0][1].element_names())
     ]
 
 
-def refuse_dc(columns: Sequence[tuple[Key, Heading]], facts: Facts) -> None:
-    """The two poles of a DC terminal give a 2×2 matrix too, which must not pass for d and q."""
-    if columns and all(
+def is_dc(columns: Sequence[tuple[Key, Heading]]) -> bool:
+    """Whether the headings say that these columns were scanned at DC terminals."""
+    return bool(columns) and all(
         h.family in (None, "numbered") and _DC_LABEL.fullmatch(plain(h.label)) for _, h in columns
-    ):
-        raise facts.refusal(DC_TERMINAL)
+    )
+
+
+def _refuse_unnamed_dc(columns: Sequence[tuple[Key, Heading]], facts: Facts) -> None:
+    """Two DC channels give a 2×2 matrix too, which must not pass for d and q."""
+    if is_dc(columns) and not columns[0][1].ports and {port.kind for port in facts.given.ports} != {"dc"}:
+        raise facts.refusal_until(
+            "ports",
+            "is a scan of DC terminals, not of d and q axes. If each channel is a port of its own, from pole "
+            f"to pole, give {facts.spell('ports', 'ID:dc')}. If they are the two poles of one port, each "
+            "against the neutral, first combine them as Z11 − Z12 − Z21 + Z22",
+        )
 
 
 def responses_of(headings: Mapping[Key, Heading]) -> dict[str, list[tuple[Key, Heading]]]:
@@ -102,7 +115,7 @@ def _meant(groups: Mapping[str, Sequence[tuple[Key, Heading]]], facts: Facts, wa
     if len(names) != 1:
         choices = f"{facts.spell('variable', 'NAME')}, one of {listed(list(groups))}"
         cause = f"has no response named {wanted!r}" if wanted and not names else "holds several responses"
-        raise facts.refusal(f"{cause}; give {choices}", Code.AMBIGUOUS_INPUT)
+        raise facts.refusal_until("variable", f"{cause}; give {choices}", list(groups))
     if len(groups) > 1:
         facts.understood["response"] = f"{names[0]!r}, of {listed(list(groups))}"
     return names[0]
@@ -140,15 +153,14 @@ def _state(heading: Heading, facts: Facts) -> None:
 
 
 def _lack(headings: Mapping[Key, Heading]) -> str:
-    present = {
-        heading.element: heading.family for heading in headings.values() if heading.element is not None
-    }
+    present = {heading.element: heading for heading in headings.values() if heading.element is not None}
     if len(present) <= 1:
         return ONE_CHANNEL
-    names = ELEMENTS[next(iter(present.values())) or "dq"]
+    names = next(iter(present.values())).element_names()
+    count = "four" if len(names) == 4 else len(names)
     if missing := [name for index, name in enumerate(names) if index not in present]:
-        return f"has no column for {' or '.join(missing)}; the analysis needs all four elements"
-    return "has no response with all four elements"
+        return f"has no column for {' or '.join(missing[:12])}; the analysis needs all {count} elements"
+    return f"has no response with all {count} elements"
 
 
 def blocks_of(plan: Plan[Key], values: Mapping[Key, Complexes], facts: Facts) -> Complexes:

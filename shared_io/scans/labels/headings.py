@@ -2,10 +2,16 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from shared_schema.limits import MAX_NAME_LENGTH
+from shared_schema.ports import PortKind
+
+# The name and the kind of each port.
+FilePorts = tuple[tuple[str, PortKind], ...]
+ONE_DC_PORT: FilePorts = (("dc", "dc"),)
 
 
 def _words(**meanings: str) -> dict[str, str]:
@@ -61,7 +67,10 @@ _HERTZ = {"hz": 1.0, "hertz": 1.0, "khz": 1e3}
 
 @dataclass(frozen=True)
 class Heading:
-    """`part` is None for complex cells. `label` holds the words left over, such as an apparatus's name."""
+    """`part` is None for complex cells. `label` holds the words left over, such as an apparatus's name.
+
+    `element` counts row by row through a matrix of `width` channels, which belong to `ports` if it says so.
+    """
 
     family: str | None = None
     element: int | None = None
@@ -71,6 +80,19 @@ class Heading:
     unit: str | None = None
     factor: float = 1.0
     label: str = ""
+    width: int = 2
+    ports: FilePorts = ()
+
+    def element_names(self) -> Sequence[str]:
+        """Those of the whole matrix, row by row."""
+        if self.width == 2:
+            return ELEMENTS[self.family or "dq"]
+        numbers = range(1, self.width + 1)
+        return [f"({row},{column})" for row in numbers for column in numbers]
+
+    def of_dc_port(self) -> "Heading":
+        """The same words, as the heading of a DC port's one element."""
+        return replace(self, element=0, width=1, ports=ONE_DC_PORT)
 
 
 @dataclass(frozen=True)

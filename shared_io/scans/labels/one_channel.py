@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from shared_io.scans.facts import Facts
-from shared_io.scans.labels.columns import Plan, element_columns, refuse_dc
+from shared_io.scans.labels.columns import Plan, element_columns, is_dc
 from shared_io.scans.labels.headings import ELEMENTS, Heading, parse_heading, plain
 from shared_io.scans.scan import ONE_CHANNEL
+from shared_schema.errors import Code, InputError
+from shared_schema.ports import width_of
 
 _TAGS = {"positive": r"\+|1|p|pos(?:itive)?", "negative": r"[-−]|2|n|neg(?:ative)?", "zero": "0|zero"}
 _UNCOUPLED = (
@@ -40,25 +42,43 @@ def is_one_channel(names: Mapping[int, str], headings: Mapping[int, Heading]) ->
 
 
 def choose_channel(names: Mapping[int, str], known: Mapping[int, Heading] | None, facts: Facts) -> Plan[int]:
-    """The columns of the positive sequence, which are enough only for a balanced passive circuit."""
+    """The columns of a DC port, or of the positive sequence of a balanced passive circuit."""
     tagged = {index: _sequence(name) for index, name in names.items()}
     headings = known or {
         index: parse_heading(rest) for index, (tag, rest) in tagged.items() if tag in (None, "positive")
     }
     columns = [(index, h) for index, h in headings.items() if h.part or h.quantity]
-    refuse_dc(columns, facts)
+    if columns and (is_dc(columns) or facts.given.is_one_dc_port) and not any(t for t, _ in tagged.values()):
+        return [element_columns("DC", [(index, h.of_dc_port()) for index, h in columns], facts)]
     if not facts.given.balanced:
         cause = _UNCOUPLED if any(tag for tag, _ in tagged.values()) else ONE_CHANNEL
-        raise facts.refusal(f"{cause}. {_IF_BALANCED} {facts.spell('balanced', '')}")
+        cause += f". {_IF_BALANCED} {facts.spell('balanced', '')}"
+        if not any(tag for tag, _ in tagged.values()):
+            cause += f". For a DC terminal, give {facts.spell('ports', 'ID:dc')}"
+        if "balanced" in facts.given.model_fields_set:  # The answer was no.
+            raise facts.refusal(cause)
+        raise facts.refusal_until("balanced", cause, ["yes", "no"], Code.MALFORMED_FILE)
     if not columns:
         raise facts.refusal("has no columns of the positive sequence, such as Re(Z+) and Im(Z+)")
     return [element_columns("Z+", [(index, replace(h, element=0)) for index, h in columns], facts)]
 
 
-def columns_advice(width: int, is_complex: bool, facts: Facts, *, balanced: bool = False) -> str:
-    """How to name `width` columns. `balanced` says that the reader can take a scan of one channel."""
+def columns_refusal(
+    cause: str, width: int, is_complex: bool, facts: Facts, *, balanced: bool = False
+) -> InputError:
+    """Says how to name `width` columns. `balanced` says that the reader can take a positive sequence."""
+    advice = _columns_advice(width, is_complex, facts, balanced)
+    if advice.startswith("name "):
+        return facts.refusal_until("columns", f"{cause}; {advice}")
+    return facts.refusal(f"{cause}; {advice}", Code.AMBIGUOUS_INPUT)
+
+
+def _columns_advice(width: int, is_complex: bool, facts: Facts, balanced: bool) -> str:
     parts = [""] if is_complex else ["_re", "_im"]
-    names = [element + part for element in ELEMENTS["dq"] for part in parts]
+    channels = range(1, width_of(facts.given.ports) + 1)
+    elements = [f"{row}_{column}" for row in channels for column in channels]
+    elements = ["dc"] if len(elements) == 1 else elements if len(elements) > 4 else list(ELEMENTS["dq"])
+    names = [element + part for element in elements for part in parts]
     if width == len(names):
         how = f"{facts.spell('columns', ','.join(names))}, and give {facts.spell('frequency_file', 'FILE')}"
         return f"name its {width} columns in order, as in {how}"
@@ -67,7 +87,8 @@ def columns_advice(width: int, is_complex: bool, facts: Facts, *, balanced: bool
         how = facts.spell("columns", ",".join(["f_hz", *names, *["unused"] * min(spare, 24)]))
         return f"name its {width} columns in order, as in {how}"
     if width > 1 + len(parts):
-        return f"its {width} columns are too few for a frequency and four complex elements"
+        count = "four" if len(elements) == 4 else len(elements)
+        return f"its {width} columns are too few for a frequency and {count} complex elements"
     if not balanced or width <= len(parts):
         return f"it {ONE_CHANNEL}"
     how = facts.spell("columns", ",".join(["f_hz", *(f"Z{part}" for part in parts)]))

@@ -1,4 +1,4 @@
-"""A scan among named arrays: a response shaped 2×2×F or F×2×2, a vector for each element, or a table."""
+"""A scan among named arrays: a response shaped N×N×F or F×N×N, a vector for each element, or a table."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -18,13 +18,18 @@ from shared_io.scans.labels.columns import (
     responses_of,
 )
 from shared_io.scans.labels.headings import Heading, frequency_heading, parse_heading, plain
-from shared_io.scans.labels.one_channel import columns_advice
+from shared_io.scans.labels.matrix import matrix_headings
+from shared_io.scans.labels.one_channel import columns_refusal
 from shared_io.scans.layouts import motulator
 from shared_io.scans.limits import MAX_CASES, MAX_SCAN_ROWS, limit
 from shared_io.scans.scan import ONE_CHANNEL, Scan
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS, MIN_FREQUENCIES
+from shared_schema.ports import MAX_CHANNELS
+
+# An array's name and the index of an element in it; its heading and its values.
+_Column = tuple[tuple[str, int], tuple[Heading, NDArray[Any]]]
 
 _FIGURES = ("p_mw", "q_mvar", "v_pu", "base_mva", "nominal_hz")
 # The place of an element in a cell array or a struct array, as in "Y{2}" and "scans(2).Y".
@@ -92,7 +97,7 @@ def _scan(arrays: Arrays, facts: Facts) -> Scan:
         arrays = responses = _named_columns(arrays, facts.given.columns, facts)
     else:
         responses = _responses(arrays, facts)
-    columns = dict(_columns(responses))
+    columns = dict(_columns(responses)) or dict(_dc_columns(responses, facts))
     if not columns:
         raise _nothing_found(arrays, facts)
     plan = choose_response({key: heading for key, (heading, _) in columns.items()}, facts, None)
@@ -110,7 +115,11 @@ def _scan(arrays: Arrays, facts: Facts) -> Scan:
     }
     figures = _figures(whole, min(used)[0])
     return Scan(
-        facts, arrays[name].real.astype(float) * factor, blocks_of(plan, values, facts), figures=figures
+        facts,
+        arrays[name].real.astype(float) * factor,
+        blocks_of(plan, values, facts),
+        figures=figures,
+        ports=plan[0][0][1].ports,
     )
 
 
@@ -159,19 +168,38 @@ def _responses(arrays: Arrays, facts: Facts) -> Arrays:
     return chosen
 
 
-def _columns(arrays: Arrays) -> Iterator[tuple[tuple[str, int], tuple[Heading, NDArray[Any]]]]:
+def _columns(arrays: Arrays) -> Iterator[_Column]:
+    wide = matrix_headings({name: _own_name(name) for name, array in arrays.items() if array.ndim == 1})
     for name, array in arrays.items():
         parent, leaf = name.rpartition(".")[0], _own_name(name)
-        heading = parse_heading(leaf)
+        heading = wide.get(name, Heading()) if wide and array.ndim == 1 else parse_heading(leaf)
         if array.ndim == 1 and heading.element is not None and not frequency_heading(leaf):
             yield (name, 0), (replace(heading, label=plain(f"{parent} {heading.label}").strip()), array)
-        elif array.ndim == 3 and (2, 2) in (array.shape[:2], array.shape[1:]):
-            blocks = array if array.shape[1:] == (2, 2) else np.moveaxis(array, 2, 0)
+        elif (blocks := _as_blocks(array)) is not None:
+            width = blocks.shape[1]
             # "Zdq" as the name of a whole matrix gives its frame.
             family = heading.family if heading.element == 1 else "numbered"
             label = name if heading.part is None else plain(f"{parent} {heading.label}").strip()
-            for index, values in enumerate(blocks.reshape(-1, 4).T):
-                yield (name, index), (replace(heading, family=family, element=index, label=label), values)
+            heading = replace(heading, family=family, label=label, width=width)
+            for index, values in enumerate(blocks.reshape(-1, width**2).T):
+                yield (name, index), (replace(heading, element=index), values)
+
+
+def _as_blocks(array: NDArray[Any]) -> NDArray[Any] | None:
+    """The array shaped (F, N, N), if its first or last two sides are equal and the third differs."""
+    if array.ndim != 3 or len(set(array.shape)) != 2 or not 2 <= array.shape[1] <= MAX_CHANNELS:
+        return None
+    first, middle, last = array.shape
+    return array if middle == last else np.moveaxis(array, 2, 0) if first == middle else None
+
+
+def _dc_columns(arrays: Arrays, facts: Facts) -> Iterator[_Column]:
+    """The vectors of a response that has one channel, where that is known to be a DC port's."""
+    for name, array in arrays.items():
+        heading = parse_heading(_own_name(name))
+        is_response = array.ndim == 1 and (heading.part or (np.iscomplexobj(array) and array.imag.any()))
+        if is_response and facts.given.is_one_dc_port:
+            yield (name, 0), (heading.of_dc_port(), array)
 
 
 def _frequency(arrays: Arrays, used: set[str], count: int, facts: Facts) -> tuple[str, float]:
@@ -184,8 +212,11 @@ def _frequency(arrays: Arrays, used: set[str], count: int, facts: Facts) -> tupl
         return chosen
     if len(siblings) == 1:
         return siblings[0], 1.0
-    how = facts.spell("frequency_variable", "NAME") if vectors else facts.spell("frequency_file", "FILE")
-    raise facts.refusal(f"has no one vector of {count} frequencies among {_shapes(arrays)}; give {how}")
+    cause = f"has no one vector of {count} frequencies among {_shapes(arrays)}; give "
+    if not vectors:
+        raise facts.refusal(cause + facts.spell("frequency_file", "FILE"))
+    cause += facts.spell("frequency_variable", "NAME")
+    raise facts.refusal_until("frequency_variable", cause, vectors, Code.MALFORMED_FILE)
 
 
 def _check_finite(arrays: Mapping[str, NDArray[Any]], facts: Facts) -> None:
@@ -203,12 +234,10 @@ def _check_finite(arrays: Mapping[str, NDArray[Any]], facts: Facts) -> None:
 def _nothing_found(arrays: Arrays, facts: Facts) -> InputError:
     long = [array for array in arrays.values() if array.size >= MIN_FREQUENCIES]
     if tables := [array for array in long if array.ndim == 2 and min(array.shape) >= 4]:
-        advice = columns_advice(min(tables[0].shape), np.iscomplexobj(tables[0]), facts)
-        return facts.refusal(
-            f"does not state what the columns of {_shapes(arrays)} hold; {advice}", Code.AMBIGUOUS_INPUT
-        )
+        cause = f"does not state what the columns of {_shapes(arrays)} hold"
+        return columns_refusal(cause, min(tables[0].shape), np.iscomplexobj(tables[0]), facts)
     if any(array.ndim > 2 for array in long):
-        cause = "needs one response shaped 2×2×F or F×2×2, for the d and q axes of one AC terminal"
+        cause = "needs one response shaped N×N×F or F×N×N, with N = 2 for one AC port and F other than N"
         return facts.refusal(f"{cause}; its arrays are {_shapes(arrays)}")
     # A lone real vector is the frequencies, beside a response of a kind that is never loaded.
     if len(long) in (2, 3) or (len(long) == 1 and (np.iscomplexobj(long[0]) or long[0].ndim == 2)):

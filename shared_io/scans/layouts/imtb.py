@@ -4,13 +4,16 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from shared_io.scans.facts import Facts
-from shared_io.scans.labels.headings import parse_heading
-from shared_io.scans.scan import DC_TERMINAL, Scan
+from shared_io.scans.labels.headings import ONE_DC_PORT, parse_heading
+from shared_io.scans.scan import Scan
 from shared_io.scans.tables.general import read_table
 from shared_io.scans.tables.header import Header
 from shared_io.table import Table
 from shared_io.tables import read_tables
+from shared_schema.conventions.plausibility import inverse
 from shared_schema.errors import InputError
 
 _COLUMN = re.compile(r"([zy])(dut|net)_(?:(dq|ab|dc)_([12][12])_)?(re|im|abs|db|pha_rad|pha_deg)")
@@ -19,7 +22,7 @@ _SETTINGS = {"fundamental freq": "nominal_hz", "plot timestep": "step_us"}
 _MAX_SETTINGS_BYTES = 2**20
 
 
-def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> list[Scan] | None:
+def read_imtb(table: Table, header: Header, facts: Facts, folder: Path | None) -> list[Scan] | None:
     """None if the table is not in this layout."""
     columns = {
         i: found
@@ -32,17 +35,14 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> list[
     side = "net" if (facts.given.variable or "").lower() in ("net", "znet") else "dut"
     columns = {index: found for index, found in columns.items() if found[2] == side}
     frames = {found[3] for found in columns.values()}
-    if frames == {"dc"}:
-        raise facts.refusal(DC_TERMINAL)
     if len(frames) != 1:
-        raise facts.refusal(f"must hold the columns of Z{side}_dq or those of Z{side}_ab")
+        raise facts.refusal(f"must hold the columns of Z{side}_dq, Z{side}_ab or Z{side}_dc")
     (frame,) = frames
     stationary = frame == "ab"
     settings, terminal = _settings(folder, facts)
-    if frame is None and terminal == "dc":
-        raise facts.refusal(DC_TERMINAL)
+    is_one_pole = frame is None and (terminal == "dc" or facts.given.is_one_dc_port)
     facts.understood["layout"] = f"IMTB, Z{side}" + (f"_{frame}" if frame else "")
-    facts.state("frame", frame and ("stationary" if stationary else "dq"))
+    facts.state("frame", {"ab": "stationary", "dq": "dq"}.get(frame))
     unit = "ohm" if next(iter(columns.values()))[1] == "z" else "siemens"
     for key, value in {
         "unit": unit,
@@ -55,7 +55,12 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> list[
         index: replace(parse_heading(f"{found[1]} {found[4] or ''} {found[5]}"), label=f"{side} z{side}")
         for index, found in columns.items()
     }
-    figures = {key: value for key, value in settings.items() if key == "nominal_hz"}
+    if is_one_pole:
+        headings = {index: heading.of_dc_port() for index, heading in headings.items()}
+        facts.understood["poles"] = "the one scanned pair of conductors is taken as the whole DC port"
+    # At a DC terminal, IMTB's fundamental frequency is not the grid's.
+    is_ac = frame != "dc" and not is_one_pole
+    figures = {key: value for key, value in settings.items() if key == "nominal_hz" and is_ac}
     if stationary and len(settings) == len(_SETTINGS):
         # IMTB takes the fundamental's phase one recorded sample late, which turns this file's frame.
         figures["angle_deg"] = -360 * settings["nominal_hz"] * settings["step_us"] * 1e-6
@@ -66,12 +71,29 @@ def read_imtb(table: Table, header: Header, facts: Facts, folder: Path) -> list[
         )
     # IMTB injects with the network in place, so its scan does not show that the apparatus is stable alone.
     scans = read_table(table, header, facts, headings)
-    return [replace(scan, figures={**scan.figures, **figures}) for scan in scans]
+    scans = [replace(scan, figures={**scan.figures, **figures}) for scan in scans]
+    return [_pole_to_pole(scan) for scan in scans] if frame == "dc" else scans
 
 
-def _settings(folder: Path, facts: Facts) -> tuple[dict[str, float], str | None]:
+def _pole_to_pole(scan: Scan) -> Scan:
+    """IMTB scans each pole against the neutral, as (V_ab, V_cb) = Z·(I_a, I_c).
+
+    With no current in the neutral I_c = −I_a, and so V_ab − V_cb = (Z11 − Z12 − Z21 + Z22)·I_a.
+    """
+    is_impedance = scan.facts.peek("quantity") == "impedance"
+    poles = np.array([1.0, -1.0])
+    with np.errstate(all="ignore"):
+        impedance = poles @ (scan.blocks if is_impedance else inverse(scan.blocks)) @ poles
+        blocks = (impedance if is_impedance else 1 / impedance)[:, None, None]
+    scan.facts.understood["poles"] = (
+        "combined into one port from pole to pole, with no current in the neutral"
+    )
+    return replace(scan, blocks=blocks, ports=ONE_DC_PORT)
+
+
+def _settings(folder: Path | None, facts: Facts) -> tuple[dict[str, float], str | None]:
     """The figures and the kind of terminal, from the settings.csv that IMTB writes beside its results."""
-    path = next(folder.glob("[sS][eE][tT][tT][iI][nN][gG][sS].[cC][sS][vV]"), None)
+    path = folder and next(folder.glob("[sS][eE][tT][tT][iI][nN][gG][sS].[cC][sS][vV]"), None)
     if path is None:
         return {}, None
     try:

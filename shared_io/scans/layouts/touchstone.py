@@ -1,4 +1,4 @@
-"""Two-port Touchstone files, versions 1 and 2, with Z, Y or S parameters. The two ports are the two axes."""
+"""Touchstone files, versions 1 and 2, with Z, Y or S parameters. Each of their ports is one channel."""
 
 import re
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from shared_io.scans.scan import ONE_CHANNEL, Scan
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.limits import MAX_PROBLEMS
+from shared_schema.ports import MAX_CHANNELS
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _OPTION = rf"(?:{'|'.join(_HERTZ)}|[syzgh]|ri|ma|db|r[ \t]+[\d.,e+-]+)"
@@ -21,7 +22,7 @@ _OPTION_LINE = re.compile(
 )
 _VERSION_LINE = re.compile(r"^[ \t]*\[version\][ \t]*2", re.IGNORECASE | re.MULTILINE)
 _SUFFIX = re.compile(r"\.[syz](\d{1,3})p$", re.IGNORECASE)
-_NUMBERS_A_POINT = 9
+_NUMBERS_OF_TWO_PORTS = 9
 _NUMBERS_OF_NOISE = 5
 _TABLE_OPTIONS = ("columns", "variable", "frequency_variable", "frequency_file", "balanced")
 _MAX_COMMENTS = 200
@@ -43,19 +44,19 @@ def is_touchstone(name: str, text: str) -> bool:
 
 def read_touchstone(text: str, facts: Facts) -> Scan:
     content = _content(text)
-    _check_ports(content, facts)
-    if "version" not in content.keywords:
+    width = _width(content, facts)
+    if width == 2 and "version" not in content.keywords:
         content.lines = _without_noise(content.lines)
     facts.unused("a Touchstone file says what its numbers are", *_TABLE_OPTIONS)
-    hertz, parameter, form, resistance = _options(content, facts)
-    numbers, line_numbers = _points(content, facts)
+    hertz, parameter, form, resistance = _options(content, width, facts)
+    numbers, line_numbers = _points(content, 1 + 2 * width**2, facts)
     first, second = numbers[:, 1::2], numbers[:, 2::2]
     with np.errstate(all="ignore"):
         size = 10 ** (first / 20) if form == "db" else first
         values = first + 1j * second if form == "ri" else size * np.exp(1j * np.radians(second))
-        blocks: Complexes = values.astype(np.complex128).reshape(-1, 2, 2)
-        # Unless version 2 says otherwise, the order is 11, 21, 12, 22.
-        if content.keywords.get("two-port data order") != ["12_21"]:
+        blocks: Complexes = values.astype(np.complex128).reshape(-1, width, width)
+        # Unless version 2 says otherwise, two ports come as 11, 21, 12, 22. More come row by row.
+        if width == 2 and content.keywords.get("two-port data order") != ["12_21"]:
             blocks = blocks.transpose(0, 2, 1)
         if parameter == "s":
             blocks = _impedance(blocks, resistance, facts)
@@ -83,7 +84,7 @@ def _content(text: str) -> _Content:
         elif line.startswith("["):
             section, _, rest = line[1:].partition("]")
             content.keywords[section] = rest.split()
-        elif section == "reference" and len(content.keywords[section]) < 2:
+        elif section == "reference" and len(content.keywords[section]) < _stated_width(content):
             content.keywords[section] += line.split()
         elif line and section not in ("noise data", "end", "begin information"):
             content.lines.append((number, line.split()))
@@ -96,27 +97,36 @@ def _without_noise(lines: list[tuple[int, list[str]]]) -> list[tuple[int, list[s
     while end and len(lines[end - 1][1]) == _NUMBERS_OF_NOISE:
         end -= 1
     numbers = [word for _, words in lines[:end] for word in words]
-    if end == len(lines) or not numbers or len(numbers) % _NUMBERS_A_POINT:
+    if end == len(lines) or not numbers or len(numbers) % _NUMBERS_OF_TWO_PORTS:
         return lines
     try:
-        first, last, noise = map(parse_real, (numbers[0], numbers[-_NUMBERS_A_POINT], lines[end][1][0]))
+        first, last, noise = map(parse_real, (numbers[0], numbers[-_NUMBERS_OF_TWO_PORTS], lines[end][1][0]))
     except ValueError:
         return lines
     return lines[:end] if max(first, noise) <= last else lines
 
 
-def _check_ports(content: _Content, facts: Facts) -> None:
+def _stated_width(content: _Content, otherwise: str = "2") -> int:
+    """The number of ports, or zero if what is stated is no number."""
+    ports = (content.keywords.get("number of ports") or [otherwise])[0]
+    return int(ports) if re.fullmatch("[0-9]{1,3}", ports) else 0
+
+
+def _width(content: _Content, facts: Facts) -> int:
     suffix = _SUFFIX.search(facts.place)
-    ports = (content.keywords.get("number of ports") or [suffix[1] if suffix else "2"])[0]
-    if ports == "1" or (content.lines and all(len(words) == 3 for _, words in content.lines)):
-        raise facts.refusal(ONE_CHANNEL)
-    if ports != "2":
-        raise facts.refusal(f"has {ports[:20]!r} ports, where the d and q axes make two")
+    width = _stated_width(content, suffix[1] if suffix else "2")
+    if width == 1 or (content.lines and all(len(words) == 3 for _, words in content.lines)):
+        if not facts.given.is_one_dc_port:
+            raise facts.refusal(f"{ONE_CHANNEL}. For a DC terminal, give {facts.spell('ports', 'ID:dc')}")
+        width = 1
+    if not 1 <= width <= MAX_CHANNELS:
+        raise facts.refusal(f"must have from 1 to {MAX_CHANNELS} ports, one for each channel")
     if content.keywords.get("matrix format", ["full"]) != ["full"]:
         raise facts.refusal("holds half of a symmetric matrix, but a dq matrix is not symmetric")
+    return width
 
 
-def _options(content: _Content, facts: Facts) -> tuple[float, str, str, Floats]:
+def _options(content: _Content, width: int, facts: Facts) -> tuple[float, str, str, Floats]:
     """The frequency's factor, the parameter, the numbers' form, and each port's reference resistance."""
     if content.options is None:
         raise facts.refusal("has no option line, such as '# Hz Z RI R 1'")
@@ -135,25 +145,25 @@ def _options(content: _Content, facts: Facts) -> tuple[float, str, str, Floats]:
             raise facts.refusal(f"its option line has {word[:20]!r}; only S, Y and Z parameters are read")
     try:
         ohms = np.broadcast_to(
-            [parse_real(word) for word in content.keywords.get("reference", resistance)], 2
+            [parse_real(word) for word in content.keywords.get("reference", resistance)], width
         )
     except ValueError:
-        ohms = np.zeros(2)
+        ohms = np.zeros(width)
     if not (ohms > 0).all():
         raise facts.refusal("its reference resistance must be a positive number, or one for each port")
     return hertz, parameter, form, ohms
 
 
-def _points(content: _Content, facts: Facts) -> tuple[Floats, list[int]]:
-    """Nine numbers for each frequency, which may take several lines, and each one's first line."""
+def _points(content: _Content, count: int, facts: Facts) -> tuple[Floats, list[int]]:
+    """`count` numbers for each frequency, which may take several lines, and each one's first line."""
     numbers: list[float] = []
     starts: list[int] = []
     problems: list[Problem] = []
     for line, words in content.lines:
-        begun = len(numbers) % _NUMBERS_A_POINT
-        if begun + len(words) > _NUMBERS_A_POINT:
+        begun = len(numbers) % count
+        if begun + len(words) > count:
             problems.append(
-                Problem(f"{facts.place}, row {starts[-1] if begun else line}", "must have 9 numbers")
+                Problem(f"{facts.place}, row {starts[-1] if begun else line}", f"must have {count} numbers")
             )
             break
         starts += [] if begun else [line]
@@ -168,18 +178,20 @@ def _points(content: _Content, facts: Facts) -> tuple[Floats, list[int]]:
                 )
         if len(problems) > MAX_PROBLEMS:
             break
-    if not problems and (not numbers or len(numbers) % _NUMBERS_A_POINT):
-        problems.append(Problem(facts.place, "ends before a frequency's 9 numbers do; was it cut short?"))
+    if not problems and (not numbers or len(numbers) % count):
+        problems.append(
+            Problem(facts.place, f"ends before a frequency's {count} numbers do; was it cut short?")
+        )
     if problems:
         raise InputError(f"{facts.place} has bad numbers", Code.MALFORMED_FILE, problems)
     if content.keywords.get("number of frequencies", [str(len(starts))]) != [str(len(starts))]:
         raise facts.refusal(f"has {len(starts)} frequencies, which is not the number that it states")
-    return np.array(numbers).reshape(-1, _NUMBERS_A_POINT), starts
+    return np.array(numbers).reshape(-1, count), starts
 
 
 def _impedance(scattering: Complexes, resistance: Floats, facts: Facts) -> Complexes:
     """Z = √R (I − S)⁻¹ (I + S) √R."""
-    identity, root = np.eye(2), np.sqrt(resistance)
+    identity, root = np.eye(len(resistance)), np.sqrt(resistance)
     try:
         return np.asarray(
             root[:, None] * np.linalg.solve(identity - scattering, identity + scattering) * root

@@ -8,7 +8,8 @@ from shared_io.scans.facts import Facts
 from shared_io.scans.labels.columns import Plan, blocks_of, choose_frequency, choose_response, listed
 from shared_io.scans.labels.figures import settled
 from shared_io.scans.labels.headings import Heading, parse_heading
-from shared_io.scans.labels.one_channel import choose_channel, columns_advice, is_one_channel
+from shared_io.scans.labels.matrix import matrix_headings
+from shared_io.scans.labels.one_channel import choose_channel, columns_refusal, is_one_channel
 from shared_io.scans.labels.titles import read_conventions
 from shared_io.scans.limits import MAX_SCAN_ROWS, limit
 from shared_io.scans.scan import Scan
@@ -59,6 +60,7 @@ def read_table(
             settled(case.readings, own),
             table.sheet,
             case=case.name or None,
+            ports=plan[0][0][1].ports,
         )
 
     return [scan_of(case) for case in cases]
@@ -73,7 +75,8 @@ def _frequency_column(
         return found
     if frequencies is None:
         how = f"{facts.spell('frequency_variable', 'HEADING')} or {facts.spell('frequency_file', 'FILE')}"
-        raise facts.refusal(f"has no column of frequencies among {listed(list(names.values()))}; give {how}")
+        cause = f"has no column of frequencies among {listed(list(names.values()))}; give {how}"
+        raise facts.refusal_until("frequency_variable", cause, list(names.values()), Code.MALFORMED_FILE)
     return None, (choose_frequency({0: frequencies[0]}, facts) or (0, 1.0))[1]
 
 
@@ -87,7 +90,9 @@ def _separate(frequencies: Frequencies | None, rows: Sequence[Row], facts: Facts
 def _plan(
     table: Table, header: Header, names: Mapping[int, str], known: Mapping[int, Heading] | None, facts: Facts
 ) -> Plan[int]:
-    headings = known or {index: parse_heading(name) for index, name in names.items()}
+    headings = (
+        known or matrix_headings(names) or {index: parse_heading(name) for index, name in names.items()}
+    )
     if all(heading.element is None for heading in headings.values()):
         width = max((len(row.cells) for row in header.body if is_data(row)), default=0)
         if width <= len(header.names) and is_one_channel(names, headings):
@@ -96,7 +101,9 @@ def _plan(
     facts.unused("it holds the whole matrix", "balanced")
     plan = choose_response(headings, facts, facts.given.variable)
     starts = [min(index for index, _ in element) for element in plan]
-    by_columns = starts[0] < starts[2] < starts[1] < starts[3] and plan[0][0][1].family == "dq"
+    by_columns = (
+        plan[0][0][1].family == "dq" and len(plan) == 4 and starts[0] < starts[2] < starts[1] < starts[3]
+    )
     if by_columns and known is None and facts.given.transpose is None and not facts.given.columns:
         facts.warn(
             "element-order",
@@ -113,6 +120,4 @@ def unnamed_columns(table: Table, cause: str, facts: Facts) -> InputError:
         return facts.refusal("is not a scan in any known layout: it has no rows of numbers")
     width = max(len(row.cells) for row in rows)
     is_complex = any(isinstance(c, str) and is_number(c) and {*c} & {*"ijIJ"} for c in rows[-1].cells)
-    return facts.refusal(
-        f"{cause}; {columns_advice(width, is_complex, facts, balanced=True)}", Code.AMBIGUOUS_INPUT
-    )
+    return columns_refusal(cause, width, is_complex, facts, balanced=True)

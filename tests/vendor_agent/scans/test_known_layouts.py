@@ -18,15 +18,10 @@ from tests.support.scans import (
     run,
     table_rows,
     write_csv,
+    write_ztool,
 )
 
 SEEDS = st.integers(0, 2**32)
-
-
-def write_ztool(path, frequency_hz, blocks, ports=("POC-1_d", "POC-1_q")):
-    table = np.column_stack([frequency_hz, blocks.reshape(len(blocks), -1)])
-    np.savetxt(path, table, delimiter="\t", header="\t".join(["f", *ports]), comments="")
-    return path
 
 
 def imtb_rows(frequency_hz, ohms, frame, side="dut"):
@@ -50,15 +45,6 @@ def test_ztool_round_trip(tmp_path_factory, seed):
     frequency_hz, blocks = random_spectrum(seed)
     path = write_ztool(tmp_path_factory.mktemp("z") / "any.name", frequency_hz, blocks * Q_REVERSED / OHMS)
     assert_holds(convert(path), frequency_hz, blocks)
-
-
-@pytest.mark.parametrize(
-    ("ports", "cause"), [(["A_dc"], "DC terminal"), (["A_dc", "B_d", "B_q"], "3 channels")]
-)
-def test_ztool_with_other_channels_is_refused(tmp_path, ports, cause):
-    blocks = np.full((12, len(ports), len(ports)), 1 + 1j)
-    with pytest.raises(InputError, match=cause):
-        convert(write_ztool(tmp_path / "scan.txt", np.arange(1, 13), blocks, ports))
 
 
 def test_a_tools_custom_can_be_overridden_with_a_warning(tmp_path):

@@ -223,7 +223,7 @@ def test_every_bad_cell_is_named(tmp_path):
         ([row[:8] for row in ROWS], "only the real part of element qq"),
         ([[*row, row[1]] for row in ROWS], "two columns with the same heading"),
         ([*ROWS, [ROWS[1][0], *ROWS[2][1:]]], "row 14: repeats the frequency of row 2"),
-        ([*ROWS, [999.5, *[0] * 8]], "row 14: all four elements are zero"),
+        ([*ROWS, [999.5, *[0] * 8]], "row 14: all its elements are zero"),
         ([*ROWS, [999.5, 1, 2, 3, 4, 5, 6, 7, 8, 9]], "row 14: has 10 cells under 9 headings"),
         ([*ROWS, [999.5, 1.25]], "row 14, column 3"),
         (ROWS[:5], "at least 8 are needed"),

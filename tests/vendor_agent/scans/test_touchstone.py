@@ -73,7 +73,7 @@ def test_what_scikit_rf_writes(tmp_path, parameter, version):
     ("name", "text", "cause"),
     [
         ("a.s1p", "# Hz Z RI R 1\n1 2 3\n", "one channel"),
-        ("a.s4p", "# Hz Z RI R 1\n1 2 3 4 5\n", "'4' ports"),
+        ("a.s4p", "# Hz Z RI R 1\n1 2 3 4 5\n", "33 numbers"),
         ("a.s2p", "1 2 3 4 5 6 7 8 9\n", "no option line"),
         ("a.s2p", "# Hz H RI R 1\n1 2 3 4 5 6 7 8 9\n", "only S, Y and Z"),
         ("a.s2p", "# Hz Z RI R 0\n1 2 3 4 5 6 7 8 9\n", "reference resistance"),
