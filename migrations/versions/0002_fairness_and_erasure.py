@@ -35,6 +35,7 @@ def _add_columns() -> None:
             op.add_column(table, sa.Column(flag, sa.Boolean(), server_default=sa.false(), nullable=False))
     for table in ("terminals", "submissions"):
         op.add_column(table, sa.Column("listed_ports", sa.Text(), nullable=True))
+    op.add_column("terminals", sa.Column("demand", sa.Text(), nullable=True))
     op.add_column("terminals", sa.Column("needs", sa.Text(), nullable=True))
     op.add_column("submissions", sa.Column("token_id", sa.Text(), nullable=True))
     op.add_column("submissions", sa.Column("rejection", sa.Text(), nullable=True))

@@ -29,7 +29,9 @@ def folder_requests(
         Problem(name, str(c.error.as_error())) for name, c in solved.items() if c.error and c.misfits
     ]:
         raise InputError("The scenarios do not fit the network", problems=faults)
-    terminals = {row.apparatus: row for row in terminals_of(study, case.network, base, solved)}
+    terminals = {
+        row.apparatus: row for row in terminals_of(study, case.network, base, solved, settings.rules)
+    }
     sent = queries.by_apparatus(
         [new_row(terminals[s.apparatus], s, s.digest()) for s in case.submissions if s.apparatus in terminals]
     )

@@ -15,7 +15,7 @@ from server.exchange.access.callers import Caller, record
 from server.exchange.access.quota import require_room
 from server.exchange.submissions import submissions
 from server.exchange.submissions.rejection import refuse_if_rejected
-from server.exchange.submissions.request_points import Reach, wanted_points
+from server.exchange.submissions.request_points import Reach, demand_of, wanted_points
 from server.exchange.submissions.superseding import supersede
 from server.exchange.submissions.usability import missing_bands, usable, why_unusable
 from server.services.services import Services
@@ -23,7 +23,7 @@ from server.store import queries
 from server.store.columns import new_id, now, pack
 from server.store.ids import VendorId
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow
-from shared_schema.base import Notice
+from shared_schema.base import Band, Notice
 from shared_schema.conventions import convention_warnings
 from shared_schema.errors import InputError
 from shared_schema.messages import Receipt, Reuse
@@ -69,7 +69,7 @@ def _accept(
         warnings += _check(
             submission, row, terminal, usable(current, settings.options), settings.options.tolerance
         )
-        warnings += _shortfalls(row, settings)
+        warnings += _shortfalls(row, settings, demand_of(terminal).band)
         outcome = _OUTCOMES.get(row.state, "stored")
         if outcome == "stored":
             remedy = "withdraw superseded submissions to make room"
@@ -97,12 +97,18 @@ def reuse(services: Services, caller: Caller, study: str, wanted: Reuse) -> Rece
     return submit(services, caller, study, submission.model_copy(update={"apparatus": apparatus}))
 
 
-def _shortfalls(row: SubmissionRow, settings: StudySettings) -> Iterator[Notice]:
+def _shortfalls(row: SubmissionRow, settings: StudySettings, demanded: Band | None) -> Iterator[Notice]:
     if reason := why_unusable(row, settings.options):
         message = f"{reason}. The submission is not used, and does not answer the request"
         yield Notice(
             code="fit-failed" if row.error else "band-too-short", message=message, apparatus=row.apparatus
         )
+    elif demanded and missing_bands(row, demanded):
+        message = (
+            f"The scan is used, but the study's rules need {demanded.low_hz:g} to {demanded.high_hz:g} Hz,"
+            " so its request stays open"
+        )
+        yield Notice(code="band-incomplete", message=message, apparatus=row.apparatus)
     elif missing := missing_bands(row, settings.band):
         listed = " and ".join(f"{band.low_hz:g} to {band.high_hz:g} Hz" for band in missing)
         message = (

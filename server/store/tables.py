@@ -139,6 +139,7 @@ class TerminalRow(_AtPoint, Base):
     passive: Mapped[bool] = mapped_column(server_default=false(), doc="It is a black-box network")
     scenario_points: Mapped[str] = mapped_column(doc="JSON: by scenario, P, Q and V of each port in turn")
     needs: Mapped[str | None] = mapped_column(doc="JSON: the coarse data needs of inconclusive analyses")
+    demand: Mapped[str | None] = mapped_column(doc="JSON: what the study's own rule pack needs of its scans")
     stated: Mapped[bool] = mapped_column(server_default=false(), doc="The network's power flow is stated")
     listed_ports: Mapped[str | None] = mapped_column(doc="JSON: TerminalPorts. None for a plain AC terminal")
 

@@ -33,7 +33,8 @@ _API = {
         POST /studies/{study}/set-apart, DELETE /studies/{study}/set-apart,
         POST /studies/{study}/screenings, GET /studies/{study}/screenings, GET /screenings/{screening},
         GET /screenings/{screening}/result, POST /screenings/{screening}/cancel,
-        DELETE /screenings/{screening}, POST /studies/{study}/submissions
+        DELETE /screenings/{screening}, POST /studies/{study}/submissions,
+        GET /analyses/{analysis}/terminal
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},

@@ -13,10 +13,13 @@ from shared_schema.base import Name
 from shared_schema.network import Network
 from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Result
+from shared_schema.terminal import TerminalView
 from shared_schema.tracking import Comparison, ModeTracks
 from shared_schema.what_if import Change, WhatIf
 
 router = new_router("Operator: results", "/analyses/{analysis}")
+
+PortName = Annotated[Name | None, Query(description="The apparatus's first AC port if none")]
 
 
 @router.get("/result", response_model=Result)
@@ -70,12 +73,25 @@ def get_step_response(
     scenario: ScenarioName = None,
     axis: Literal["d", "q"] = "d",
     duration_s: Annotated[float | None, Query(ge=1e-3, le=1e3)] = None,
-    port: Annotated[Name | None, Query(description="Its first AC port if none")] = None,
+    port: PortName = None,
 ) -> Response:
     """An apparatus's current after a small step of voltage in series with it."""
     return json_answer(
         probes.step_response(services, caller, analysis, apparatus, scenario, axis, duration_s, port)
     )
+
+
+@router.get("/terminal", response_model=TerminalView)
+def get_terminal(
+    services: Exchange,
+    caller: Operator,
+    analysis: str,
+    apparatus: Name,
+    scenario: ScenarioName = None,
+    port: PortName = None,
+) -> Response:
+    """An apparatus's impedance against the grid's, with the Nyquist loci, margins and short-circuit ratio."""
+    return json_answer(probes.terminal(services, caller, analysis, apparatus, scenario, port))
 
 
 @router.post("/what-if", response_model=WhatIf)

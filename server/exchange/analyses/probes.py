@@ -14,6 +14,7 @@ from server.store.engine import Database
 from server.store.fits import StoredFits
 from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Result
+from shared_schema.terminal import TerminalView
 from shared_schema.what_if import Change, WhatIf
 
 Arguments = ParamSpec("Arguments")
@@ -37,10 +38,20 @@ def step_response(
     duration_s: float | None = None,
     port: str | None = None,
 ) -> StepResponse:
-    with services.database.read() as session:
-        run = require_done(find_run(session, access.analysis(session, caller, analysis), scenario))
-        question = (run.result or b"", apparatus, axis, duration_s, port)
+    question = (_stored_result(services, caller, analysis, scenario), apparatus, axis, duration_s, port)
     return probe(services, caller, analysis, scenario, "step-response", _step, *question)
+
+
+def terminal(
+    services: Services,
+    caller: Caller,
+    analysis: str,
+    apparatus: str,
+    scenario: str | None = None,
+    port: str | None = None,
+) -> TerminalView:
+    result = _stored_result(services, caller, analysis, scenario)
+    return probe(services, caller, analysis, scenario, "terminal", _terminal, result, apparatus, port)
 
 
 def what_if(
@@ -72,6 +83,14 @@ def probe(
         read = [row for row in queries.inputs(session, analysis_id) if row.state != "withdrawn"]
         record_spectra_read(session, caller, read, purpose, analysis_id)
     return answer
+
+
+def _stored_result(services: Services, caller: Caller, analysis: str, scenario: str | None) -> bytes:
+    with services.database.read() as session:
+        return (
+            require_done(find_run(session, access.analysis(session, caller, analysis), scenario)).result
+            or b""
+        )
 
 
 def _ask(
@@ -116,6 +135,17 @@ def _step(
         duration_s=duration_s,
         modes=modes,
         fits=fits,
+    )
+
+
+def _terminal(
+    inputs: RunInputs, fits: StoredFits, result: bytes, apparatus: str, port: str | None
+) -> TerminalView:
+    from server.analysis.probes.terminal import terminal_view
+
+    stored = unpack(Result, result)
+    return terminal_view(
+        inputs.network, inputs.submissions, apparatus, inputs.options, port=port, fits=fits, result=stored
     )
 
 

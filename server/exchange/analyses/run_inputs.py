@@ -31,6 +31,7 @@ _parsed: OrderedDict[str, tuple[Submission, int]] = OrderedDict()
 @dataclass(frozen=True)
 class RunInputs:
     scenario: str | None
+    category: str | None
     network: Network
     solved: SolvedGrid
     submissions: list[Submission]
@@ -48,6 +49,11 @@ def network_of(session: Session, run: RunRow) -> Network:
     )
 
 
+def category_of(run: RunRow) -> str | None:
+    """That of its scenario, by which a rule may judge some cases and not others."""
+    return Scenario.model_validate_json(run.definition).category if run.definition else None
+
+
 def load(session: Session, run_id: str) -> RunInputs:
     """Raises if the case has no power flow, or a submission that it uses was withdrawn."""
     run = session.get_one(RunRow, run_id)
@@ -57,8 +63,11 @@ def load(session: Session, run_id: str) -> RunInputs:
     network = network_of(session, run)
     solved = solve_grid(network)
     submitted = queries.by_apparatus(queries.inputs(session, AnalysisId(run.analysis)))
-    # A connection rule solves the grid again without the new apparatus, at other operating points.
-    needs_all = any(rule.kind == "connection" for rule in pack.rules)
+    # These rules solve the grid again without the new apparatus, or look for scans at stated points.
+    needs_all = any(
+        rule.kind == "connection" or rule.new_only or getattr(rule, "operating_points", None)
+        for rule in pack.rules
+    )
     rows = []
     for unit in network.apparatus:
         used = neighbours(submitted[unit.id], wanted_at(unit, solved.flow), options.tolerance)
@@ -68,7 +77,9 @@ def load(session: Session, run_id: str) -> RunInputs:
             rows += [row for row in submitted[unit.id] if row not in used and row.state != "withdrawn"]
     cases = count(session, select(RunRow.id).filter_by(analysis=run.analysis))
     in_large_sweep = run.scenario is not None and cases > compact.EXACT_UP_TO_CASES
-    return RunInputs(run.scenario, network, solved, parsed(rows), options, pack, in_large_sweep)
+    return RunInputs(
+        run.scenario, category_of(run), network, solved, parsed(rows), options, pack, in_large_sweep
+    )
 
 
 def parsed(rows: list[SubmissionRow]) -> list[Submission]:

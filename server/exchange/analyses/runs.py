@@ -83,13 +83,16 @@ def compute(
     from server.analysis.pipeline import analyse
     from server.compliance.evaluate import evaluate, report, unassessed
 
-    network, submissions, scenario = inputs.network, inputs.submissions, inputs.scenario
+    network, submissions = inputs.network, inputs.submissions
+    scenario, category = inputs.scenario, inputs.category
     result = analyse(network, submissions, inputs.options, fits=fits, progress=progress, solved=inputs.solved)
     try:
-        findings = evaluate(inputs.pack, result, network, submissions, fits=fits, scenario=scenario)
+        findings = evaluate(
+            inputs.pack, result, network, submissions, fits=fits, scenario=scenario, category=category
+        )
     except GreyboxError as error:
         # A rule that cannot be applied must not cost the operator the result.
-        findings = unassessed(inputs.pack, error, scenario=scenario)
+        findings = unassessed(inputs.pack, error, scenario=scenario, category=category)
     checked, units = report(inputs.pack, findings), {unit.id: unit for unit in network.apparatus}
     return Outcome(
         result.stability,

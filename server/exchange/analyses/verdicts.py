@@ -1,5 +1,7 @@
 """Compliance verdicts, for the operator and for the compliance role, which sees no spectra or network."""
 
+import json
+
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -7,6 +9,8 @@ from server.entitlement.findings import compliance_report
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.analyses.results import require_ended
+from server.exchange.analyses.run_inputs import category_of
+from server.grid.topology import some_of
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import failure, unpack
@@ -53,11 +57,18 @@ def full_report(
     """Over all runs. Only `with_causes` may its messages name buses and powers, as the operator's do."""
     from server.compliance import evaluate
 
-    pack = RulePack.model_validate_json(queries.analysis(session, analysis_id).rules)
+    row = queries.analysis(session, analysis_id)
+    pack = RulePack.model_validate_json(row.rules)
+    if apart := json.loads(row.set_apart or "[]"):
+        note = "Scenarios that island the grid or have no power flow were set apart"
+        note += f": {some_of(apart)}." if with_causes else "."
+        pack = pack.model_copy(update={"not_covered": [*pack.not_covered, note]})
     findings: list[Finding] = []
     for run in queries.runs(session, analysis_id):
         if stopped := failure(run.error):
-            findings += evaluate.unassessed(pack, stopped.as_error(), scenario=run.scenario)
+            findings += evaluate.unassessed(
+                pack, stopped.as_error(), scenario=run.scenario, category=category_of(run)
+            )
         elif run.report:
             findings += unpack(ComplianceReport, run.report).findings
     checked = evaluate.report(pack, findings)

@@ -66,7 +66,9 @@ def store(
         )
     )
     added = vendors.add_missing(session, caller, (unit.vendor for unit in network.apparatus))
-    terminals = terminals_of(study_id, network, revision.base, revision.scenarios)
+    terminals = terminals_of(
+        study_id, network, revision.base, revision.scenarios, queries.settings_of(study).rules
+    )
     session.execute(delete(TerminalRow).filter_by(study=study_id))
     session.add_all(terminals)
     for row in queries.scenarios(session, study_id):

@@ -12,6 +12,7 @@ from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.studies import budget, revisions
 from server.exchange.studies.overrides import overridden
+from server.exchange.studies.terminals import set_demands
 from server.exchange.submissions import submissions
 from server.exchange.submissions.outstanding import outstanding
 from server.exchange.submissions.request_points import wanted_points
@@ -64,6 +65,9 @@ def change_settings(services: Services, caller: Caller, study: str, changes: Stu
         study_id = access.study(session, caller, study)
         row = queries.study(session, study_id)
         settings = overridden(queries.settings_of(row), changes)
+        if "rules" in changes.model_fields_set:
+            network = queries.network(session, study_id, row.revision)
+            set_demands(queries.terminals(session, study_id), network, settings.rules)
         row.settings = settings.model_dump_json()
         record(session, caller, "study.settings", study=study_id, **_audited(settings))
         return describe(session, study_id)

@@ -3,14 +3,17 @@
 import json
 from collections.abc import Mapping, Sequence
 
+from server.compliance.demands import demands
 from server.exchange.studies.solving import SolvedCase
+from server.exchange.submissions.request_points import KeptDemand
 from server.store.tables import TerminalPort, TerminalRow
 from shared_schema.network import Connection, Network
 from shared_schema.ports import OperatingPoint
+from shared_schema.rules import RulePack
 
 
 def terminals_of(
-    study: str, network: Network, base: SolvedCase, scenarios: Mapping[str, SolvedCase]
+    study: str, network: Network, base: SolvedCase, scenarios: Mapping[str, SolvedCase], pack: RulePack | None
 ) -> list[TerminalRow]:
     connections, rows = network.connections(), []
     for position, unit in enumerate(network.apparatus):
@@ -35,7 +38,16 @@ def terminals_of(
                 **ports[0].operating_point.model_dump(),
             )
         )
+    set_demands(rows, network, pack)
     return rows
+
+
+def set_demands(terminals: Sequence[TerminalRow], network: Network, pack: RulePack | None) -> None:
+    """Widen the requests to what a pack that the operator chose needs. With none, they ask for the band."""
+    needed = demands(pack, network) if pack else {}
+    for terminal in terminals:
+        demand = needed.get(terminal.apparatus)
+        terminal.demand = KeptDemand(**vars(demand)).model_dump_json() if demand else None
 
 
 def _ports(apparatus: str, connections: Sequence[Connection], base: SolvedCase) -> list[TerminalPort]:

@@ -14,6 +14,7 @@ from server.entitlement.requests import NEARER, Lattice, PortPoints
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Band, Part
 from shared_schema.options import Tolerance
+from shared_schema.ports import OperatingPoint
 from shared_schema.request import NeedKind
 
 # Below this, a lattice would only resolve the power flow's rounding.
@@ -54,6 +55,15 @@ class KeptNeed(Part):
     pressing: bool
 
 
+class KeptDemand(Part):
+    """What the study's rule pack needs of one apparatus's scans, as `server.compliance.demands` gives it."""
+
+    band: Band | None = None
+    max_step_hz: float | None = None
+    step_band: Band | None = None
+    points: tuple[OperatingPoint, ...] = ()
+
+
 @dataclass(frozen=True)
 class WantedPoint:
     """A request names `points`, one for each port, and a submission is compared with `at`.
@@ -74,11 +84,15 @@ def wanted_points(
     """The base point, then the others by position. `submitted` are the apparatus's usable submissions."""
     base, kept = terminal.points, kept_needs(terminal)
     nodes = {base, *lattice_of(terminal, tolerance).port_nodes(_scenario_points(terminal))}
+    demand = demand_of(terminal)
+    # A pack's points are those of a plant's one AC terminal.
+    nodes |= {(point,) for point in demand.points if terminal.has_plain_port and not terminal.passive}
 
     def wanted(point: PortPoints) -> WantedPoint:
         needs = sorted((need for need in kept if need.points == point), key=lambda need: need.what)
         pressing = [need for need in needs if need.pressing]
         bands = [need.band for need in pressing if need.band and need.what == "band"]
+        bands += [demand.band] if demand.band else []
         required = hull(*bands) if bands else None
         # A scenario lies up to half a step from its node, which leaves the other half for the submission.
         part = 1.0 if point == base else 0.5
@@ -108,6 +122,10 @@ def lattice_of(terminal: TerminalRow, tolerance: Tolerance) -> Lattice:
 
 def kept_needs(terminal: TerminalRow) -> list[KeptNeed]:
     return [KeptNeed.model_validate(need) for need in json.loads(terminal.needs or "[]")]
+
+
+def demand_of(terminal: TerminalRow) -> KeptDemand:
+    return KeptDemand.model_validate_json(terminal.demand or "{}")
 
 
 def hull(*bands: Band) -> Band:

@@ -12,7 +12,7 @@ from server.entitlement.requests import told_need
 from server.exchange.access import access
 from server.exchange.access.callers import Caller
 from server.exchange.access.pseudonyms import opaque_id
-from server.exchange.submissions.request_points import hull, wanted_points
+from server.exchange.submissions.request_points import demand_of, hull, wanted_points
 from server.exchange.submissions.usability import usable
 from server.services.services import Services
 from server.store import queries
@@ -68,7 +68,7 @@ def requests_for(
     # An apparatus with the operator's own dynamic model needs no spectrum, unless its vendor has sent one.
     if terminal.has_dynamics and not sent:
         return
-    least = settings.options.band_to_cover(terminal.nominal_hz)
+    least, demand = settings.options.band_to_cover(terminal.nominal_hz), demand_of(terminal)
     for wanted in wanted_points(terminal, usable(sent, settings.options), settings.options.tolerance):
         required = hull(least, wanted.required or least)
         needs = [told_need(need.what, need.band) for need in wanted.needs]
@@ -90,4 +90,6 @@ def requests_for(
             status="answered" if wanted.answered else "open",
             required_band=required,
             needs=needs,
+            max_step_hz=demand.max_step_hz,
+            step_band=demand.step_band,
         )

@@ -14,6 +14,7 @@ from tests.support.route_rules import ROLES, RULES, routes_of
 QUERIES = {
     "/api/v1/analyses/{analysis}/admittance": {"apparatus": "{apparatus}"},
     "/api/v1/analyses/{analysis}/step-response": {"apparatus": "{apparatus}"},
+    "/api/v1/analyses/{analysis}/terminal": {"apparatus": "{apparatus}"},
     "/api/v1/analyses/{analysis}/comparison": {"before": "{analysis}"},
     "/api/v1/analyses/{analysis}/preview": {"vendor": "{vendor}"},
     **page_rules.PAGE_QUERIES,

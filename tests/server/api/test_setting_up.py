@@ -82,6 +82,9 @@ def test_scenarios_without_a_power_flow_are_set_apart_and_the_analysis_names_the
     apart = operator.post(f"{study.path}/set-apart")["items"]
     assert [(s["scenario"]["name"], s["set_apart"]) for s in apart] == [("island", True)]
     assert analysed() == ("pass", 2, ["island"])
+    assert operator.get(f"/analyses/{study.analyse()}/compliance")["not_covered"][0].endswith(
+        "apart: island."
+    )
     operator.call("DELETE", f"{study.path}/set-apart")
     assert analysed() == ("inconclusive", 3, [])
 
@@ -116,3 +119,35 @@ def test_more_scenarios_than_could_be_solved_in_time_are_refused_before_any_is(o
     (added,) = study.add_scenarios(branches=[study.line("ab")])
     assert added["scenario"]["outages"] == [study.line("ab")]
     assert operator.refused("POST", f"{study.path}/scenarios", {"branches": ["absent"]})["status"] == 422
+
+
+def test_a_rule_pack_widens_the_requests_for_as_long_as_it_is_chosen(operator, study):
+    def choose(rules):
+        operator.call("PATCH", f"{study.path}/settings", {"rules": rules})
+        return study.requests("a")
+
+    rule = {"id": "scans", "kind": "data-quality", "from_hz": 1, "to_hz": 3000, "max_step_hz": 50}
+    rule |= {"operating_points": [{"p_pu": 0.1}], "apparatus": [study.unit["a"]]}
+    base, light = choose({"name": "own", "version": "1", "rules": [rule]})
+    assert (base["band"]["high_hz"], base["required_band"], base["max_step_hz"]) == (
+        3000,
+        {"low_hz": 1, "high_hz": 3000},
+        50,
+    )
+    assert light["operating_point"] == {"p_mw": 2, "q_mvar": 0, "v_pu": 1}
+    assert [request["band"]["high_hz"] for request in study.requests("b")] == [2000]
+
+    assert "stays open" in study.submit("a")["warnings"][0]["message"]
+    study.submit("a", point=light["operating_point"], band=(0.05, 3000))
+    operator.call("PATCH", f"{study.path}/stand-ins", {"stand_ins": {study.unit["b"]: {"kind": "source"}}})
+    assert [request["status"] for request in study.requests("a")] == ["open", "answered"]
+    assert [request["status"] for request in choose(None)] == ["answered"]
+
+
+def test_a_rule_judges_only_the_scenarios_of_its_categories(operator, study):
+    study.submit_all()
+    study.add_scenarios({"name": "one", "category": "N-1"}, {"name": "two", "category": "N-2"})
+    damping = {"id": "damping", "kind": "damping", "min_damping_ratio": 0.05, "categories": ["N-1"]}
+    pack = {"name": "own", "version": "1", "rules": [{"id": "stable", "kind": "stability"}, damping]}
+    findings = operator.get(f"/analyses/{study.analyse({'rules': pack})}/compliance")["findings"]
+    assert {finding["scenario"] for finding in findings if finding["rule"] == "damping"} == {"one"}
