@@ -13,6 +13,7 @@ _MODULES = {
     "demo.command": ("demo",),
     "analyse": ("analyse",),
     "check": ("check",),
+    "screen": ("screen",),
     "probe": ("what-if", "admittance", "step-response"),
     "requests": ("requests",),
     "serve": ("serve", "worker"),

@@ -61,11 +61,17 @@ def status(remote: Remote, screening: ScreeningArgument) -> None:
 
 
 @remote_command(group)
-def result(remote: Remote, screening: ScreeningArgument) -> None:
+def result(
+    remote: Remote,
+    screening: ScreeningArgument,
+    every: Annotated[bool, typer.Option("--all", help="Show every outage.")] = False,
+) -> None:
     """Show the outages, worst first. `greybox scenario outages --branch` makes scenarios of them."""
-    from server.cli.screen import show_screening
+    from server.cli.show.screening import show_screening
 
-    remote.show(remote.get(Screening, "/screenings/{}/result", screening), show_screening)
+    remote.show(
+        remote.get(Screening, "/screenings/{}/result", screening), lambda found: show_screening(found, every)
+    )
 
 
 @remote_command(group)

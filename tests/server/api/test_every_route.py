@@ -36,9 +36,7 @@ class Scene:
         self.values = {
             "study": self.study.id,
             "analysis": analysis,
-            "screening": exchange.operator.post(
-                f"{self.study.path}/screenings", {"apparatus": self.study.unit["a"]}
-            )["id"],
+            "screening": self.study.screen("a", confirm=0),
             "scenario": scenario,
             "submission": self.receipts["a"]["id"],
             "vendor": self.study.vendor["a"],
@@ -90,7 +88,7 @@ def test_each_route_admits_its_roles_and_no_other(exchange, role):
         elif path in ("/sign-in", "/", "/invitation/{secret}"):
             right = status < 500
         elif method == "GET":
-            right = status in (200, 303) or (status == 409 and "{screening}" in path)
+            right = status in (200, 303)
         else:
             right = status < 500 and status not in (401, 403)
         if not right:

@@ -60,9 +60,11 @@ def test_every_operator_route_has_a_command(server, tmp_path, monkeypatch):
     monkeypatch.setattr(httpx.Client, "send", recorded)
     first = set_up_and_analyse(server, tmp_path)
     read_and_release(server, tmp_path, first)
+    screen()
     revise(tmp_path)
     manage_access(tmp_path)
     reject_and_erase(server, first)
+    connect_a_black_box(tmp_path)
     unused = {
         (method, path)
         for method, path in operator_routes(server)
@@ -128,6 +130,27 @@ def read_and_release(server, tmp_path, first):
     (tmp_path / "pipeline").write_text(token("compliance"))
     assert second in greybox("check", "--study", STUDY, "--token-file", "pipeline", expect=1).err
     greybox("analysis", "result", second, "--token-file", "pipeline", expect=4)
+
+
+def screen():
+    screening = greybox("screening", "start", STUDY, "--apparatus", "coil", "--confirm", 0).out.strip()
+    assert screening in greybox("screening", "list", STUDY).out
+    assert "done" in greybox("screening", "status", screening).out
+    assert greybox("screening", "result", screening, "--json").json["islanding"][0]["branch"] == "line"
+    assert "coil" in greybox("screening", "result", screening).out
+    assert "ended already" in greybox("screening", "cancel", screening, expect=4).err
+    greybox("screening", "delete", screening)
+    assert "No screening" in greybox("screening", "list", STUDY).out
+
+
+def connect_a_black_box(tmp_path):
+    network = json.loads((tmp_path / "case/network.json").read_text())
+    network["apparatus"][0]["passive"] = True
+    (tmp_path / "passive.json").write_text(json.dumps(network))
+    greybox("study", "create", "south", "passive.json")
+    assert "current" in greybox("submission", "upload", "south", "case/apparatus/0.json").out
+    plant = "--id", "wind", "--bus", network["apparatus"][0]["bus"], "--vendor", "maker", "--p-mw", 5
+    assert "Submissions owed: 1" in greybox("study", "add-plant", "south", *plant).out
 
 
 def revise(tmp_path):
