@@ -15,7 +15,7 @@ from shared_schema.scenario import Scenario
 
 # Up to this many buses over all cases, solving takes less time than handing it to another process.
 _INLINE_BUSES = 10_000
-# One core solves power flows about twice as fast as this, whatever the size of the grid.
+# One core solves the power flows of a 2,000-bus grid with reactive limits about twice as fast as this.
 _BUSES_PER_SECOND = 5_000
 
 
