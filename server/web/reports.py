@@ -6,6 +6,7 @@ from server.web.assets import report_policy
 from server.web.figures.curves import admittance_bode
 from server.web.figures.network import network_diagram
 from server.web.rendering import render
+from server.web.sheets.compliance import ComplianceSheet
 from server.web.sheets.result import ResultSheet
 from server.web.sheets.view import ViewSheet
 from shared_schema.compliance import ComplianceReport
@@ -36,12 +37,12 @@ def operator_report(
 ) -> str:
     """`result` is that of `scenario`. `origin` says where it comes from, and `omission` what is missing."""
     sheet = ResultSheet.of(result, compliance, scenario)
-    return _report(
+    return standalone(
         "reports/operator.html",
         sheet=sheet,
         origin=origin,
         omission=omission,
-        compliance=compliance,
+        compliance=compliance and ComplianceSheet.of(compliance, network),
         most_rows=MAX_ROWS,
         bodes=[
             (curve.apparatus, admittance_bode(curve, _led_hz(sheet, curve.apparatus))) for curve in curves
@@ -51,10 +52,11 @@ def operator_report(
 
 
 def vendor_report(view: VendorView, vendor: str) -> str:
-    return _report("reports/vendor.html", sheet=ViewSheet(view), vendor=vendor)
+    return standalone("reports/vendor.html", sheet=ViewSheet(view), vendor=vendor)
 
 
-def _report(template: str, **context: object) -> str:
+def standalone(template: str, **context: object) -> str:
+    """A template that extends reports/base.html, as one file that holds its own assets."""
     return render(template, policy=report_policy(_SCRIPTS), scripts=_SCRIPTS, **context)
 
 

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import SupportsComplex
 
+from server.export.screening import outage_name as outage_name
 from server.export.sentences import data_source as data_source
 from server.export.sentences import overturn as overturn
 from server.export.sentences import sample_margin as sample_margin
@@ -14,16 +15,23 @@ from server.export.sentences import uncertainty_parts as uncertainty_parts
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
 from shared_schema.network import Network
-from shared_schema.result import Mode
+from shared_schema.ports import Port
+from shared_schema.result import Mode, PortInput, Search
 from shared_schema.scenario import Scenario
-from shared_schema.study import ApparatusStatus
+from shared_schema.study import ApparatusStatus, ScreeningInfo
 from shared_schema.tracking import ModePoint
 from shared_schema.view import ViewMode
 
 AnyMode = Mode | ViewMode
 
 MISSING = "–"
-ELEMENT_KINDS = {"branch": "Line or transformer", "load": "Load", "shunt": "Shunt", "source": "Source"}
+ELEMENT_KINDS = {
+    "branch": "Line or transformer",
+    "dc-branch": "DC line",
+    "load": "Load",
+    "shunt": "Shunt",
+    "source": "Source",
+}
 # Outside this range a plain decimal is mostly zeros.
 _PLAIN_RANGE = (1e-3, 1e6)
 
@@ -137,6 +145,7 @@ def scenario_changes(scenario: Scenario) -> str:
         "compensation of": scenario.compensation,
         "size of": scenario.scale,
         "without": scenario.remove,
+        "slack at": scenario.slacks,
     }
     changes = [f"{what} {some(names)}" for what, names in named.items() if names]
     if scenario.load_scale != 1:
@@ -149,16 +158,16 @@ def some(names: Collection[str], most: int = 12) -> str:
     return ", ".join(islice(names, most)) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def progress(analysis: AnalysisInfo) -> dict[str, object]:
+def progress(job: AnalysisInfo | ScreeningInfo) -> dict[str, object]:
     """What the progress bar shows."""
-    if analysis.status == "queued":
+    if job.status == "queued":
         stage = "Waiting for a worker"
-    elif analysis.runs > 1:
-        stage = f"{analysis.runs_done + analysis.runs_failed} of {analysis.runs} cases have ended"
+    elif isinstance(job, AnalysisInfo) and job.runs > 1:
+        stage = f"{job.runs_done + job.runs_failed} of {job.runs} cases have ended"
     else:
-        stage = analysis.stage or "starting"
+        stage = job.stage or "starting"
     stage = stage[0].upper() + stage[1:]
-    return {"finished": analysis.status in ("done", "failed"), "fraction": analysis.fraction, "stage": stage}
+    return {"finished": job.status in ("done", "failed"), "fraction": job.fraction, "stage": stage}
 
 
 def troubles(runs: Iterable[RunInfo]) -> str:
@@ -179,12 +188,42 @@ def models_in_use(apparatus: Iterable[ApparatusStatus]) -> str:
 
 
 def network_contents(network: Network) -> str:
+    dc_buses = sum(bus.kind == "dc" for bus in network.buses)
+    black_boxes = sum(unit.passive for unit in network.apparatus)
     amounts = [
-        (len(network.buses), "bus", "buses"),
-        (len(network.branches), "branch", "branches"),
+        (len(network.buses) - dc_buses, "AC bus", "AC buses"),
+        (dc_buses, "DC bus", "DC buses"),
+        (len(network.branches), "AC branch", "AC branches"),
+        (len(network.dc_branches), "DC branch", "DC branches"),
         (len(network.loads), "load", "loads"),
         (len(network.shunts), "shunt", "shunts"),
         (len(network.sources), "source", "sources"),
-        (len(network.apparatus), "apparatus", "apparatus"),
+        (len(network.apparatus) - black_boxes, "apparatus", "apparatus"),
+        (black_boxes, "black-box network", "black-box networks"),
     ]
     return ", ".join(counted(*entry) for entry in amounts if entry[0])
+
+
+def port_name(port: Port | PortInput) -> str:
+    """Its kind, and its id too where that says more."""
+    kind = f"{port.kind.upper()} port"
+    return kind if port.id.lower() == port.kind else f"{kind} {port.id}"
+
+
+def port_point(port: Port) -> str:
+    if (point := port.operating_point) is None:
+        return "not stated"
+    reactive = "" if port.kind == "dc" else f"{number(round(point.q_mvar, 3), 4)} Mvar, "
+    return f"{number(round(point.p_mw, 3), 4)} MW, {reactive}{point.v_pu:.3f} pu"
+
+
+def unlisted_modes(search: Search) -> str:
+    """Empty if every mode that was found is listed."""
+    sentences = []
+    if search.dc_offsets_counted:
+        sentences.append(
+            f"{counted(search.dc_offsets_counted, 'DC offset is', 'DC offsets are')} counted, not listed."
+        )
+    if search.modes_left_out:
+        sentences.append(f"The options leave {counted(search.modes_left_out, 'mode')} out of the list.")
+    return " ".join(sentences)

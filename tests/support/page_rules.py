@@ -34,6 +34,12 @@ _PAGES = {
         GET /console/studies/{study}/settings, POST /console/studies/{study}/settings,
         POST /console/studies/{study}/scenario, POST /console/studies/{study}/unsolved,
         POST /console/studies/{study}/scenarios/remove,
+        GET /console/studies/{study}/plants, POST /console/studies/{study}/plants,
+        POST /console/studies/{study}/black-boxes, GET /console/studies/{study}/vendors.csv,
+        GET /console/studies/{study}/screenings, POST /console/studies/{study}/screenings,
+        GET /console/screenings/{screening}, GET /console/screenings/{screening}/progress,
+        POST /console/screenings/{screening}/cancel, POST /console/screenings/{screening}/delete,
+        POST /console/screenings/{screening}/scenarios,
         GET /api/v1/analyses/{analysis}/report
     """,
     ("vendor",): """

@@ -1,21 +1,22 @@
-"""The operator's pages of an analysis as a whole: progress, scenarios, findings, comparison and release."""
+"""The operator's pages of an analysis as a whole: progress, scenarios, findings, evidence and comparison."""
 
 from functools import partial
 
 from fastapi import Response
 
 from server.exchange.analyses import analyses, results, verdicts
-from server.web.addresses import address, mode_address
+from server.web.addresses import address, finding_address, mode_address
 from server.web.figures.poles import pole_shifts
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
+from server.web.pages.compliance import CauseListing
 from server.web.pages.fields import Paged
 from server.web.pages.modes import result_sheet
+from server.web.pages.overview import compliance_sheet
 from server.web.pages.visits import SignedIn
-from server.web.ranking import concern
 from server.web.sheets.sweep import SweepSheet
 from server.web.wording import progress
-from shared_schema.compliance import Finding
+from shared_schema.concern import concern
 from shared_schema.errors import GreyboxError
 
 router = router_for("operator", prefix="/console/analyses/{analysis}")
@@ -46,20 +47,18 @@ def scenarios(visit: SignedIn, analysis: str) -> Response:
 
 
 @router.get("/compliance")
-def findings(visit: SignedIn, analysis: str, paging: Paged, scenario: str | None = None) -> Response:
-    def finding_address(finding: Finding) -> str | None:
-        return finding.mode and mode_address(analysis, finding.mode, finding.scenario)
-
-    report = verdicts.report(visit.services, visit.caller, analysis)
+def findings(
+    visit: SignedIn, analysis: str, paging: Paged, scenario: str | None = None, cause: int | None = None
+) -> Response:
+    sheet = compliance_sheet(visit, analysis)
     return page(
         visit,
         "console/findings.html",
         analysis=analyses.get(visit.services, visit.caller, analysis),
         scenario=scenario,
-        report=report,
-        listed=fields.one_page([f for f in report.findings if scenario in (None, f.scenario)], paging),
-        paging=paging,
-        finding_address=finding_address,
+        sheet=sheet,
+        listing=CauseListing(sheet.report, paging, cause, scenario),
+        finding_address=partial(finding_address, analysis),
     )
 
 

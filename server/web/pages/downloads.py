@@ -68,7 +68,7 @@ def own_report(visit: SignedIn, analysis: str) -> Response:
 def export(
     visit: SignedIn, analysis: str, format: exports.Format = "xlsx", scenario: ScenarioName = None
 ) -> Response:
-    return _attachment(exports.export(visit.services, visit.caller, analysis, format, scenario=scenario))
+    return attachment(exports.export(visit.services, visit.caller, analysis, format, scenario=scenario))
 
 
 def _operator_report(services: Services, caller: Caller, analysis: str, scenario: str | None) -> str:
@@ -96,9 +96,9 @@ def _operator_report(services: Services, caller: Caller, analysis: str, scenario
 
 def _report(analysis: str, text: str) -> Response:
     """`analysis` has been found by now, so it is an identifier of ours and safe in a header."""
-    return _attachment(Download(f"report-{analysis}.html", "text/html", text.encode()))
+    return attachment(Download(f"report-{analysis}.html", "text/html", text.encode()))
 
 
-def _attachment(download: Download) -> Response:
+def attachment(download: Download) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{download.name}"'}
     return Response(download.data, media_type=download.media_type, headers=headers)

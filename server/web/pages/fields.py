@@ -8,7 +8,7 @@ from fastapi import Depends, Query
 from starlette.datastructures import FormData, UploadFile
 
 from server.exchange.studies.imports import Upload
-from shared_schema.errors import InputError, Problem
+from shared_schema.errors import GreyboxError, InputError, Problem
 from shared_schema.messages import MAX_PAGE_SIZE, Page, Paging
 
 Item = TypeVar("Item")
@@ -34,6 +34,13 @@ def number(form: Mapping[str, object], field: str, label: str) -> float | None:
     return value
 
 
+def count(form: Mapping[str, object], field: str, label: str) -> int | None:
+    value = number(form, field, label)
+    if value is not None and (value < 0 or not value.is_integer()):
+        raise InputError("The form has a mistake", problems=[Problem(label, "must be a whole number, or 0")])
+    return None if value is None else int(value)
+
+
 def numbers(form: Mapping[str, object], labels: Mapping[str, str]) -> dict[str, float]:
     """Those of the fields that were filled in. `labels` gives each field's label."""
     found = {field: number(form, field, label) for field, label in labels.items()}
@@ -44,6 +51,12 @@ def required(value: Item | None, label: str) -> Item:
     if value is None:
         raise InputError("The form is incomplete", problems=[Problem(label, "is required")])
     return value
+
+
+def labelled(error: GreyboxError, labels: Mapping[str, str]) -> GreyboxError:
+    """The error, with each place that is a field of the form named as the form names it."""
+    error.problems = tuple(Problem(labels.get(p.place, p.place), p.cause) for p in error.problems)
+    return error
 
 
 def entered(form: Mapping[str, object]) -> dict[str, str]:

@@ -19,15 +19,18 @@ from server.web.pages import (
     what_if,
 )
 from server.web.pages.answers import error_page
-from server.web.pages.study import grid, path, scenarios, settings, vendors
+from server.web.pages.study import black_boxes, grid, path, plants, scenarios, screenings, settings, vendors
 
 _MODULES = (
     entrance,
     studies,
     path,
     grid,
+    plants,
     vendors,
+    black_boxes,
     settings,
+    screenings,
     scenarios,
     networks,
     overview,

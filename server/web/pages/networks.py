@@ -5,16 +5,17 @@ from starlette.datastructures import FormData
 
 from server.exchange.studies import imports, networks, studies
 from server.exchange.studies.imports import Upload
-from server.web.addresses import address
 from server.web.pages import fields
-from server.web.pages.answers import page, router_for, see
+from server.web.pages.answers import router_for, see
 from server.web.pages.studies import studies_page
+from server.web.pages.study.common import study_address
+from server.web.pages.study.grid import grid_page
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.messages import Paging
 from shared_schema.network import Network
-from shared_schema.network_import import ImportedNetwork, ImportOptions
+from shared_schema.network_import import ImportOptions
 from shared_schema.study import NewStudy, StudyInfo
 from shared_schema.validation import validate
 
@@ -27,54 +28,46 @@ router = router_for("operator", prefix="/console/studies")
 def create_study(visit: SignedIn, form: Form) -> Response:
     name = (fields.text(form, "id") or "").strip()
     try:
-        network, imported = _uploaded_network(visit, form)
-        wanted = validate(NewStudy, {"id": name, "network": network})
-        return _stored(visit, studies.create(visit.services, visit.caller, wanted), imported)
+        wanted = validate(NewStudy, {"id": name, "network": _uploaded_network(visit, form)})
+        return _stored(visit, studies.create(visit.services, visit.caller, wanted))
     except GreyboxError as error:
         return studies_page(visit, Paging(), name, error)
-
-
-@router.get("/{study}/network")
-def network_and_policy(visit: SignedIn, study: str) -> Response:
-    return _network_page(visit, studies.get(visit.services, visit.caller, study))
 
 
 @router.post("/{study}/network")
 def revise_network(visit: SignedIn, study: str, form: Form) -> Response:
     present = studies.get(visit.services, visit.caller, study)
     try:
-        network, imported = _uploaded_network(visit, form)
-        return _stored(visit, networks.revise(visit.services, visit.caller, study, network), imported)
+        network = _uploaded_network(visit, form)
+        return _stored(visit, networks.revise(visit.services, visit.caller, study, network))
     except GreyboxError as error:
-        return _network_page(visit, present, error=error)
+        return grid_page(visit, present, error)
 
 
-def _stored(visit: Visit, study: StudyInfo, imported: ImportedNetwork | None) -> Response:
-    """What an import dropped or approximated is shown now, before any analysis rests on it."""
-    # The overview says which vendors to invite.
-    if imported or any(warning.code != "vendor-registered" for warning in study.warnings):
-        return _network_page(visit, study, imported)
-    return see(address("/console/studies/{}", study.id))
+def _stored(visit: Visit, study: StudyInfo) -> Response:
+    """What a revision did to submissions and scenarios is kept nowhere, so it is shown now."""
+    # The study's own page says which vendors to invite.
+    if any(warning.code != "vendor-registered" for warning in study.warnings):
+        return grid_page(visit, study)
+    return see(study_address(study.id))
 
 
-def _network_page(
-    visit: Visit, study: StudyInfo, imported: ImportedNetwork | None = None, error: GreyboxError | None = None
-) -> Response:
-    return page(visit, "console/study_network.html", error, study=study, imported=imported)
-
-
-def _uploaded_network(visit: Visit, form: FormData) -> tuple[Network, ImportedNetwork | None]:
-    files, stand_in = fields.uploads(form, "network"), fields.text(form, "stand_in") or None
+def _uploaded_network(visit: Visit, form: FormData) -> Network:
+    files = fields.uploads(form, "network")
     table, dyr = (next(iter(fields.optional_uploads(form, name)), None) for name in ("table", "dyr"))
     nominal_hz = _NOMINAL_HZ.get(fields.text(form, "nominal_hz") or "")
+    chosen = {
+        "stand_in": fields.text(form, "stand_in"),
+        "enforce_q_limits": fields.text(form, "enforce_q_limits") is not None,
+        "split_lines_hz": fields.number(form, "split_lines_hz", "Split long lines for up to (Hz)"),
+    }
     network = _network_document(files)
     if network is None:
-        options = validate(ImportOptions, {"nominal_hz": nominal_hz, "stand_in": stand_in}, "The form")
-        imported = imports.import_upload(visit.services, visit.caller, files, options, table, dyr)
-        return imported.network, imported
-    if table or dyr or stand_in or nominal_hz not in (None, network.nominal_hz):
+        options = validate(ImportOptions, {"nominal_hz": nominal_hz, **chosen}, "The form")
+        return imports.import_upload(visit.services, visit.caller, files, options, table, dyr).network
+    if table or dyr or any(chosen.values()) or nominal_hz not in (None, network.nominal_hz):
         raise InputError("A network document states its own vendors, models and frequency; upload it alone")
-    return network, None
+    return network
 
 
 def _network_document(files: list[Upload]) -> Network | None:

@@ -6,10 +6,11 @@ from functools import partial
 from fastapi import Response
 
 from server.exchange.analyses import analyses, results, verdicts
-from server.web.addresses import mode_address
+from server.web.addresses import address, finding_address, mode_address
 from server.web.pages import fields
 from server.web.pages.answers import page, router_for
-from server.web.pages.visits import SignedIn
+from server.web.pages.visits import SignedIn, Visit
+from server.web.sheets.compliance import ComplianceSheet
 from server.web.sheets.result import ResultSheet
 from server.web.wording import progress, troubles
 
@@ -25,10 +26,10 @@ def overview(visit: SignedIn, analysis: str, scenario: str | None = None, every:
     info = analyses.get(services, caller, analysis)
     if info.status != "done":
         return page(visit, "console/progress.html", analysis=info, progress=progress(info))
-    report = verdicts.report(services, caller, analysis)
+    compliance = compliance_sheet(visit, analysis)
     runs = fields.everything(partial(analyses.runs, services, caller, analysis))
     sheet = replace(
-        ResultSheet.of(results.result(services, caller, analysis, scenario), report, scenario),
+        ResultSheet.of(results.result(services, caller, analysis, scenario), compliance.report, scenario),
         troubled=any(run.stability != "stable" for run in runs),
     )
     leaders = (mode.participants[0].apparatus for mode in sheet.detailed)
@@ -39,8 +40,15 @@ def overview(visit: SignedIn, analysis: str, scenario: str | None = None, every:
         scenario=scenario,
         sheet=sheet,
         listed=sheet.modes if every else sheet.modes[:_LISTED_MODES],
-        report=report,
+        compliance=compliance,
+        finding_address=partial(finding_address, analysis),
+        cause_address=lambda cause: address("/console/analyses/{}/compliance", analysis, cause=cause),
         troubled=troubles(runs),
         probed=next(leaders, None) or next((used.apparatus for used in sheet.result.apparatus), None),
         mode_address=lambda mode: mode_address(analysis, mode.id, scenario),
     )
+
+
+def compliance_sheet(visit: Visit, analysis: str) -> ComplianceSheet:
+    report = verdicts.report(visit.services, visit.caller, analysis)
+    return ComplianceSheet.of(report, results.network(visit.services, visit.caller, analysis))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from server.web.sheets.vendors import VendorRow
+from server.web.sheets.vendors import VendorRow, lacks_a_vendor
 from shared_schema.messages import AnalysisInfo
-from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Network
+from shared_schema.network import Apparatus, Network
 from shared_schema.study import ApparatusStatus, StudyInfo
 
 StepState = Literal["done", "waiting", "next", "later"]
@@ -27,14 +27,11 @@ class StudyPath:
 
     @cached_property
     def ownerless(self) -> list[str]:
-        """The apparatus for which nothing stands, and of which no vendor can be asked."""
-        asked = {name for vendor in self.vendors for name in vendor.outstanding}
-        return [u.apparatus for u in self.apparatus if u.state == "owed" and u.apparatus not in asked]
+        return [unit.apparatus for unit in self.apparatus if lacks_a_vendor(unit)]
 
-    @property
-    def unassigned(self) -> bool:
-        """Whether stand-ins would serve for some of `ownerless`. They cannot for a black-box network."""
-        return any(u.state == "owed" and u.vendor == PLACEHOLDER_VENDOR for u in self.apparatus)
+    @cached_property
+    def unscanned_black_boxes(self) -> list[str]:
+        return [unit.apparatus for unit in self.apparatus if unit.passive and unit.state == "owed"]
 
     @cached_property
     def finished(self) -> AnalysisInfo | None:

@@ -8,9 +8,9 @@ from typing import Self
 from server.web import wording
 from server.web.figures.poles import pole_map
 from server.web.figures.style import Figure
-from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import ComplianceReport, Finding
+from shared_schema.concern import Concern, concern
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Result
 
@@ -37,7 +37,7 @@ class ResultSheet:
 
     @cached_property
     def failing(self) -> frozenset[str]:
-        return frozenset(f.mode for f in self.findings if f.verdict == "fail" and f.mode is not None)
+        return frozenset(f.mode for f in self.findings if f.binding_verdict == "fail" and f.mode is not None)
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -72,7 +72,9 @@ class ResultSheet:
 
     @property
     def _reservation(self) -> str:
-        own, others = ({finding.verdict for finding in found} for found in (self.findings, self.elsewhere))
+        own, others = (
+            {finding.binding_verdict for finding in found} for found in (self.findings, self.elsewhere)
+        )
         reservations = (
             ("fail" in own, "breaks a rule"),
             ("fail" in others, "another breaks a rule"),
@@ -104,7 +106,7 @@ class ResultSheet:
         level = self._concern(mode)
         if level is Concern.GROWING or mode.id in self.failing:
             return "fail"
-        undecided = any(f.mode == mode.id and f.verdict == "inconclusive" for f in self.findings)
+        undecided = any(f.mode == mode.id and f.binding_verdict == "inconclusive" for f in self.findings)
         if undecided or level in (Concern.UNDECIDED, Concern.UNCONFIRMED):
             return "inconclusive"
         return "pass" if level is Concern.SLOW else "none"

@@ -6,9 +6,9 @@ from functools import cached_property
 
 from server.web.figures.style import Figure
 from server.web.figures.sweep import MAX_SCENARIOS, damping_heat_map
-from server.web.ranking import Concern, concern
 from server.web.sheets.common import damping_limits
 from shared_schema.compliance import Finding
+from shared_schema.concern import Concern, concern
 from shared_schema.messages import RunInfo
 from shared_schema.tracking import ModePoint, ModeTracks, Track
 
@@ -49,7 +49,9 @@ class SweepSheet:
 
     @cached_property
     def _failing(self) -> set[tuple[str | None, str | None]]:
-        return {(finding.scenario, finding.mode) for finding in self.findings if finding.verdict == "fail"}
+        return {
+            (finding.scenario, finding.mode) for finding in self.findings if finding.binding_verdict == "fail"
+        }
 
     def _concern(self, track: Track) -> Concern:
         return min(

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from shared_schema.messages import TokenInfo
-from shared_schema.network import PLACEHOLDER_VENDOR, Network
+from shared_schema.network import PLACEHOLDER_VENDOR
 from shared_schema.study import ApparatusStatus
 
 Access = Literal["active", "invited", "uninvited", "unknown"]
@@ -28,17 +28,19 @@ class VendorRow:
         return sum(unit.open_requests for unit in self.units)
 
 
-def vendor_rows(
-    network: Network, apparatus: Sequence[ApparatusStatus], tokens: Sequence[TokenInfo] | None
-) -> list[VendorRow]:
+def vendor_rows(apparatus: Sequence[ApparatusStatus], tokens: Sequence[TokenInfo] | None) -> list[VendorRow]:
     """Those that have yet to send data come first. `tokens` is None if the reader may not know of them."""
-    black_boxes = {unit.id for unit in network.apparatus if unit.passive}
     owned: dict[str, list[ApparatusStatus]] = defaultdict(list)
     for unit in apparatus:
-        if unit.vendor != PLACEHOLDER_VENDOR and unit.apparatus not in black_boxes:
+        if unit.vendor != PLACEHOLDER_VENDOR and not unit.passive:
             owned[unit.vendor].append(unit)
     rows = [VendorRow(name, units, _access(name, tokens)) for name, units in owned.items()]
     return sorted(rows, key=lambda row: (not row.outstanding, row.name))
+
+
+def lacks_a_vendor(unit: ApparatusStatus) -> bool:
+    """Whether nothing stands for it and nobody can be asked, so that it needs a stand-in."""
+    return unit.state == "owed" and unit.vendor == PLACEHOLDER_VENDOR and not unit.passive
 
 
 def _access(vendor: str, tokens: Sequence[TokenInfo] | None) -> Access:

@@ -83,3 +83,21 @@ def test_a_mistaken_what_if_is_refused_with_its_form_kept(analysed, asked, told)
     assert "<u>" not in answer.text
     for name in asked.keys() & {"size", "value", "impedance"}:
         assert f'name="{name}" value="{asked[name]}"' in answer.text
+
+
+def test_findings_are_grouped_by_cause_with_failures_first(analysed):
+    study, _, console = analysed
+    study.add_scenarios(branch_outages=True)
+    analysis = study.analyse()
+    findings = study.operator.get(f"/analyses/{analysis}/compliance")["findings"]
+    for here in (f"/console/analyses/{analysis}/compliance", f"/compliance/analyses/{analysis}"):
+        page = console.get(here).text
+        verdicts = re.findall(r'<td>\s*<span class="badge \w+">(\w+)', page)
+        counts = [int(count) for count in re.findall(r'href="\?cause=\d+">(\d+)<', page)]
+        assert verdicts == sorted(verdicts, key=["Fail", "Inconclusive", "Pass"].index)
+        assert (verdicts[0], sum(counts)) == ("Fail", len(findings))
+        assert len(counts) < len(findings)
+        assert console.get(here, cause=1).text.count('<span class="badge bad">') == counts[0]
+        assert console.get(here, cause=len(counts) + 1).status_code == 404
+    causes = console.read(f"/console/analyses/{analysis}").partition("What keeps it from passing")[2]
+    assert study.unit["a"] in causes.partition("Pole map")[0]

@@ -134,7 +134,7 @@ def test_the_operators_flow(tab, live, tmp_path):
     check(tab.follow("Grid"), *VENDORS.values())
 
     page.get_by_role("button", name="Run analysis").click()
-    page.get_by_role("heading", name="The grid is stable, but breaks a rule.").wait_for()
+    page.get_by_role("heading", name="is stable, but breaks a rule.").wait_for()
     check(tab.drawn(), f"{UNITS['a']} leads it", plotted=["5% damping", "Samples", "Model"])
     use_the_modes_page(tab)
     check(tab, *UNITS.values(), study.line("sa"), plotted=[UNITS["a"], "gain-a-<u>", "Time after a step"])

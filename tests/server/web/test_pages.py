@@ -1,6 +1,5 @@
 import json
 import re
-from urllib.parse import unquote
 
 import pytest
 
@@ -51,11 +50,14 @@ def test_a_bad_network_is_refused_with_every_finding_and_the_name_kept(console, 
 def test_a_network_file_is_imported_and_revised_with_its_vendor_table(console):
     files = {"network": ("pair.m", MATPOWER)}
     created = console.post("/console/studies", {"id": "pair", "nominal_hz": "50"}, files=files)
-    assert "Read as matpower, and stored as revision 1" in words(created.text)
-    table = unquote(re.search(r'href="data:text/csv;charset=utf-8,(.*?)"', created.text)[1])
-    files["table"] = ("vendors.csv", table.replace("unassigned", "acme"))
-    revised = console.post("/console/studies/pair/network", {"nominal_hz": "50"}, files=files)
-    assert "Vendors acme" in words(revised.text)
+    assert "pair has 2 buses and runs at 50 Hz" in console.read(created.headers["Location"])
+    table = console.get("/console/studies/pair/vendors.csv").content
+    files["table"] = ("vendors.csv", table.replace(b"unassigned", b"acme"))
+    console.post(
+        "/console/studies/pair/network", {"nominal_hz": "50", "enforce_q_limits": "yes"}, files=files
+    )
+    assert "Vendors acme" in console.read("/console/studies/pair/network")
+    assert console.get("/console/studies/pair/network.json").json()["enforce_q_limits"] is True
 
 
 def test_what_cannot_apply_to_a_network_document_is_refused_not_ignored(console, study):

@@ -169,3 +169,27 @@ def test_a_scenario_of_ones_own_is_added_or_refused_as_typed(console, study):
     [added] = study.operator.items(f"{study.path}/scenarios")
     assert added["scenario"]["compensation"] == {line: 0.3}
     assert added["scenario"]["dispatch"][unit]["p_mw"] == 0
+
+
+def test_a_plant_is_added_or_refused_by_the_forms_own_labels(console, study):
+    here = f"/console{study.path}/plants"
+    plant = {"id": " farm ", "vendor": f"maker-{study.tag}", "bus": study.bus("c"), "p_mw": "10"}
+    mistakes = {
+        "Bus": {"bus": "absent"},
+        "Transformer's rating (MVA)": {"transformer.x": "0.1"},
+        "Active power (MW)": {"p_mw": "1,5"},
+        "Reactive power (Mvar)": {"q_mvar": "1", "v_pu": "1.01"},
+    }
+    for label, mistake in mistakes.items():
+        refused = console.post(here, plant | mistake)
+        assert refused.status_code == 422
+        assert f"{label} :" in words(re.search(r'role="alert">.*?</div>', refused.text, re.DOTALL)[0])
+        assert 'value=" farm "' in refused.text
+    assert console.post(here, plant | {"p_mw": "1e6"}).status_code == 422
+    assert study.operator.get(study.path)["revision"] == 1
+
+    console.post(here, plant | {"transformer.mva": "20"})
+    network = network_of(study)
+    assert (network["apparatus"][-1]["id"], network["apparatus"][-1]["new"]) == ("farm", True)
+    assert network["branches"][-1]["x"] == pytest.approx(0.12 * 100 / 20)
+    assert 'value="connection" checked' in console.get(f"/console{study.path}/settings").text

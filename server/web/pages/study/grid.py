@@ -2,9 +2,11 @@
 
 from fastapi import Response
 
+from server.exchange.analyses.exports import Download
 from server.exchange.studies import networks, studies
 from server.web.pages import fields
 from server.web.pages.answers import page, router_for, see
+from server.web.pages.downloads import attachment
 from server.web.pages.study.common import study_address
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_schema.errors import Code, GreyboxError
@@ -27,11 +29,17 @@ def grid_page(visit: Visit, study: StudyInfo, error: GreyboxError | None = None)
 @router.get("/network.json")
 def download(visit: SignedIn, study: str) -> Response:
     network = networks.get(visit.services, visit.caller, study)
-    return Response(
-        network.model_dump_json(indent=1, by_alias=True, exclude_defaults=True),
-        media_type="application/json",
-        headers={"Content-Disposition": 'attachment; filename="network.json"'},
-    )
+    text = network.model_dump_json(indent=1, by_alias=True, exclude_defaults=True)
+    return attachment(Download("network.json", "application/json", text.encode()))
+
+
+@router.get("/vendors.csv")
+def vendor_table(visit: SignedIn, study: str) -> Response:
+    """A row for each apparatus, to fill in and to import with the network's file."""
+    from server.grid.importing.vendor_table import vendor_template
+
+    text = vendor_template(networks.get(visit.services, visit.caller, study).apparatus)
+    return attachment(Download("vendors.csv", "text/csv", text.encode("utf-8-sig")))
 
 
 @router.post("/notes")

@@ -24,7 +24,7 @@ def path(visit: SignedIn, study: str, paging: Paged) -> Response:
     listed = analyses.listing(services, caller, study, paging)
     newest = analyses.listing(services, caller, study) if paging.offset else listed
     apparatus = every_apparatus(visit, study)
-    vendors = vendor_rows(network, apparatus, vendor_tokens(visit, study))
+    vendors = vendor_rows(apparatus, vendor_tokens(visit, study))
     return page(
         visit,
         "console/study.html",

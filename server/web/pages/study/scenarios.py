@@ -100,7 +100,7 @@ def _scenarios_page(
         scenarios=fields.one_page([entry for entry in known if not entry.set_apart], paging),
         unsolved=sum(entry.error is not None and not entry.set_apart for entry in known),
         set_apart=[entry for entry in known if entry.set_apart],
-        lines=list(dict.fromkeys(branch.part_of or branch.id for branch in network.branches)),
+        lines=list(dict.fromkeys(branch.part_of or branch.id for branch in network.all_branches)),
         apparatus=[unit.id for unit in network.apparatus],
         labels=_FIGURES,
         entered=entered,

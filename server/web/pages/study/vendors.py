@@ -12,7 +12,7 @@ from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged
 from server.web.pages.study.common import every_apparatus, study_address, vendor_tokens
 from server.web.pages.visits import Form, SignedIn, Visit
-from server.web.sheets.vendors import vendor_rows
+from server.web.sheets.vendors import lacks_a_vendor, vendor_rows
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import NewInvitation
 from shared_schema.network import GRID_FOLLOWING, PLACEHOLDER_VENDOR, StandIn
@@ -38,8 +38,9 @@ def vendors(visit: SignedIn, study: str, paging: Paged, find: str = "") -> Respo
         visit,
         "console/study_vendors.html",
         study=studies.get(visit.services, visit.caller, study),
-        vendors=vendor_rows(network, apparatus, vendor_tokens(visit, study)),
-        unassigned=[u.apparatus for u in apparatus if u.state == "owed" and u.vendor == PLACEHOLDER_VENDOR],
+        vendors=vendor_rows(apparatus, vendor_tokens(visit, study)),
+        unassigned=[u.apparatus for u in apparatus if lacks_a_vendor(u)],
+        black_boxes=[unit for unit in apparatus if unit.passive],
         apparatus=fields.one_page(found, paging),
         units=units,
         paging=paging,
@@ -59,11 +60,11 @@ def invite(request: Request, visit: SignedIn, study: str, form: Form) -> Respons
 @router.post("/stand-ins", dependencies=FORM_CHECK)
 def stand_in_for_unassigned(visit: SignedIn, study: str) -> Response:
     """For each apparatus that has no vendor and no model: a converter's stand-in, or else a machine's."""
-    lacking = {unit.apparatus for unit in every_apparatus(visit, study) if unit.state == "owed"}
+    lacking = {unit.apparatus for unit in every_apparatus(visit, study) if lacks_a_vendor(unit)}
     stand_ins: dict[str, StandIn | None] = {
         unit.id: StandIn(kind="grid-following" if unit.technology in GRID_FOLLOWING else "generic")
         for unit in networks.get(visit.services, visit.caller, study).apparatus
-        if unit.id in lacking and unit.vendor == PLACEHOLDER_VENDOR
+        if unit.id in lacking
     }
     networks.change(visit.services, visit.caller, study, NetworkChanges(stand_ins=stand_ins))
     return see(study_address(study))
