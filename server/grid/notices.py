@@ -29,6 +29,7 @@ def network_notices(network: Network, band: Band, stood_in: Collection[str] = ()
     if network.import_notes is not None:
         found.warnings.extend(long_lines(network, band.high_hz))
     found.warnings.extend(converters_as_machines(network, stood_in))
+    found.warnings.extend(_assumed_converters(network, stood_in))
     return found
 
 
@@ -60,3 +61,18 @@ def converters_as_machines(network: Network, stood_in: Collection[str]) -> Itera
             f"Unless they are grid-forming, the verdict is optimistic: {some_of(names)}"
         )
         yield Notice(code="converter-as-machine", message=message)
+
+
+def _assumed_converters(network: Network, stood_in: Collection[str]) -> Iterator[Notice]:
+    assumed = set(stood_in)
+    names = [
+        unit.id
+        for unit in network.apparatus
+        if unit.id in assumed and unit.stand_in and unit.stand_in.kind == "grid-following"
+    ]
+    if names:
+        message = (
+            "These converters have a stand-in that is tuned with caution. The real ones may interact with "
+            f"their neighbours, so the verdict may be optimistic until they have spectra: {some_of(names)}"
+        )
+        yield Notice(code="converter-stand-in", message=message)

@@ -57,6 +57,7 @@ def test_a_unit_marked_as_an_inverter_gets_no_machine(tmp_path, marks):
     ]
     assert "A4" in said(result)["grid-following"]
     assert "A4" in said(imported(tmp_path, text))["converters"]
+    assert "converter-stand-in" in {warning.code for warning in analyse(result.network, []).warnings}
     forced = imported(tmp_path, text, table="apparatus,stand_in\nA4,generic", stand_in="generic")
     assert "converter-as-machine" in {warning.code for warning in analyse(forced.network, []).warnings}
 
