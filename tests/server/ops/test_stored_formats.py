@@ -9,15 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from server.exchange.access import tokens
+from server.exchange.access import invitations, tokens
 from server.store import audit
 from server.store.engine_setup import open_database
 from server.store.restore import restore
 from server.store.tables import Base
-from tests.server.ops.stored.make import read
+from tests.server.ops.stored.make import read, write_fixture
 from tests.support.exchange import Party, open_exchange
 
-RELEASES = sorted(path.parent for path in (Path(__file__).parent / "stored").glob("*/backup.zip"))
+STORED = Path(__file__).parent / "stored"
+RELEASES = sorted(path.parent for path in STORED.glob("*/backup.zip"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -33,11 +34,14 @@ def as_known_then(now, then):
 def check(url, release, monkeypatch):
     expected = json.loads(lzma.decompress((release / "expected.json.xz").read_bytes()))
     # Its tokens have expired since.
-    monkeypatch.setattr(tokens, "now", lambda: datetime.fromisoformat(expected["made_at"]))
+    for module in (tokens, invitations):
+        monkeypatch.setattr(module, "now", lambda: datetime.fromisoformat(expected["made_at"]))
     with open_exchange(url) as exchange:
         for token, answers in expected["answers"].items():
             for path, then in answers.items():
                 assert as_known_then(read(Party(exchange.client, token), path), then) == then, path
+        if secret := expected.get("invitation"):
+            assert invitations.accept(exchange.services, secret).role == "vendor"
         token, path, submission = expected["resent"]
         assert Party(exchange.client, token).post(path, submission)["outcome"] == "unchanged"
         assert exchange.run_jobs(expected["queued"])["status"] == "done"
@@ -49,8 +53,15 @@ def check(url, release, monkeypatch):
             assert audit.verify(session, audit.Head(int(seq), digest)).seq > int(seq)
 
 
-def test_there_is_a_fixture():
-    assert RELEASES
+def test_every_fixture_is_whole():
+    folders = [path for path in STORED.iterdir() if path.name[0].isdigit()]
+    assert sorted(folders) == RELEASES != []
+
+
+@pytest.mark.slow
+def test_a_fixture_of_the_present_format_can_be_made(tmp_path, monkeypatch):
+    write_fixture(tmp_path / "next")
+    test_its_store_opens(tmp_path / "next", tmp_path, monkeypatch)
 
 
 @each_release
