@@ -14,7 +14,7 @@ _MODULES = {
     "analyse": ("analyse",),
     "check": ("check",),
     "screen": ("screen",),
-    "probe": ("what-if", "admittance", "step-response"),
+    "probe": ("what-if", "admittance", "step-response", "terminal"),
     "requests": ("requests",),
     "serve": ("serve", "worker"),
     "admin": ("backup", "restore"),

@@ -1,4 +1,4 @@
-"""A connection study from a RAW and a DYR file to a verdict, by commands alone: in a folder and on a server."""
+"""A connection study from a RAW and a DYR file to a verdict, by commands: in a folder and on a server."""
 
 import httpx
 import pytest
