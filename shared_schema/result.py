@@ -5,11 +5,13 @@ from typing import Literal
 from pydantic import Field
 
 from shared_schema.base import Band, Block, Complex, Document, Notice, Part
+from shared_schema.concern import by_concern
 from shared_schema.display import Displayed
 from shared_schema.mode_kind import ModeKind
 from shared_schema.options import AnalysisOptions
 from shared_schema.ports import OperatingPoint, PortKind
 from shared_schema.quality import Quality
+from shared_schema.shape import ModeShape
 
 Stability = Literal["stable", "unstable", "inconclusive"]
 # A `black-box` is an apparatus that the network declares `passive`.
@@ -93,6 +95,7 @@ class Mode(Part):
     layer1_by_vendor: dict[str, float] = Field({}, description="Over all apparatus, listed or not")
     elements: list[ElementParticipant] = Field([], description="The leading ones, by falling |Layer 2|")
     network_layer2: Complex | None = Field(None, description="Over all network elements, listed or not")
+    shape: ModeShape | None = Field(None, description="Of an oscillation that some apparatus carries")
 
     @property
     def total_uncertainty(self) -> float:
@@ -194,3 +197,9 @@ class Result(Displayed, Document):
     network_digest: str
     options: AnalysisOptions
     software_version: str
+
+    @property
+    def critical_mode(self) -> Mode | None:
+        """The mode that matters most: a growing one, or else the least damped below the nominal frequency."""
+        ranked = by_concern(self.modes, self.nominal_hz, verdict_open=self.stability == "inconclusive")
+        return next(iter(ranked), None)

@@ -31,7 +31,10 @@ RulesOption = Annotated[
     str | None, typer.Option("--rules", metavar="NAME_OR_FILE", help="A shipped rule pack, or a TOML file.")
 ]
 AllModesOption = Annotated[bool, typer.Option("--all", help="Show every mode.")]
-ModeOption = Annotated[str | None, typer.Option(help="Show one mode in full, by its id.")]
+ModeOption = Annotated[
+    str | None,
+    typer.Option(help="Show one mode in full, by its id, or `critical` for the one that matters most."),
+]
 OutOption = Annotated[Path, typer.Option("--out", help="The file to write.")]
 
 

@@ -12,6 +12,7 @@ from server.analysis.evidence.uncertainty import LINE_95
 from server.analysis.model.assembly import Assembly
 from server.analysis.model.unit import Unit
 from server.analysis.participation import Layers, layers_of, summed
+from server.analysis.report.shapes import mode_shapes
 from shared_schema.arrays import Floats, Indices
 from shared_schema.options import AnalysisOptions
 from shared_schema.result import Mode
@@ -49,9 +50,12 @@ def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions)
     participants = _participants(listing, layers, chosen, layer1.sum(axis=1))
     elements = _elements(assembly, layers, options.elements)
     records = []
-    for m, record in enumerate(_headings(units, listing)):
+    for m, (record, shape) in enumerate(
+        zip(_headings(units, listing), mode_shapes(units, listing), strict=True)
+    ):
         record.update(
             next(elements),
+            shape=shape if chosen[m] else None,
             cluster=numbers.get(m),
             participants=[participants.pop((m, k)) for k in chosen[m]],
             layer1_total=float(layer1[m].sum()),
