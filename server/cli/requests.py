@@ -34,7 +34,7 @@ def requests(
     from server.case_folder import read_case
     from server.cli.scenario_file import read_scenarios
     from server.compliance.packs import load_pack
-    from server.exchange.folder_requests import folder_requests
+    from server.exchange.studies.folder_requests import folder_requests
     from server.exchange.studies.scenarios import scenarios_of
     from shared_io.documents import write_atomic
     from shared_schema.messages import Page

@@ -1,6 +1,5 @@
 """Accepts a vendor's submission. No refusal speaks of anything but what the vendor's requests show."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
@@ -20,7 +19,7 @@ from server.exchange.submissions.superseding import supersede
 from server.exchange.submissions.usability import missing_bands, usable, why_unusable
 from server.services.services import Services
 from server.store import queries
-from server.store.columns import new_id, now, pack
+from server.store.columns import now, pack
 from server.store.ids import VendorId
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.base import Band, Notice
@@ -63,7 +62,7 @@ def _accept(
         vendor = VendorId(terminal.vendor)
         settings = queries.settings_of(session.get_one(StudyRow, study))
         known = session.scalar(select(SubmissionRow).filter_by(vendor=vendor, study=study, digest=digest))
-        row = known or new_row(terminal, submission, digest)
+        row = known or submissions.new_row(terminal, submission, digest)
         refuse_if_rejected(row)
         current = queries.own_current_submissions(session, vendor, study, submission.apparatus)
         warnings += _check(
@@ -115,25 +114,6 @@ def _shortfalls(row: SubmissionRow, settings: StudySettings, demanded: Band | No
             f"The scan is used, but leaves out {listed} of the requested band, where modes may be missed"
         )
         yield Notice(code="band-incomplete", message=message, apparatus=row.apparatus)
-
-
-def new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:
-    """What is known of a submission without opening it."""
-    ports = submission.all_ports
-    is_plain = submission.operating_point is not None and submission.ports is None
-    return SubmissionRow(
-        id=new_id(),
-        study=terminal.study,
-        vendor=terminal.vendor,
-        apparatus=terminal.apparatus,
-        digest=digest,
-        base_mva=submission.base_mva,
-        nominal_hz=submission.nominal_hz,
-        low_hz=submission.frequency_hz[0],
-        high_hz=submission.frequency_hz[-1],
-        listed_ports=None if is_plain else json.dumps([port.model_dump() for port in ports]),
-        **(ports[0].operating_point or terminal.operating_point).model_dump(),
-    )
 
 
 def _check(

@@ -1,5 +1,6 @@
-"""Reading submissions, for their owner and for the operator."""
+"""The records of submissions, and reading them for their owner and for the operator."""
 
+import json
 from functools import partial
 from typing import Literal
 
@@ -11,9 +12,9 @@ from server.exchange.access.callers import Caller, record_spectra_read
 from server.exchange.submissions.usability import missing_bands, why_unusable
 from server.services.services import Services
 from server.store import queries
-from server.store.columns import failure, unpack, unpack_json
+from server.store.columns import failure, new_id, unpack, unpack_json
 from server.store.paging import FIRST_PAGE, matching, page
-from server.store.tables import StudyRow, SubmissionRow
+from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.base import Band
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.messages import Page, Paging, Rejection, SubmissionInfo, SubmissionState
@@ -76,6 +77,25 @@ def describe(session: Session, row: SubmissionRow) -> SubmissionInfo:
         rejection=Rejection.model_validate_json(row.rejection) if row.rejection else None,
         missing_bands=missing_bands(row, settings.band),
         unusable=why_unusable(row, settings.options) if row.state == "current" else None,
+    )
+
+
+def new_row(terminal: TerminalRow, submission: Submission, digest: str) -> SubmissionRow:
+    """What is known of a submission without opening it."""
+    ports = submission.all_ports
+    is_plain = submission.operating_point is not None and submission.ports is None
+    return SubmissionRow(
+        id=new_id(),
+        study=terminal.study,
+        vendor=terminal.vendor,
+        apparatus=terminal.apparatus,
+        digest=digest,
+        base_mva=submission.base_mva,
+        nominal_hz=submission.nominal_hz,
+        low_hz=submission.frequency_hz[0],
+        high_hz=submission.frequency_hz[-1],
+        listed_ports=None if is_plain else json.dumps([port.model_dump() for port in ports]),
+        **(ports[0].operating_point or terminal.operating_point).model_dump(),
     )
 
 

@@ -5,10 +5,10 @@ import json
 from collections.abc import Sequence
 
 from server.case_folder import Case
-from server.exchange.intake import new_row
 from server.exchange.studies.solving import solve_here
 from server.exchange.studies.terminals import terminals_of
 from server.exchange.submissions.requests import requests_for
+from server.exchange.submissions.submissions import new_row
 from server.store import queries
 from shared_schema.errors import InputError, Problem
 from shared_schema.network import PLACEHOLDER_VENDOR
