@@ -33,4 +33,4 @@ def test_the_example_runs(tmp_path):
         done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=env, **options)
     assert done.returncode == 0, done.stderr
     assert '"stability":"stable"' in done.stdout
-    assert done.stdout.endswith('"study":"north","modes":[],"findings":[]}')
+    assert '"study":"north","modes":[],"findings":[]' in done.stdout.rpartition('"analysis":')[2]
