@@ -197,7 +197,7 @@ def _tls(address: httpx.URL, ca: Path | None, certificate: Path | None, key: Pat
         # Never used; this skips loading the system's certificates, and trusts nobody.
         return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
-        context = ssl.create_default_context(cafile=ca) if ca else httpx.create_ssl_context()
+        context = ssl.create_default_context(cafile=ca) if ca else _usual_trust()
     except OSError as error:
         raise InputError(f"{ca}: is not a readable PEM certificate ({error.strerror})") from None
     try:
@@ -205,6 +205,17 @@ def _tls(address: httpx.URL, ca: Path | None, certificate: Path | None, key: Pat
             context.load_cert_chain(certificate, key)
     except OSError as error:
         raise InputError(f"{certificate}: is not a readable certificate and key ({error.strerror})") from None
+    return context
+
+
+def _usual_trust() -> ssl.SSLContext:
+    """The public authorities, and those of the system's own store, where a company puts its proxy's.
+
+    SSL_CERT_FILE and SSL_CERT_DIR replace both, as they do for other programs.
+    """
+    context = httpx.create_ssl_context()
+    if not (os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")):
+        context.load_default_certs()
     return context
 
 

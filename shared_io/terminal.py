@@ -1,6 +1,7 @@
 """Output, progress and exit codes of both commands."""
 
 import errno
+import glob
 import json
 import os
 import sys
@@ -54,9 +55,17 @@ class Stream:
 out, err = Stream(stderr=False), Stream(stderr=True)
 
 
+def _is_windows() -> bool:
+    return sys.platform == "win32"
+
+
 def print_json(data: Any) -> None:
     """A document, or plain data that may hold documents."""
-    text = data.model_dump_json() if isinstance(data, BaseModel) else json.dumps(to_jsonable_python(data))
+    if isinstance(data, BaseModel):
+        # PowerShell decodes a pipe by the console's code page, and only ASCII is the same in all of those.
+        text = data.model_dump_json(ensure_ascii=_is_windows())
+    else:
+        text = json.dumps(to_jsonable_python(data))
     sys.stdout.write(text + "\n")
 
 
@@ -106,7 +115,7 @@ def run(app: typer.Typer, name: str | None = None) -> None:
     _prepare_streams()
     try:
         with _delivering():
-            app(args=verbose_first(sys.argv[1:]), prog_name=name)
+            app(args=verbose_first(_expanded(sys.argv[1:])), prog_name=name)
     except Exception as error:
         if os.environ.get("GREYBOX_DEBUG"):
             err.console.print_exception()
@@ -118,6 +127,25 @@ def run(app: typer.Typer, name: str | None = None) -> None:
         sys.exit(ExitCode.INTERNAL)
 
 
+def _expanded(arguments: list[str]) -> list[str]:
+    """Windows shells leave a pattern such as *.json to the program. One with no match stays as it is."""
+    if not _is_windows():
+        return arguments
+    patterns = (os.path.expanduser(a) if a.startswith(("~/", "~\\")) else a for a in arguments)
+    return [
+        name
+        for text in patterns
+        # Square brackets are ordinary characters in Windows names.
+        for name in ({"*", "?"} & set(text) and sorted(glob.glob(text.replace("[", "[[]")))) or [text]
+    ]
+
+
+def _is_closed_pipe(error: BaseException | None) -> bool:
+    """Windows reports a write to a pipe that its reader has closed as an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (is_invalid and _is_windows())
+
+
 @contextmanager
 def _delivering() -> Iterator[None]:
     """Output that is lost is neither a defect nor a verdict. Click and rich would exit 1 on a closed pipe."""
@@ -127,7 +155,7 @@ def _delivering() -> Iterator[None]:
         finally:
             _flush()
     except (OSError, SystemExit) as error:
-        if isinstance(error, BrokenPipeError) or isinstance(error.__context__, BrokenPipeError):
+        if _is_closed_pipe(error) or _is_closed_pipe(error.__context__):
             sys.exit(ExitCode.CLOSED_PIPE)
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
             place = error.filename or "The output"

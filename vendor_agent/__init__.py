@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from shared_io.scans.source import ScanSource
+    from shared_io.text import InputWarning
     from shared_schema.accuracy import Accuracy
     from shared_schema.errors import GreyboxError
+    from shared_schema.ports import Port
     from shared_schema.submission import OperatingPoint, Submission
     from vendor_agent.api import make_submission
     from vendor_agent.measure.black_box import scan_model
@@ -24,6 +26,11 @@ if TYPE_CHECKING:
     from vendor_agent.models.reference.doubly_fed import DoublyFedTurbine
     from vendor_agent.models.reference.grid_following import GridFollowingInverter
     from vendor_agent.models.reference.grid_forming import GridFormingInverter
+    from vendor_agent.models.reference.hvdc import (
+        DcVoltageConverter,
+        GridFormingConverter,
+        PowerControlledConverter,
+    )
     from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
     from vendor_agent.models.reference.turbine_generator import MultiMassGenerator
     from vendor_agent.scan_loading import load_scan_source
@@ -32,14 +39,19 @@ __all__ = [
     "Accuracy",
     "ConstantFieldMachine",
     "ControlledPlant",
+    "DcVoltageConverter",
     "DoublyFedTurbine",
     "GreyboxError",
     "GridFollowingInverter",
+    "GridFormingConverter",
     "GridFormingInverter",
+    "InputWarning",
     "Model",
     "MultiMassGenerator",
     "OperatingPoint",
     "Parameter",
+    "Port",
+    "PowerControlledConverter",
     "Recording",
     "ScanSource",
     "Submission",
@@ -59,14 +71,19 @@ _HOMES = {
     "Accuracy": "shared_schema.accuracy",
     "ConstantFieldMachine": "vendor_agent.models.reference.machine",
     "ControlledPlant": "vendor_agent.models.reference.controlled_plant",
+    "DcVoltageConverter": "vendor_agent.models.reference.hvdc",
     "DoublyFedTurbine": "vendor_agent.models.reference.doubly_fed",
     "GreyboxError": "shared_schema.errors",
     "GridFollowingInverter": "vendor_agent.models.reference.grid_following",
+    "GridFormingConverter": "vendor_agent.models.reference.hvdc",
     "GridFormingInverter": "vendor_agent.models.reference.grid_forming",
+    "InputWarning": "shared_io.text",
     "Model": "vendor_agent.models.model",
     "MultiMassGenerator": "vendor_agent.models.reference.turbine_generator",
     "OperatingPoint": "shared_schema.submission",
     "Parameter": "vendor_agent.models.model",
+    "Port": "shared_schema.ports",
+    "PowerControlledConverter": "vendor_agent.models.reference.hvdc",
     "Recording": "vendor_agent.measure.recording",
     "ScanSource": "shared_io.scans.source",
     "Submission": "shared_schema.submission",

@@ -15,7 +15,9 @@ from shared_io.documents import write_atomic
 from shared_io.text import InputWarning
 from shared_schema.base import Document
 from shared_schema.errors import InputError
+from shared_schema.ports import Port
 from shared_schema.submission import OperatingPoint
+from vendor_agent.points import Point, point_of
 from vendor_agent.settings import ApparatusSettings, Settings, local_path
 
 # The log holds private parameter values.
@@ -31,13 +33,18 @@ class Entry(Document):
     study: str
     apparatus: str
     submission: str = Field(description="Its digest")
-    operating_point: OperatingPoint
+    operating_point: OperatingPoint | None = None
+    ports: list[Port] | None = None
     nominal_hz: float
     disclosed: list[str] = Field([], description="The parameter names and aliases in it")
     receipt: str | None = Field(None, description="The server's id for it")
     settings: ApparatusSettings | None = Field(None, description="Never sent. None for a ready file")
     values: dict[str, float] = Field({}, description="Never sent. Every parameter, defaults included")
     fingerprint: list[list[float]] = Field([], description="Never sent. Of the linear model, if any")
+
+    @property
+    def point(self) -> Point:
+        return point_of(self)
 
     def followed_by(self, event: Literal["received", "refused"], receipt: str | None = None) -> "Entry":
         private: dict[str, object] = {"settings": None, "values": {}, "fingerprint": []}

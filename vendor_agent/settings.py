@@ -11,8 +11,9 @@ from pydantic import Field, model_validator
 
 from shared_io.documents import read_toml
 from shared_schema.accuracy import Accuracy
-from shared_schema.base import Document, Fault, Flag, Name, Number, Part, Positive, Text, refuse
+from shared_schema.base import Document, Fault, Flag, Name, Number, Part, Positive, Text, refuse, repeats
 from shared_schema.limits import MAX_APPARATUS, MAX_PARAMETERS
+from shared_schema.ports import MAX_CHANNELS, Port
 from shared_schema.submission import OperatingPoint
 from shared_schema.validation import validate
 from vendor_agent.disclosure import Disclosure
@@ -28,7 +29,14 @@ Bounds = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 class FixedModel(Part):
     model: Text
-    operating_point: OperatingPoint
+    operating_point: OperatingPoint | None = None
+    ports: list[Port] = Field([], max_length=MAX_CHANNELS)
+
+    @model_validator(mode="after")
+    def _has_point(self) -> Self:
+        if bool(self.operating_point) == bool(self.ports):
+            refuse([(("operating_point",), "is required, unless `ports` are given in its place")])
+        return self
 
 
 class ApparatusSettings(Part):
@@ -39,6 +47,9 @@ class ApparatusSettings(Part):
     parameter_base_mva: Positive | None = None
     nominal_hz: Positive | None = None
     operating_point: OperatingPoint | None = None
+    ports: list[Port] = Field(
+        [], max_length=MAX_CHANNELS, description="In the order of the channels, unless there is one AC port"
+    )
     other_points: list[FixedModel] = []
     tolerance_pu: Positive = _DEFAULT_TOLERANCE_PU
     parameters: dict[Name, Number] = {}
@@ -77,8 +88,11 @@ class ApparatusSettings(Part):
                 yield ("tunable", name), "must be [lowest, highest]"
         if self.is_class and self.base_mva is None:
             yield ("base_mva",), "is required: the rating on which the model is per unit"
-        if self.is_state_space and self.operating_point is None:
+        if self.is_state_space and self.operating_point is None and not self.ports:
             yield ("operating_point",), "is required: { p_mw, q_mvar, v_pu } at which it was linearised"
+        if self.operating_point and self.ports:
+            yield ("operating_point",), "must be left out, since each of the `ports` states its own"
+        yield from repeats("ports", "id", [port.id for port in self.ports])
         if self.other_points and not self.is_state_space:
             yield ("other_points",), "is only for .mat and .npz state spaces"
         for key in ("parameters", "parameter_base_mva", "time_domain"):

@@ -1,22 +1,28 @@
 """What stands for an apparatus at the vendor: a Python class, fixed state spaces, or scans."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from shared_io.scans.source import ScanSource
 from shared_schema.base import Band
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.ports import width_of
+from shared_schema.request import SpectrumRequest
+from shared_schema.submission import Submission
 from shared_schema.validation import validate
 from vendor_agent.disclosure import unknown_parameters
+from vendor_agent.frequencies import USUAL_DENSITY, Density
 from vendor_agent.models.classes import find_class
 from vendor_agent.models.equilibrium import vendor_code
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.models.model import Model
 from vendor_agent.models.state_space_file import read_state_space
-from vendor_agent.settings import ApparatusSettings, Settings, local_path
+from vendor_agent.points import Point, gap_pu, in_order_of, named_as, point_fields, point_of, ports_at
+from vendor_agent.settings import ApparatusSettings, FixedModel, Settings, local_path
 from vendor_agent.spectra import sample, simulate
 
 Fixed = TypeVar("Fixed", Linearised, Submission)
@@ -29,7 +35,7 @@ _ANY_NOMINAL_HZ = 50.0
 class Source(ABC):
     """`points` are the operating points that the settings state, and `values` the parameters."""
 
-    points: Sequence[OperatingPoint]
+    points: Sequence[Point]
     values: Mapping[str, float]
 
     def __init__(self, apparatus: str, table: ApparatusSettings) -> None:
@@ -37,26 +43,32 @@ class Source(ABC):
         self.table = table
 
     @abstractmethod
-    def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> Linearised | None:
+    def linearised(self, point: Point, nominal_hz: float | None) -> Linearised | None:
         """The linear model that answers for `point`, if the vendor has one."""
 
     @abstractmethod
     def submission(
-        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+        self, point: Point, nominal_hz: float | None, band: Band, density: Density = USUAL_DENSITY
     ) -> Submission:
         """What answers for `point`, with only the disclosed parameters.
 
-        A model is sampled more closely in the bands of `denser`. A scan keeps its own frequencies.
+        A model is sampled more closely where `density` asks for that. A scan keeps its own frequencies.
         """
+
+    def answer(self, request: SpectrumRequest) -> Submission:
+        return self.submission(point_of(request), request.nominal_hz, request.band, Density.of(request))
 
     def _check_nominal(self, ours: float, asked: float | None) -> None:
         if asked is not None and asked != ours:
             cause = f"its model is for a {ours:g} Hz grid, but the study's grid runs at {asked:g} Hz"
             raise InputError(cause, Code.WRONG_NOMINAL_FREQUENCY)
 
-    def _nearest(self, candidates: Sequence[Fixed], point: OperatingPoint, nominal_hz: float | None) -> Fixed:
-        gaps = [max(c.operating_point.gap(point, c.base_mva)) for c in candidates]
+    def _nearest(self, candidates: Sequence[Fixed], point: Point, nominal_hz: float | None) -> Fixed:
+        """`candidates` are in the order of `points`."""
+        gaps = [gap_pu(own, point, c.base_mva) for own, c in zip(self.points, candidates, strict=True)]
         nearest = candidates[gaps.index(min(gaps))]
+        if math.isinf(min(gaps)):
+            in_order_of(ports_at(self.points[0]), point)
         self._check_nominal(nearest.nominal_hz, nominal_hz)
         if min(gaps) > self.table.tolerance_pu:
             raise InputError(
@@ -73,7 +85,7 @@ class ClassSource(Source):
     def __init__(self, apparatus: str, table: ApparatusSettings, folder: Path) -> None:
         super().__init__(apparatus, table)
         self._class = find_class((table.model or "").replace("\\", "/"), folder)
-        self.points = [table.operating_point] if table.operating_point else []
+        self.points = [point_of(table)] if table.operating_point or table.ports else []
         self.values = self.model(table.nominal_hz or _ANY_NOMINAL_HZ).values
 
     def model(self, nominal_hz: float | None) -> Model:
@@ -87,17 +99,19 @@ class ClassSource(Source):
                 table.base_mva, ours, table.parameters, parameter_base_mva=table.parameter_base_mva
             )
 
-    def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> Linearised:
+    def linearised(self, point: Point, nominal_hz: float | None) -> Linearised:
         return Linearised.of(self.model(nominal_hz), point)
 
     def submission(
-        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+        self, point: Point, nominal_hz: float | None, band: Band, density: Density = USUAL_DENSITY
     ) -> Submission:
         if scan := self.table.time_domain:
             return simulate(
-                self.apparatus, self.model(nominal_hz), point, band, self.table.disclosure, scan, denser
+                self.apparatus, self.model(nominal_hz), point, band, self.table.disclosure, scan, density
             )
-        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, denser)
+        return sample(
+            self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, density
+        )
 
 
 class StateSpaceSource(Source):
@@ -105,26 +119,24 @@ class StateSpaceSource(Source):
 
     def __init__(self, apparatus: str, table: ApparatusSettings, folder: Path) -> None:
         super().__init__(apparatus, table)
-        stated = [
-            (table.model, table.operating_point),
-            *((o.model, o.operating_point) for o in table.other_points),
-        ]
-        self._models = [
-            self._read(folder / local_path(name), point) for name, point in stated if name and point
-        ]
+        stated: list[ApparatusSettings | FixedModel] = [table, *table.other_points]
+        self._models = [self._read(folder / local_path(each.model or ""), point_of(each)) for each in stated]
         self.points = [model.operating_point for model in self._models]
         self.values = _common_values([model.values for model in self._models])
 
-    def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> Linearised:
-        return self._nearest(self._models, point, nominal_hz)
+    def linearised(self, point: Point, nominal_hz: float | None) -> Linearised:
+        model = self._nearest(self._models, point, nominal_hz)
+        return replace(model, operating_point=named_as(model.operating_point, point))
 
     def submission(
-        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+        self, point: Point, nominal_hz: float | None, band: Band, density: Density = USUAL_DENSITY
     ) -> Submission:
-        return sample(self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, denser)
+        return sample(
+            self.apparatus, self.linearised(point, nominal_hz), band, self.table.disclosure, density
+        )
 
-    def _read(self, path: Path, point: OperatingPoint) -> Linearised:
-        file = read_state_space(path)
+    def _read(self, path: Path, point: Point) -> Linearised:
+        file = read_state_space(path, width_of(ports_at(point)))
         base_mva = _agreed("base_mva", file.base_mva, self.table.base_mva, path)
         nominal_hz = _agreed("nominal_hz", file.nominal_hz, self.table.nominal_hz, path)
         return Linearised(file.space, point, base_mva, nominal_hz, file.values, file.slopes.__getitem__)
@@ -135,13 +147,15 @@ class ScannedSource(Source):
 
     def __init__(self, apparatus: str, table: ApparatusSettings, folder: Path) -> None:
         super().__init__(apparatus, table)
-        inherited = table.model_dump(include={"base_mva", "nominal_hz", "operating_point"}, exclude_none=True)
+        inherited = table.model_dump(
+            include={"base_mva", "nominal_hz", "operating_point", "ports"}, exclude_defaults=True
+        )
         scan = validate(ScanSource, {**inherited, **(table.scan or {})}, "scan")
         # The readers stay off the start-up path of every command that only parses the TOML file.
         from vendor_agent.scan_loading import load_scan_source
 
         self._scans = load_scan_source(scan, apparatus, folder)
-        self.points = [scan.operating_point for scan in self._scans]
+        self.points = [point_of(scan) for scan in self._scans]
         self.values = _common_values(
             [
                 {s.parameter: s.value for s in scan.sensitivities if s.value is not None}
@@ -149,11 +163,11 @@ class ScannedSource(Source):
             ]
         )
 
-    def linearised(self, point: OperatingPoint, nominal_hz: float | None) -> None:
+    def linearised(self, point: Point, nominal_hz: float | None) -> None:
         return None
 
     def submission(
-        self, point: OperatingPoint, nominal_hz: float | None, band: Band, denser: Sequence[Band] = ()
+        self, point: Point, nominal_hz: float | None, band: Band, density: Density = USUAL_DENSITY
     ) -> Submission:
         scan = self._nearest(self._scans, point, nominal_hz)
         disclosure, measured = self.table.disclosure, {s.parameter: s for s in scan.sensitivities}
@@ -164,7 +178,8 @@ class ScannedSource(Source):
         stated = {"accuracy": disclosure.accuracy, "stable_alone": disclosure.stable_alone}
         # As with the rating, what the scan's own table says comes first.
         stated = {k: v for k, v in stated.items() if v is not None and k not in (self.table.scan or {})}
-        return scan.model_copy(update={"sensitivities": disclosed, **stated})
+        named = point_fields(named_as(point_of(scan), point))
+        return scan.model_copy(update={"sensitivities": disclosed, **stated, **named})
 
 
 def open_source(apparatus: str, table: ApparatusSettings, folder: Path) -> Source:

@@ -13,22 +13,23 @@ from shared_schema.limits import MAX_MAGNITUDE
 from shared_schema.submission import OperatingPoint, Spectrum, Submission
 from shared_schema.validation import validate
 from vendor_agent.disclosure import Disclosure
-from vendor_agent.frequencies import choose_frequencies
+from vendor_agent.frequencies import USUAL_DENSITY, Density, choose_frequencies
 from vendor_agent.measure.settings import TimeDomainScan
 from vendor_agent.models.linearisation import Linearised, point_slopes
 from vendor_agent.models.model import Model, Vector
+from vendor_agent.points import Point, point_fields
 
 # In 1/s. A pole further to the right than this is no rounding error of the linearisation.
 _GROWING = 1e-4
 
 
 def sample(
-    apparatus: str, linear: Linearised, band: Band, disclosure: Disclosure, denser: Sequence[Band] = ()
+    apparatus: str, linear: Linearised, band: Band, disclosure: Disclosure, density: Density = USUAL_DENSITY
 ) -> Submission:
     """Y over the band, and the derivatives that the vendor discloses. Nothing else of the model goes in."""
     slopes = [linear.slope(name) for name in disclosure.names()]
     with _finite(apparatus):
-        frequency_hz = choose_frequencies(linear.space, band, denser)
+        frequency_hz = choose_frequencies(linear.space, band, density)
         s = _on_axis(frequency_hz)
         spectra = [linear.space.admittance(s), *linear.space.admittance_derivatives(s, slopes)]
     return _submission(apparatus, linear, disclosure, frequency_hz, spectra)
@@ -37,11 +38,11 @@ def sample(
 def simulate(
     apparatus: str,
     model: Model,
-    point: OperatingPoint,
+    point: Point,
     band: Band,
     disclosure: Disclosure,
     scan: TimeDomainScan,
-    denser: Sequence[Band] = (),
+    density: Density = USUAL_DENSITY,
 ) -> Submission:
     """The same from injections in the time domain.
 
@@ -49,8 +50,10 @@ def simulate(
     """
     from vendor_agent.measure.black_box import scan_derivative, scan_model
 
+    if not isinstance(point, OperatingPoint) or list(model.ports.values()) != ["ac"]:
+        raise InputError("Only a model with one AC port can be scanned in the time domain")
     linear = Linearised.of(model, point)
-    frequency_hz = choose_frequencies(linear.space, band, denser)
+    frequency_hz = choose_frequencies(linear.space, band, density)
     measured = scan_model(model, point, frequency_hz, scan)
     derivatives = [scan_derivative(model, point, frequency_hz, name, scan) for name in disclosure.names()]
     return _submission(
@@ -73,13 +76,13 @@ def _submission(
     if not all((abs(blocks) <= MAX_MAGNITUDE).all() for blocks in (*spectra, *by_point)):
         raise _not_finite(apparatus)
     if disclosure.stable_alone:
-        _check_stable_alone(apparatus, linear)
+        check_stable_alone(apparatus, np.linalg.eigvals(linear.space.a).astype(complex))
     fields = {
         "apparatus": apparatus,
         "quantity": "admittance",
         "base_mva": linear.base_mva,
         "nominal_hz": linear.nominal_hz,
-        "operating_point": linear.operating_point,
+        **point_fields(linear.operating_point),
         "frequency_hz": frequency_hz.tolist(),
         "spectrum": Spectrum.of(spectra[0]),
         "sensitivities": [
@@ -94,9 +97,9 @@ def _submission(
     return validate(Submission, fields, f"The submission of {apparatus}")
 
 
-def _check_stable_alone(apparatus: str, linear: Linearised) -> None:
+def check_stable_alone(apparatus: str, poles: Complexes) -> None:
     """The operator's fit would trust the claim and hide the growing pole, so a false one is not sent."""
-    growth = np.linalg.eigvals(linear.space.a).real.max(initial=0.0)
+    growth = poles.real.max(initial=0.0)
     if growth > _GROWING:
         raise InputError(
             f"stable_alone is true, but on a stiff source the model of {apparatus} has a mode that grows at "

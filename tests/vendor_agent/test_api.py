@@ -31,8 +31,9 @@ def test_the_python_api_keeps_its_names_and_arguments():
         assert all(old == new for old, new in zip(arguments.split(), by_position, strict=False)), name
     models = "ConstantFieldMachine GridFollowingInverter GridFormingInverter SynchronousMachine"
     event_models = "ControlledPlant DoublyFedTurbine MultiMassGenerator"
+    converters = "DcVoltageConverter GridFormingConverter PowerControlledConverter Port InputWarning"
     others = "Accuracy GreyboxError Model OperatingPoint Parameter Recording ScanSource Submission Vector"
-    assert {*released, *f"{models} {event_models} {others}".split()} == set(vendor_agent.__all__)
+    assert {*released, *f"{models} {event_models} {converters} {others}".split()} == set(vendor_agent.__all__)
 
 
 def test_every_public_name_resolves_and_none_is_imported_early():

@@ -19,7 +19,7 @@ from vendor_agent import (
     linearise,
     make_submission,
 )
-from vendor_agent.frequencies import DEFAULT_BAND
+from vendor_agent.frequencies import DEFAULT_BAND, Density
 from vendor_agent.settings import ApparatusSettings
 from vendor_agent.sources import open_source
 
@@ -113,7 +113,7 @@ def test_a_false_claim_or_a_bad_bound_is_refused():
 
 def test_a_band_that_needs_more_samples_gets_four_times_as_many():
     def count(low_hz, high_hz, denser):
-        hz = np.array(source().submission(POINT, None, DEFAULT_BAND, denser).frequency_hz)
+        hz = np.array(source().submission(POINT, None, DEFAULT_BAND, Density(denser)).frequency_hz)
         return np.count_nonzero((hz > low_hz) & (hz < high_hz))
 
     asked = [Band(low_hz=10.0, high_hz=40.0)]

@@ -7,25 +7,47 @@ import typer
 
 from shared_io.terminal import JsonOption
 from vendor_agent.cli import scan_options as options
+from vendor_agent.cli.options import RequestsOption, Site, StudyOption, at_site
 from vendor_agent.cli.scan_options import choice
 
 commands = typer.Typer()
 
 
 @commands.command()
+@at_site
 def convert(
+    site: Site,
     file: Annotated[
         Path, typer.Argument(help="Z-tool, IMTB, motulator, CSV, Excel, MATLAB, NumPy or Touchstone.")
     ],
-    apparatus: options.Apparatus,
     base_mva: options.BaseMva,
-    nominal_hz: options.NominalHz,
     out: options.Out,
+    apparatus: options.Apparatus = None,
+    nominal_hz: options.NominalHz = None,
+    requests: RequestsOption = None,
+    study: StudyOption = None,
     kv: options.Kv = None,
     dc_kv: Annotated[float | None, typer.Option(help="The same for DC ports, from pole to pole.")] = None,
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,
+    no_operating_point: Annotated[
+        bool,
+        typer.Option(
+            "--no-operating-point", help="Leave the point out, for a study with a stated power flow."
+        ),
+    ] = False,
+    port: Annotated[
+        list[str] | None,
+        choice(
+            "ID:KIND[,KEY=VALUE]",
+            "A port, ac or dc; repeat it in the file's order. "
+            "The keys are kv, p_mw, q_mvar, v_pu and angle_deg.",
+        ),
+    ] = None,
+    scaling: Annotated[
+        str | None, choice("peak|rms|power", "The scaling of d and q, for a scan with AC and DC ports.")
+    ] = None,
     quantity: Annotated[str | None, choice("impedance|admittance", "What the values are.")] = None,
     unit: Annotated[str | None, choice("ohm|siemens|pu", "The unit of the values.")] = None,
     frame: Annotated[
@@ -70,8 +92,9 @@ def convert(
 ) -> None:
     """Turn a scan file into a submission, and show what was understood.
 
-    The files of Z-tool, IMTB and motulator need no option after --v-pu. For others, the command asks for
-    whatever the file's headings leave unsaid. A file with several scans that state their operating points
-    gives OUT-NAME.json for each.
+    With a token or a file of requests, the apparatus, the nominal frequency and voltage, the ports and the
+    operating point are taken from the operator's request, unless you or the file state them. The command
+    asks for whatever else the file's headings leave unsaid. A file with several scans that state their
+    operating points gives OUT-NAME.json for each.
     """
     options.convert_and_write(locals(), [file], file=str(file))

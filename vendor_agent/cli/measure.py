@@ -8,7 +8,7 @@ import typer
 from shared_io.terminal import JsonOption, print_json, progress
 from shared_schema.errors import InputError
 from vendor_agent.cli import scan_options as options
-from vendor_agent.cli.options import ConfigOption, load_settings
+from vendor_agent.cli.options import ConfigOption, RequestsOption, Site, StudyOption, at_site, load_settings
 from vendor_agent.cli.scan_options import choice
 from vendor_agent.cli.text import say
 
@@ -55,13 +55,17 @@ def signal(
 
 
 @commands.command()
+@at_site
 def identify(
+    site: Site,
     first: Annotated[Path, typer.Argument(help="The first injection: CSV, or COMTRADE's .cfg or .cff.")],
     second: Annotated[Path, typer.Argument(help="The second injection, independent of the first.")],
-    apparatus: options.Apparatus,
     base_mva: options.BaseMva,
-    nominal_hz: options.NominalHz,
     out: options.Out,
+    apparatus: options.Apparatus = None,
+    nominal_hz: options.NominalHz = None,
+    requests: RequestsOption = None,
+    study: StudyOption = None,
     kv: options.Kv = None,
     current: options.Current = None,
     q_axis: options.QAxis = None,

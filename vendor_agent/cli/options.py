@@ -12,6 +12,7 @@ from shared_io.flag_groups import with_flags
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
+    from shared_schema.request import SpectrumRequest
     from vendor_agent.client import Client
     from vendor_agent.settings import Settings
 
@@ -30,6 +31,10 @@ ConfigOption = Annotated[
 StudyOption = Annotated[str | None, typer.Option("--study", help="Only this study.")]
 ApparatusOption = Annotated[
     list[str] | None, typer.Option("--apparatus", help="Only this apparatus; may be repeated.")
+]
+RequestsOption = Annotated[
+    Path | None,
+    typer.Option("--requests", help="A file of requests from the operator, to use in place of its server."),
 ]
 AnalysisArgument = Annotated[str | None, typer.Argument(help="A released analysis; the latest by default.")]
 
@@ -60,6 +65,15 @@ class Site:
         from vendor_agent.client import Client
 
         return Client.of(settings or load_settings(self.config, required=False), self.server, self.token_file)
+
+    def requests(self, file: Path | None, study: str | None) -> "list[SpectrumRequest]":
+        """Those in `file` if one is given, and else the server's."""
+        from vendor_agent.requests import read_requests
+
+        if file:
+            return [request for request in read_requests(file) if study in (None, request.study)]
+        with self.connect() as client:
+            return client.requests(study)
 
 
 def at_site(function: Callable[..., None]) -> Callable[..., None]:

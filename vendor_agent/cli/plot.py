@@ -32,6 +32,7 @@ def plot(
     from shared_schema.errors import InputError
     from shared_schema.submission import Submission
     from vendor_agent.bode import bode_page
+    from vendor_agent.points import point_of, point_text
 
     spectra = []
     for path in files or []:
@@ -45,7 +46,7 @@ def plot(
         from vendor_agent.frequencies import DEFAULT_BAND
 
         stated = stated_submissions(load_settings(config), DEFAULT_BAND, apparatus or ())
-        spectra += [(f"{each.apparatus}, {each.operating_point.p_mw:g} MW", each) for each in stated]
+        spectra += [(f"{each.apparatus}, {point_text(point_of(each))}", each) for each in stated]
     if not spectra:
         raise InputError("There is nothing to plot: name a submission, or add an apparatus to the settings")
     keep_inputs(out, files or [])

@@ -8,24 +8,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shared_io.terminal import err, print_json
-from shared_schema.errors import InputError, Problem
+from shared_schema.errors import Code, InputError, Problem
+from vendor_agent.cli.options import Site
 from vendor_agent.cli.text import say
 
 if TYPE_CHECKING:
     from shared_io.scans.conversion import Conversion
-    from shared_io.scans.source import ScanSource
     from shared_schema.accuracy import Accuracy
     from shared_schema.base import Notice
+    from shared_schema.request import SpectrumRequest
 
 
 def choice(choices: str, meaning: str) -> Any:
     return typer.Option(metavar=choices, help=meaning, show_default=False)
 
 
-Apparatus = Annotated[str, typer.Option(help="The apparatus's id in the study.")]
+Apparatus = Annotated[
+    str | None, typer.Option(help="The apparatus's id in the study.", show_default="the one requested")
+]
 Out = Annotated[Path, typer.Option(help="The submission to write.")]
-BaseMva = Annotated[float, typer.Option(help="The apparatus's base power.")]
-NominalHz = Annotated[float, typer.Option(help="The grid's nominal frequency.")]
+BaseMva = Annotated[float, typer.Option(help="The apparatus's rated power, on which it is sent per unit.")]
+NominalHz = Annotated[
+    float | None, typer.Option(help="The grid's nominal frequency.", show_default="the request's")
+]
 Kv = Annotated[float | None, typer.Option(help="Nominal line-to-line voltage; not needed for per-unit data.")]
 PMw = Annotated[float | None, typer.Option(help="Active power generated at the operating point.")]
 QMvar = Annotated[float | None, typer.Option(help="Reactive power generated at the operating point.")]
@@ -51,21 +56,33 @@ HighHz = Annotated[float, typer.Option(help="The highest frequency, in the dq fr
 
 _POINT = ("p_mw", "q_mvar", "v_pu")
 _ACCURACY = ("accuracy_gain", "accuracy_phase_deg", "accuracy_timing_s")
-_NOT_OF_THE_SOURCE = ("apparatus", "out", "as_json", "first", "second", *_POINT, *_ACCURACY)
 
 
 def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin: object) -> None:
     """`flags` are a command's arguments, which have the names of a scan source's keys."""
     from shared_io.documents import write_document
+    from shared_schema.base import Notice
+    from vendor_agent.cli.scan_flags import figures_requested, source_of
+    from vendor_agent.requests import shortfalls
     from vendor_agent.scan_loading import conversions_of
 
-    source = _source({**flags, **origin, "accuracy": given_accuracy(flags)})
-    conversions = conversions_of(source, source, flags["apparatus"], given_point(flags))
+    apparatus, nominal_hz, requested = flags["apparatus"], flags["nominal_hz"], []
+    if (requests := _requests(flags)) is not None:
+        apparatus, nominal_hz, requested = figures_requested(requests, apparatus)
+        if flags["nominal_hz"] not in (None, nominal_hz):
+            cause = f"--nominal-hz is {flags['nominal_hz']:g}, but the study's grid runs at {nominal_hz:g} Hz"
+            raise InputError(cause, Code.WRONG_NOMINAL_FREQUENCY)
+    known = {"nominal_hz": nominal_hz, "accuracy": given_accuracy(flags)}
+    source = source_of({**flags, **origin, **known}, requested)
+    conversions = conversions_of(source, source, apparatus, given_point(flags), requested=requested)
     paths = _paths(flags["out"], conversions)
     for path in paths:
         keep_inputs(path, inputs)
+    request = next((each for each in requests or () if each.apparatus == apparatus), None)
     reports = []
     for conversion, path in zip(conversions, paths, strict=True):
+        for text in shortfalls(request, conversion.submission) if request else ():
+            conversion.warnings.append(Notice(code="short-of-request", message=text, apparatus=apparatus))
         write_document(path, conversion.submission)
         reports.append(
             {
@@ -114,28 +131,20 @@ def keep_inputs(out: Path, inputs: Sequence[Path]) -> None:
         raise InputError(f"{out}: is an input, and would be lost; give another --out")
 
 
-def _source(flags: Mapping[str, Any]) -> "ScanSource":
-    from shared_io.scans.source import ScanSource
-    from shared_schema.submission import OperatingPoint
-    from shared_schema.validation import validate
-
-    fields = {
-        key: value for key, value in flags.items() if key not in _NOT_OF_THE_SOURCE and value is not None
-    }
-    for key in fields.keys() & {"columns", "channels"}:
-        fields[key] = [name.strip() for name in fields[key].split(",")]
-    if "frequency_file" in fields:
-        fields["frequency_file"] = str(fields["frequency_file"].absolute())
-    problems: list[Problem] = []
-    point = {**dict.fromkeys(_POINT, 1.0), **given_point(flags)}
-    for model, data in ((OperatingPoint, point), (ScanSource, fields)):
-        try:
-            validate(model, data)
-        except InputError as error:
-            problems += [Problem(f"--{p.place.replace('_', '-')}", p.cause) for p in error.problems]
-    if problems:
-        raise InputError("The options are not valid", problems=problems)
-    return validate(ScanSource, fields)
+def _requests(flags: Mapping[str, Any]) -> "list[SpectrumRequest] | None":
+    """The server is asked only when the flags alone do not say what the scan is for."""
+    if not flags["requests"] and flags["apparatus"] and flags["nominal_hz"] is not None:
+        return None
+    site: Site = flags["site"]
+    try:
+        return site.requests(flags["requests"], flags["study"])
+    except InputError as error:
+        if error.code != Code.UNAUTHENTICATED:
+            raise
+        raise InputError(
+            "Give --apparatus and --nominal-hz. Or take them from the operator's request, by setting "
+            "GREYBOX_TOKEN or by giving --requests FILE"
+        ) from None
 
 
 def _paths(out: Path, conversions: Sequence["Conversion"]) -> list[Path]:

@@ -5,7 +5,8 @@ from typing import Any
 from shared_io.terminal import err, print_table
 from shared_schema.submission import Submission
 from vendor_agent.cli.text import counted, print_notes, say
-from vendor_agent.sync.outgoing import Sync, point_text
+from vendor_agent.points import point_text
+from vendor_agent.sync.outgoing import Sync
 
 
 def sync_document(sync: Sync, dry_run: bool) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def show_sync(sync: Sync, server: str, dry_run: bool) -> None:
             ["Study", "Apparatus", "Operating point", "Spectrum", "Parameters disclosed", "Digest"],
             (
                 [
-                    *(a.study, a.submission.apparatus, point_text(a.submission.operating_point)),
+                    *(a.study, a.submission.apparatus, point_text(a.point)),
                     *(_spectrum_text(a.submission), _disclosed_text(a.submission), a.digest[:12]),
                 ]
                 for a in shown

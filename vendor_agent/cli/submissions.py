@@ -30,7 +30,7 @@ def receipts(
     as_json: JsonOption = False,
 ) -> None:
     """List the submissions that the server holds, each with its digest."""
-    from vendor_agent.sync.outgoing import point_text
+    from vendor_agent.points import point_of, point_text
 
     with site.connect() as client:
         found = client.submissions(study, apparatus)
@@ -45,7 +45,7 @@ def receipts(
                     s.id,
                     s.study,
                     s.apparatus,
-                    point_text(s.operating_point),
+                    point_text(point_of(s)),
                     s.received_at,
                     s.state,
                     s.token,
@@ -167,14 +167,14 @@ def log(config: ConfigOption = None, as_json: JsonOption = False) -> None:
 
 def _in_force(newest_first: list["SubmissionInfo"]) -> list["SubmissionInfo"]:
     """The current submissions, and any rejected one that no later submission at its point has replaced."""
-    latest = {(s.study, s.apparatus, s.operating_point): s for s in reversed(newest_first)}.values()
+    latest = {(s.study, s.apparatus, s.operating_point, *s.ports): s for s in reversed(newest_first)}.values()
     return [s for s in newest_first if s.state == "current" or (s.state == "rejected" and s in latest)]
 
 
 def _feedback_lines(info: "SubmissionInfo") -> list[str]:
-    from vendor_agent.sync.outgoing import point_text
+    from vendor_agent.points import point_of, point_text
 
-    lines = [f"{info.apparatus} at {point_text(info.operating_point)} ({info.study}, submission {info.id})"]
+    lines = [f"{info.apparatus} at {point_text(point_of(info))} ({info.study}, submission {info.id})"]
     if info.rejection:
         lines.append(f"Rejected by the operator: {info.rejection.reason}")
     if info.unusable:

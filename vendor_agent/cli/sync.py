@@ -6,10 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shared_io.terminal import JsonOption, print_json, print_table, progress
-from vendor_agent.cli.options import ApparatusOption, ConfigOption, Site, StudyOption, at_site, load_settings
-from vendor_agent.cli.text import counted, say
+from shared_schema.errors import InputError
+from vendor_agent.cli.options import (
+    ApparatusOption,
+    ConfigOption,
+    RequestsOption,
+    Site,
+    StudyOption,
+    at_site,
+    load_settings,
+)
+from vendor_agent.cli.text import counted, print_notes, say
 
 if TYPE_CHECKING:
+    from shared_schema.request import SpectrumRequest
     from vendor_agent.sync.outgoing import Sync
 
 commands = typer.Typer()
@@ -25,37 +35,42 @@ DryRunOption = Annotated[
 def requests(
     site: Site,
     study: StudyOption = None,
+    file: RequestsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List the operating points and bands at which the operator wants spectra."""
-    with site.connect() as client:
-        found = client.requests(study)
+    """List the operating points and bands at which the operator wants spectra, and what is still needed."""
+    from vendor_agent.requests import demands, what_to_send
+
+    found = site.requests(file, study)
     if as_json:
         print_json(found)
-    else:
-        print_table(
-            [
-                "Study",
-                "Apparatus",
-                "P (MW)",
-                "Q (Mvar)",
-                "V (pu)",
-                "kV",
-                "Grid (Hz)",
-                "Band (Hz)",
-                "Status",
-            ],
-            (
-                [
-                    *(r.study, r.apparatus),
-                    *(f"{round(x, 4) + 0:g}" for x in dict(r.operating_point).values()),
-                    *(f"{r.kv:g}" if r.kv else "", f"{r.nominal_hz:g}"),
-                    *(f"{r.band.low_hz:g} to {r.band.high_hz:g}", r.status),
-                ]
-                for r in found
+        return
+    print_table(
+        ["Study", "Apparatus", "P (MW)", "Q (Mvar)", "V (pu)", "kV", "Grid (Hz)", "Band (Hz)", "Status"],
+        (row for request in found for row in _rows(request)),
+        "There are no requests.",
+    )
+    for line in dict.fromkeys(line for r in found for line in (*demands(r), *what_to_send(r))):
+        say(line)
+
+
+def _rows(request: "SpectrumRequest") -> list[list[str]]:
+    """One row for each port."""
+    from shared_io.scans.ports import requested_ports
+
+    band = f"{request.band.low_hz:g} to {request.band.high_hz:g}"
+    return [
+        [
+            request.study,
+            request.apparatus + (f", port {port.id} ({port.kind.upper()})" if request.ports else ""),
+            *(
+                "" if (port.kind, key) == ("dc", "q_mvar") else f"{round(value, 4) + 0:g}"
+                for key, value in port.operating_point or ()
             ),
-            "There are no requests.",
-        )
+            *(f"{port.kv:g}" if port.kv else "", f"{request.nominal_hz:g}", band, request.status),
+        ]
+        for port in requested_ports(request)
+    ]
 
 
 @commands.command()
@@ -110,24 +125,42 @@ def submit(
 @commands.command()
 def export(
     out: Annotated[Path, typer.Option(help="The folder to write to, such as a case's apparatus/.")],
+    requests: RequestsOption = None,
     band_hz: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="For models.", show_default="0.05 2000"),
+        typer.Option(
+            metavar="LOW HIGH", help="The band over which models are sampled.", show_default="0.05 2000"
+        ),
     ] = None,
     apparatus: ApparatusOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a submission for each operating point in the settings, with no server."""
-    from vendor_agent.export import stated_submissions, write_submissions
-    from vendor_agent.frequencies import DEFAULT_BAND, band_of
+    """Write submissions to a folder, with no server.
 
-    band = band_of(*band_hz) if band_hz else DEFAULT_BAND
-    paths = write_submissions(stated_submissions(load_settings(config), band, apparatus or ()), out)
+    With --requests, they answer the operator's requests in that file. Otherwise there is one for each
+    operating point that the settings state.
+    """
+    from vendor_agent.export import requested_submissions, stated_submissions, write_submissions
+    from vendor_agent.frequencies import DEFAULT_BAND, band_of
+    from vendor_agent.requests import read_requests
+    from vendor_agent.sync.outgoing import Sync
+
+    settings, outcome = load_settings(config), Sync()
+    if requests is None:
+        made = stated_submissions(settings, band_of(*band_hz) if band_hz else DEFAULT_BAND, apparatus or ())
+    elif band_hz:
+        raise InputError("--band-hz cannot be given with --requests, since each request has its own band")
+    else:
+        outcome = requested_submissions(settings, read_requests(requests), apparatus or ())
+        made = [answer.submission for answer in outcome.outgoing]
+    paths = write_submissions(made, out)
     if as_json:
         print_json([str(path) for path in paths])
     else:
         say(f"Wrote {counted(len(paths), 'submission')} to {out}.")
+    print_notes(outcome.notes)
+    outcome.raise_problems()
 
 
 def _finish(outcome: "Sync", server: str, dry_run: bool, as_json: bool) -> None:

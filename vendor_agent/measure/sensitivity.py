@@ -10,8 +10,10 @@ from shared_io.scans.frames import inverted
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Notice
 from shared_schema.errors import InputError, Problem
+from shared_schema.ports import ports_text
 from shared_schema.submission import Spectrum, Submission
 from shared_schema.validation import validate
+from vendor_agent.points import gap_pu, point_of
 
 # A difference is clear of the noise at this many times its root-mean-square error.
 _CLEAR = 3.0
@@ -80,7 +82,9 @@ def _mismatches(
         for key in ("apparatus", "base_mva", "nominal_hz"):
             if getattr(other, key) != getattr(scan, key):
                 yield Problem(place, f"has {key} {getattr(other, key)!r}, against {getattr(scan, key)!r}")
-        if max(scan.operating_point.gap(other.operating_point, scan.base_mva)) > _SAME_POINT:
+        if (ours := ports_text(scan.all_ports)) != (theirs := ports_text(other.all_ports)):
+            yield Problem(place, f"has the ports {theirs}, against {ours}")
+        elif gap_pu(point_of(scan), point_of(other), scan.base_mva) > _SAME_POINT:
             yield Problem(place, "is at another operating point")
 
 
@@ -103,7 +107,7 @@ def _shared_rows(scans: Sequence[Submission], parameter: str) -> list[NDArray[np
 def _like(main: Submission, scan: Submission, rows: NDArray[np.intp]) -> tuple[Complexes, Floats | None]:
     """The scan as the main one's quantity, and the norm of its noise at each frequency, if it states that."""
     blocks = scan.spectrum.blocks()[rows]
-    noise = None if scan.noise is None else np.array(scan.noise)[rows].reshape(-1, 2, 2)
+    noise = None if (stated := scan.noise_blocks()) is None else stated[rows]
     if scan.quantity != main.quantity:
         blocks, noise = inverted(blocks, noise)
     return blocks, None if noise is None else _norms(noise)

@@ -15,6 +15,11 @@ from vendor_agent.models.reference.controlled_plant import ControlledPlant
 from vendor_agent.models.reference.doubly_fed import DoublyFedTurbine
 from vendor_agent.models.reference.grid_following import GridFollowingInverter
 from vendor_agent.models.reference.grid_forming import GridFormingInverter
+from vendor_agent.models.reference.hvdc import (
+    DcVoltageConverter,
+    GridFormingConverter,
+    PowerControlledConverter,
+)
 from vendor_agent.models.reference.machine import ConstantFieldMachine, SynchronousMachine
 from vendor_agent.models.reference.turbine_generator import MultiMassGenerator
 
@@ -26,6 +31,9 @@ REFERENCE_MODELS: dict[str, type[Model]] = {
     "multi-mass-generator": MultiMassGenerator,
     "doubly-fed": DoublyFedTurbine,
     "controlled-plant": ControlledPlant,
+    "hvdc-power": PowerControlledConverter,
+    "hvdc-dc-voltage": DcVoltageConverter,
+    "hvdc-grid-forming": GridFormingConverter,
 }
 
 

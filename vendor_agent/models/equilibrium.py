@@ -2,17 +2,18 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from shared_schema.errors import AnalysisError, Code, GreyboxError
-from shared_schema.submission import OperatingPoint
+from shared_schema.errors import AnalysisError, Code, GreyboxError, InputError
+from shared_schema.ports import Port, PortKind, channels_of, width_of
 from vendor_agent.models.jacobian import jacobian
 from vendor_agent.models.model import Model, Vector
+from vendor_agent.points import GivenPoint, Point, as_point, for_model, point_text, ports_at
 
 # Residuals are measured as the change of the unknowns, in per unit, that would cancel them.
 _CONVERGED = 1e-13
@@ -25,12 +26,16 @@ _MAX_HALVINGS = 20
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """`voltage` is (V, 0): the d axis lies on the terminal voltage. `current` flows inward."""
+    """An AC port's `voltage` is (V, 0), since its d axis lies on that voltage. `current` flows inward.
+
+    `point` is the operating point that the model really holds, with its ports in the model's order.
+    """
 
     states: Vector
     set_points: Vector
     voltage: Vector
     current: Vector
+    point: Point
 
 
 @contextmanager
@@ -54,7 +59,7 @@ def _line(error: BaseException) -> str:
 
 
 def equations(model: Model, x: Vector, v: Vector, u: Vector) -> Vector:
-    """dx/dt followed by the terminal current, for each column of x (n, K), v (2, K) and u (m, K)."""
+    """dx/dt followed by the terminal current, for each column of x (n, K), v (N, K) and u (m, K)."""
     if vars(type(model)).get("vectorised"):
         return np.array(np.broadcast_arrays(*_rows(model, x, v, u), v[0])[:-1], float)
     return np.array([_rows(model, *column) for column in zip(x.T, v.T, u.T, strict=True)], float).T
@@ -64,32 +69,93 @@ def _rows(model: Model, x: Vector, v: Vector, u: Vector) -> list[float]:
     return [*model.derivatives(x, v, u), *model.current(x, v, u)]
 
 
-def find_equilibrium(model: Model, point: OperatingPoint) -> Equilibrium:
-    """Solve f(x, v, u) = 0 and g(x, v, u) = i for x and u, by damped Gauss–Newton steps of least norm."""
-    voltage = np.array([point.v_pu, 0.0])
-    current = np.array([-point.p_mw, point.q_mvar]) / (model.base_mva * point.v_pu)
+def find_equilibrium(model: Model, point: GivenPoint) -> Equilibrium:
+    """Solve f(x, v, u) = 0 and g(x, v, u) = i for x and u, by damped Gauss–Newton steps of least norm.
+
+    A converter's own losses tie the active powers of its ports together. So where a model of several ports
+    has fewer set points than channels, one port's active power is not imposed, and takes the balance.
+    """
     order, name = len(model.states), type(model).__name__
+    ports = ports_at(for_model(_checked_ports(model), point))
+    voltages, currents = _terminals(ports, model)
+    voltage, current = _in_channels(ports, voltages), _in_channels(ports, currents)
+    balancing = _balancing_port(ports, model)
+    free = [order + channels_of(ports)[balancing.id].start] if balancing else []
     target = np.concatenate((np.zeros(order), current))
 
-    def residual(z: Vector) -> Vector:
-        columns = z if z.ndim == 2 else z[:, None]
+    def excess(columns: Vector) -> Vector:
         held = np.repeat(voltage[:, None], columns.shape[1], axis=1)
-        gaps = equations(model, columns[:order], held, columns[order:]) - target[:, None]
+        return equations(model, columns[:order], held, columns[order:]) - target[:, None]
+
+    def residual(z: Vector) -> Vector:
+        gaps = excess(z if z.ndim == 2 else z[:, None])
+        gaps[free] = 0
         return gaps if z.ndim == 2 else gaps[:, 0]
 
     with vendor_code(name):
-        x, u = (np.array(part, float) for part in model.guess(point.v_pu, complex(*current)))
+        x, u = (np.array(part, float) for part in model.guess_ports(voltages, currents))
         _check_shapes(model, x, voltage, u)
         z, errors = _solve(residual, np.concatenate((x, u)))
-    if not errors.max() <= _ACCEPTED:
-        names = [*(f"the derivative of {s}" for s in model.states), "the d current", "the q current"]
+        current[np.array(free, int) - order] += excess(z[:, None])[free, 0] if free else 0.0
+    if not errors.max() <= _ACCEPTED or not np.isfinite(current).all():
+        names = [*(f"the derivative of {s}" for s in model.states), *_current_names(ports)]
         raise AnalysisError(
-            f"{name} has no equilibrium at {point.p_mw:g} MW, {point.q_mvar:g} Mvar, {point.v_pu:g} pu: "
+            f"{name} has no equilibrium at {point_text(as_point(ports))}: "
             f"{names[int(errors.argmax())]} is furthest from its target. "
             "Check `guess`, the set points and any limits",
             Code.MODEL_FAILED,
         )
-    return Equilibrium(z[:order], z[order:], voltage, current)
+    held = [
+        _generating(port, float(-model.base_mva * (voltage * current)[free[0] - order]))
+        if port is balancing
+        else port
+        for port in ports
+    ]
+    return Equilibrium(z[:order], z[order:], voltage, current, as_point(held))
+
+
+def _checked_ports(model: Model) -> Mapping[str, PortKind]:
+    ports = model.ports
+    if not (isinstance(ports, Mapping) and ports and all(kind in ("ac", "dc") for kind in ports.values())):
+        cause = (
+            f'{type(model).__name__}.ports must give each port\'s kind, as in {{"grid": "ac", "link": "dc"}}'
+        )
+        raise AnalysisError(cause, Code.MODEL_FAILED)
+    return ports
+
+
+def _terminals(ports: Sequence[Port], model: Model) -> tuple[list[float], list[complex]]:
+    """Each port's voltage, and its inward current as d + jq."""
+    points = [port.operating_point for port in ports if port.operating_point]
+    if len(points) < len(ports):
+        raise InputError(f"{type(model).__name__} needs an operating point at each of its ports")
+    currents = [complex(*np.array([-p.p_mw, p.q_mvar]) / (model.base_mva * p.v_pu)) for p in points]
+    return [point.v_pu for point in points], currents
+
+
+def _in_channels(ports: Sequence[Port], values: Sequence[complex]) -> Vector:
+    pairs = zip(ports, values, strict=True)
+    return np.array([part for port, value in pairs for part in (value.real, value.imag)[: port.width]], float)
+
+
+def _balancing_port(ports: Sequence[Port], model: Model) -> Port | None:
+    """The last DC port, or else the last port, unless the model can hold every port's power."""
+    if len(ports) == 1 or len(model.set_points) >= width_of(ports):
+        return None
+    return [ports[-1], *(port for port in ports if port.kind == "dc")][-1]
+
+
+def _generating(port: Port, p_mw: float) -> Port:
+    point = port.operating_point and port.operating_point.model_copy(update={"p_mw": p_mw})
+    return port.model_copy(update={"operating_point": point})
+
+
+def _current_names(ports: Sequence[Port]) -> list[str]:
+    return [
+        f"the {axis} current" + f" of {port.id}" * (len(ports) > 1)
+        for port in ports
+        for axis in (("d", "q") if port.kind == "ac" else ("DC",))
+    ]
 
 
 def _check_shapes(model: Model, x: Vector, v: Vector, u: Vector) -> None:
@@ -101,7 +167,7 @@ def _check_shapes(model: Model, x: Vector, v: Vector, u: Vector) -> None:
     check("guess, for the states,", x, len(model.states))
     check("guess, for the set points,", u, len(model.set_points))
     check("derivatives", model.derivatives(x, v, u), len(model.states))
-    check("current", model.current(x, v, u), 2)
+    check("current", model.current(x, v, u), len(v))
 
 
 def _solve(residual: Callable[[Vector], Vector], z: Vector) -> tuple[Vector, Vector]:

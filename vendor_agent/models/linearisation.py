@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 
 from shared_schema.errors import AnalysisError, Code
+from shared_schema.ports import Port
 from shared_schema.submission import OperatingPoint
-from vendor_agent.models.equilibrium import equations, find_equilibrium, vendor_code
+from vendor_agent.models.equilibrium import Equilibrium, equations, find_equilibrium, vendor_code
 from vendor_agent.models.jacobian import jacobian
 from vendor_agent.models.model import Model, Vector
 from vendor_agent.models.state_space import StateSpace
+from vendor_agent.points import GivenPoint, Point, ports_at
 
 # A central difference errs by the step squared, and by the Jacobian's 1e-12 over the step: 1e-8 for both.
 _RELATIVE_STEP = 1e-4
@@ -30,7 +32,7 @@ class Linearised:
     """An apparatus at one operating point. `slope(name)` is ∂(A, B, C, D)/∂ρ for a parameter in `values`."""
 
     space: StateSpace
-    operating_point: OperatingPoint
+    operating_point: Point
     base_mva: float
     nominal_hz: float
     values: Mapping[str, float]
@@ -38,16 +40,28 @@ class Linearised:
     model: Model | None = None
 
     @classmethod
-    def of(cls, model: Model, point: OperatingPoint) -> Self:
+    def of(cls, model: Model, point: GivenPoint) -> Self:
         slope = cache(partial(parameter_slope, model, point))
+        rest = find_equilibrium(model, point)
         return cls(
-            linearise(model, point), point, model.base_mva, model.nominal_hz, model.values, slope, model
+            _about(model, rest), rest.point, model.base_mva, model.nominal_hz, model.values, slope, model
         )
 
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        """In the order of the state space's channels."""
+        return ports_at(self.operating_point)
 
-def linearise(model: Model, point: OperatingPoint) -> StateSpace:
-    """Find the equilibrium at `point` and linearise there, in the local frame."""
-    rest = find_equilibrium(model, point)
+
+def linearise(model: Model, point: GivenPoint) -> StateSpace:
+    """Find the equilibrium at `point` and linearise there, in the local frame.
+
+    For a model with several ports, `point` has an operating point for each port's id.
+    """
+    return _about(model, find_equilibrium(model, point))
+
+
+def _about(model: Model, rest: Equilibrium) -> StateSpace:
     n, name = len(model.states), type(model).__name__
 
     def at(columns: Vector) -> Vector:
@@ -61,7 +75,7 @@ def linearise(model: Model, point: OperatingPoint) -> StateSpace:
     return StateSpace(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:], tuple(model.states))
 
 
-def parameter_slope(model: Model, point: OperatingPoint, name: str) -> StateSpace:
+def parameter_slope(model: Model, point: GivenPoint, name: str) -> StateSpace:
     """∂(A, B, C, D)/∂ρ by a central difference, with the equilibrium solved again on each side."""
     value = model.values[name]
     step = _RELATIVE_STEP * abs(value) or _STEP_AT_ZERO
@@ -76,11 +90,12 @@ def parameter_slope(model: Model, point: OperatingPoint, name: str) -> StateSpac
 def point_slopes(linear: Linearised) -> list[StateSpace]:
     """∂(A, B, C, D) by P, Q and V, each per unit, with the equilibrium solved again on each side.
 
-    The list is empty for a fixed state space, and for a model that sits on a limit, where there is no slope.
+    The list is empty for a fixed state space, for other ports than one AC port, and for a model that sits
+    on a limit, where there is no slope.
     """
-    if linear.model is None:
-        return []
     point, slopes = linear.operating_point, []
+    if linear.model is None or not isinstance(point, OperatingPoint):
+        return []
     for name, base in (("p_mw", linear.base_mva), ("q_mvar", linear.base_mva), ("v_pu", 1.0)):
         beside = (getattr(point, name) + step * base for step in (_POINT_STEP, -_POINT_STEP))
         try:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_schema.errors import InputError, Problem
+from shared_schema.ports import SOLE_PORT, PortKind
 
 Vector = NDArray[np.float64]
 
@@ -48,10 +49,15 @@ class Model(ABC):
     unit on `base_mva`. Time is in seconds. `u` holds the set points: the constants, such as a power
     reference, that put the apparatus at the requested operating point.
 
-    A class that sets `vectorised` promises that its equations also take x shaped (n, K) and v shaped
-    (2, K), which makes it many times quicker to linearise. A subclass must promise so again.
+    An apparatus with other ports than one AC port lists them in `ports`, with the kind of each by its id.
+    Then `v` and `i` hold each port's channels in turn: d and q for an AC port, in a frame of its own, and
+    one channel for a DC port, per unit on its pole-to-pole voltage.
+
+    A class that sets `vectorised` promises that its equations also take x shaped (n, K) and v with K
+    columns, which makes it many times quicker to linearise. A subclass must promise so again.
     """
 
+    ports: Mapping[str, PortKind] = {SOLE_PORT: "ac"}
     states: tuple[str, ...] = ()
     set_points: tuple[str, ...] = ()
     vectorised = False
@@ -97,11 +103,17 @@ class Model(ABC):
 
     @abstractmethod
     def current(self, x: Vector, v: Vector, u: Vector) -> Iterable[float]:
-        """The (d, q) current that flows into the apparatus."""
+        """The current that flows into the apparatus, in the order of `v`."""
 
     def guess(self, voltage: float, current: complex) -> tuple[Sequence[float], Sequence[float]]:
         """States and set points from which to look for the equilibrium with this terminal d + jq current."""
         return [0.0] * len(self.states), [0.0] * len(self.set_points)
+
+    def guess_ports(
+        self, voltages: Sequence[float], currents: Sequence[complex]
+    ) -> tuple[Sequence[float], Sequence[float]]:
+        """The same from the voltage and current of every port. By default it is `guess` for the first."""
+        return self.guess(voltages[0], currents[0])
 
 
 def _parameter_problems(declared: Mapping[str, Parameter], values: Mapping[str, float]) -> Iterator[Problem]:

@@ -16,7 +16,7 @@ _PROBES = np.asarray(np.geomspace(0.3, 1e4, 8) * (0.2 + 1j), np.complex128)
 
 @dataclass(frozen=True)
 class StateSpace:
-    """From the (d, q) terminal voltage to the inward current. Shapes: (n, n), (n, 2), (2, n), (2, 2).
+    """From the voltages of N channels to their inward currents. Shapes: (n, n), (n, N), (N, n), (N, N).
 
     The derivative of a model by a parameter is held in the same type, matrix by matrix.
     """
@@ -28,7 +28,7 @@ class StateSpace:
     states: tuple[str, ...] = ()
 
     def admittance(self, s: Complexes) -> Complexes:
-        """Y at each complex frequency s (1/s), shaped (F, 2, 2)."""
+        """Y at each complex frequency s (1/s), shaped (F, N, N)."""
         return self.c @ _resolve(self.a, self.b, s) + self.d
 
     def admittance_derivatives(self, s: Complexes, slopes: Sequence["StateSpace"]) -> list[Complexes]:
@@ -39,13 +39,13 @@ class StateSpace:
         return [slope.c @ right + left @ (slope.a @ right + slope.b) + slope.d for slope in slopes]
 
     def resolvents(self, s: Complexes) -> tuple[Complexes, Complexes]:
-        """RB shaped (F, n, 2), and CR shaped (F, 2, n)."""
+        """RB shaped (F, n, N), and CR shaped (F, N, n)."""
         return _resolve(self.a, self.b, s), _resolve(self.a.T, self.c.T, s).swapaxes(1, 2)
 
     def fingerprint(self) -> Vector:
         """‖Y‖ and a sum of its elements at points over the band, by which a changed model is noticed."""
         blocks = self.admittance(_PROBES)
-        mixed = blocks.reshape(-1, 4) @ np.arange(1, 5)
+        mixed = blocks.reshape(len(blocks), -1) @ np.arange(1, self.d.size + 1)
         return np.column_stack((np.linalg.norm(blocks, axis=(1, 2)), mixed.real, mixed.imag))
 
     def bend(self, up: "StateSpace", down: "StateSpace") -> float:

@@ -26,12 +26,25 @@ class StateSpaceFile:
     slopes: dict[str, StateSpace]
 
 
-def read_state_space(path: Path) -> StateSpaceFile:
+def state_space_of(matrices: Mapping[str, Any]) -> StateSpace:
+    """From `A`, `B`, `C` and `D` in memory. The columns of `B` give the number of channels."""
+    try:
+        arrays = {key: m if hasattr(m, "toarray") else np.asarray(m) for key, m in matrices.items()}
+    except ValueError:
+        raise InputError("A, B, C and D must each be a regular array of numbers") from None
+    reader = _Reader("The state space", arrays["B"].shape[1] if arrays["B"].ndim == 2 else 1)
+    if (space := reader.space(arrays, "")) is None:
+        raise InputError("The state space is not valid", problems=reader.problems)
+    return space
+
+
+def read_state_space(path: Path, width: int = 2) -> StateSpaceFile:
     """`A`, `B`, `C` and optionally `D`, `states`, `base_mva`, `nominal_hz` and `parameters`.
 
-    `parameters.NAME` has `value`, `step`, and the models `up` and `down` at value ± step.
+    `parameters.NAME` has `value`, `step`, and the models `up` and `down` at value ± step. `width` is the
+    number of channels.
     """
-    arrays, reader = read_fields(path), _Reader(path)
+    arrays, reader = read_fields(path), _Reader(str(path), width)
     space = reader.space(arrays, "")
     base_mva, nominal_hz = (
         reader.number(arrays, key, "", positive=True) if key in arrays else None
@@ -56,8 +69,8 @@ def read_state_space(path: Path) -> StateSpaceFile:
 class _Reader:
     """Each method gives None for a faulty field and notes the fault, so that all are reported at once."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, place: str, width: int) -> None:
+        self._place, self._width = place, width
         self.problems: list[Problem] = []
 
     def space(
@@ -75,8 +88,9 @@ class _Reader:
             self._fault(at + "Ts", "marks a discrete-time model; convert it to continuous time")
         if np.size(fields.get("E", ())) and not np.array_equal(np.atleast_2d(fields["E"]), np.eye(n)):
             self._fault(at + "E", "marks a descriptor model; solve for dx/dt first")
-        given = {"D": nominal.d if nominal else np.zeros((2, 2)), **fields}
-        shapes = {"A": (n, n), "B": (n, 2), "C": (2, n), "D": (2, 2)}
+        width = self._width
+        given = {"D": nominal.d if nominal else np.zeros((width, width)), **fields}
+        shapes = {"A": (n, n), "B": (n, width), "C": (width, n), "D": (width, width)}
         a, b, c, d = (self._matrix(given, key, at, shape) for key, shape in shapes.items())
         if a is None or b is None or c is None or d is None:
             return None
@@ -108,7 +122,8 @@ class _Reader:
         if array.shape == shape or (min(shape) <= 1 and array.size == shape[0] * shape[1]):
             return array.reshape(shape)
         found = "×".join(map(str, array.shape)) or "one number"
-        self._fault(at + key, f"is {found}, but must be {shape[0]}×{shape[1]}")
+        why = "" if key == "A" else f", for {self._width} channels (two for an AC port, one for a DC port)"
+        self._fault(at + key, f"is {found}, but must be {shape[0]}×{shape[1]}{why}")
         return None
 
     def _array(self, fields: Mapping[str, Any], key: str, at: str) -> Vector | None:
@@ -134,4 +149,4 @@ class _Reader:
         return tuple("".join(filter(str.isprintable, text)).strip() for text in texts)
 
     def _fault(self, field: str, cause: str) -> None:
-        self.problems.append(Problem(f"{self._path}, {field}", cause))
+        self.problems.append(Problem(f"{self._place}, {field}", cause))

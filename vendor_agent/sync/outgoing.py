@@ -7,7 +7,8 @@ from typing import Literal
 
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.messages import Receipt
-from shared_schema.submission import OperatingPoint, Submission
+from shared_schema.submission import Submission
+from vendor_agent.points import Point, gap_pu, point_fields, point_of, point_text
 from vendor_agent.sent_log import Entry
 from vendor_agent.sources import Source
 
@@ -29,16 +30,20 @@ class Outgoing:
     def digest(self) -> str:
         return self.submission.digest()
 
+    @cached_property
+    def point(self) -> Point:
+        return point_of(self.submission)
+
     def entry(self, event: Literal["sending", "held"], server: str) -> Entry:
         sent = self.submission
-        linear = self.source.linearised(sent.operating_point, sent.nominal_hz) if self.source else None
+        linear = self.source.linearised(self.point, sent.nominal_hz) if self.source else None
         return Entry(
             event=event,
             server=server,
             study=self.study,
             apparatus=sent.apparatus,
             submission=self.digest,
-            operating_point=sent.operating_point,
+            **point_fields(self.point),
             nominal_hz=sent.nominal_hz,
             disclosed=[sensitivity.parameter for sensitivity in sent.sensitivities],
             settings=self.source.table if self.source else None,
@@ -46,10 +51,10 @@ class Outgoing:
             fingerprint=linear.space.fingerprint().tolist() if linear else [],
         )
 
-    def gap_pu(self, point: OperatingPoint) -> float:
-        return max(self.submission.operating_point.gap(point, self.submission.base_mva))
+    def gap_pu(self, point: Point) -> float:
+        return gap_pu(self.point, point, self.submission.base_mva)
 
-    def lies_at(self, point: OperatingPoint) -> bool:
+    def lies_at(self, point: Point) -> bool:
         return self.gap_pu(point) <= _SAME_POINT_PU
 
 
@@ -69,9 +74,5 @@ class Sync:
             raise InputError("Some requests were not answered", Code.MISSING_SUBMISSION, self.problems)
 
 
-def point_text(point: OperatingPoint) -> str:
-    return f"{round(point.p_mw, 1) + 0:g} MW, {round(point.q_mvar, 1) + 0:g} Mvar, {point.v_pu:.3f} pu"
-
-
-def placed(error: GreyboxError, study: str, apparatus: str, point: OperatingPoint) -> list[Problem]:
+def placed(error: GreyboxError, study: str, apparatus: str, point: Point) -> list[Problem]:
     return [Problem(f"{study}, {apparatus} at {point_text(point)}", str(p)) for p in error.as_problems()]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,9 +13,12 @@ from shared_schema.messages import SubmissionInfo
 from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from vendor_agent.client import Client
+from vendor_agent.frequencies import Density
+from vendor_agent.points import gap_pu, point_of, point_text
+from vendor_agent.requests import request_text, shortfalls, what_to_send
 from vendor_agent.settings import Settings
 from vendor_agent.sources import Source, open_sources
-from vendor_agent.sync.outgoing import Outgoing, Progress, Sync, placed, point_text
+from vendor_agent.sync.outgoing import Outgoing, Progress, Sync, placed
 
 Listed = TypeVar("Listed", SpectrumRequest, SubmissionInfo)
 
@@ -65,24 +69,19 @@ def _answers(
     """`held` are the digests that the server has. Sending one of those again would meet no need."""
     answers: dict[str, Outgoing] = {}
     for request in requests:
-        point = request.operating_point
-        denser = [need.band for need in request.needs if need.what == "samples" and need.band]
         try:
-            answer = Outgoing(
-                request.study, source.submission(point, request.nominal_hz, request.band, denser), source
-            )
+            answer = answers[request.id] = Outgoing(request.study, source.answer(request), source)
         except GreyboxError as error:
-            sync.problems += placed(error, request.study, request.apparatus, point)
-        else:
-            answers[request.id] = answer
-            if request.status == "open" and answer.digest in held:
-                place = f"{request.apparatus} at {point_text(point)}"
-                sync.notes += [f"{place} needs new data. {need.message}" for need in request.needs]
+            sync.problems += placed(error, request.study, request.apparatus, point_of(request))
+            continue
+        sync.notes += [f"{request_text(request)}: {text}" for text in shortfalls(request, answer.submission)]
+        if answer.digest in held:
+            sync.notes += what_to_send(request)
 
     def has_rival(answer: Outgoing) -> bool:
         """Two fixed models beside one request would supersede each other in turn, at every sync."""
-        rival = answers.get(min(requests, key=lambda r: answer.gap_pu(r.operating_point)).id, answer)
-        return rival.digest != answer.digest and rival.lies_at(answer.submission.operating_point)
+        rival = answers.get(min(requests, key=lambda r: answer.gap_pu(point_of(r))).id, answer)
+        return rival.digest != answer.digest and rival.lies_at(answer.point)
 
     return [answer for answer in answers.values() if not has_rival(answer)]
 
@@ -97,14 +96,16 @@ def _renewals(
     """A submission for a point that is no longer requested can still be analysed, so it must not go stale."""
     renewals: list[Outgoing] = []
     for info in current:
-        point = info.operating_point
-        in_use = any(max(point.gap(r.operating_point, info.base_mva)) <= _IN_USE_PU for r in requests)
+        point = point_of(info)
+        in_use = any(gap_pu(point, point_of(r), info.base_mva) <= _IN_USE_PU for r in requests)
         if not in_use or any(answer.lies_at(point) for answer in answers):
             continue
         with suppress(GreyboxError):
-            renewal = Outgoing(
-                info.study, source.submission(point, requests[0].nominal_hz, requests[0].band), source
+            asked = requests[0]
+            fresh = source.submission(
+                point, asked.nominal_hz, asked.band, replace(Density.of(asked), denser=())
             )
+            renewal = Outgoing(info.study, fresh, source)
             if renewal.lies_at(point):
                 renewals.append(renewal)
                 continue

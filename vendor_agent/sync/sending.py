@@ -53,7 +53,7 @@ def carry_out(
             if not isinstance(error, InputError) and error.code != Code.CONFLICT:
                 raise
             log.append(entry.followed_by("refused"))
-            sync.problems += placed(error, answer.study, submission.apparatus, submission.operating_point)
+            sync.problems += placed(error, answer.study, submission.apparatus, answer.point)
         else:
             log.append(entry.followed_by("received", receipt.id))
             sync.receipts.append(receipt)
