@@ -160,6 +160,17 @@ def test_tls_is_verified_with_a_private_ca_and_a_client_certificate(tmp_path):
         assert trusted.call(Band, "GET", "/x") == Band(**BAND)
 
 
+def test_the_systems_own_store_of_certificates_is_trusted(monkeypatch):
+    ca, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    ca.issue_cert("127.0.0.1").configure_cert(tls)
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    # Python reads Windows's store in this method. Here the store holds the test's authority.
+    monkeypatch.setattr(ssl.SSLContext, "load_default_certs", lambda context, *_: ca.configure_trust(context))
+    with serving((200, BAND), tls=tls) as (url, _):
+        assert Connection(url, "t").call(Band, "GET", "/x") == Band(**BAND)
+
+
 def test_a_name_stays_one_path_segment():
     assert route("/studies/{}/x", "a/b?c#d") == "/studies/a%2Fb%3Fc%23d/x"
 

@@ -55,7 +55,7 @@ def init(
         raise InputError("--scan stands for one apparatus; give its --apparatus, and no --model")
     if requested and names[0] not in requested:
         print_notes([f"Nothing is requested for {apparatus}. The requests are for {', '.join(requested)}."])
-    file = scan and _as_seen_from(path.parent, scan)
+    file = _as_seen_from(path.parent, scan) if scan else None
     drafts = [Draft(name, [r for r in asked if r.apparatus == name], model, file, base_mva) for name in names]
     write_atomic(path, settings_template(server or DEFAULT_SERVER, drafts, path.parent).encode())
     say(f"Wrote {path}. Put your figures in it; `greybox-vendor sync --dry-run` shows what would be sent.")

@@ -14,6 +14,7 @@ from vendor_agent.cli.text import say
 
 if TYPE_CHECKING:
     from shared_io.scans.conversion import Conversion
+    from shared_io.scans.source import ScanPort
     from shared_schema.accuracy import Accuracy
     from shared_schema.base import Notice
     from shared_schema.request import SpectrumRequest
@@ -66,7 +67,8 @@ def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin
     from vendor_agent.requests import shortfalls
     from vendor_agent.scan_loading import conversions_of
 
-    apparatus, nominal_hz, requested = flags["apparatus"], flags["nominal_hz"], []
+    apparatus, nominal_hz = flags["apparatus"], flags["nominal_hz"]
+    requested: list[ScanPort] = []
     if (requests := _requests(flags)) is not None:
         apparatus, nominal_hz, requested = figures_requested(requests, apparatus)
         if flags["nominal_hz"] not in (None, nominal_hz):

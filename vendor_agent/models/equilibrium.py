@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared_schema.errors import AnalysisError, Code, GreyboxError, InputError
 from shared_schema.ports import Port, PortKind, channels_of, width_of
@@ -73,14 +74,14 @@ def find_equilibrium(model: Model, point: GivenPoint) -> Equilibrium:
     """Solve f(x, v, u) = 0 and g(x, v, u) = i for x and u, by damped Gauss–Newton steps of least norm.
 
     A converter's own losses tie the active powers of its ports together. So where a model of several ports
-    has fewer set points than channels, one port's active power is not imposed, and takes the balance.
+    has fewer set points than channels, one port's active power is not imposed, and takes the balance. One
+    with no set points at all, such as a cable, draws whatever its ports' voltages give.
     """
     order, name = len(model.states), type(model).__name__
     ports = ports_at(for_model(_checked_ports(model), point))
     voltages, currents = _terminals(ports, model)
     voltage, current = _in_channels(ports, voltages), _in_channels(ports, currents)
-    balancing = _balancing_port(ports, model)
-    free = [order + channels_of(ports)[balancing.id].start] if balancing else []
+    free = order + _free_channels(ports, model)
     target = np.concatenate((np.zeros(order), current))
 
     def excess(columns: Vector) -> Vector:
@@ -96,7 +97,7 @@ def find_equilibrium(model: Model, point: GivenPoint) -> Equilibrium:
         x, u = (np.array(part, float) for part in model.guess_ports(voltages, currents))
         _check_shapes(model, x, voltage, u)
         z, errors = _solve(residual, np.concatenate((x, u)))
-        current[np.array(free, int) - order] += excess(z[:, None])[free, 0] if free else 0.0
+        current[free - order] += excess(z[:, None])[free, 0]
     if not errors.max() <= _ACCEPTED or not np.isfinite(current).all():
         names = [*(f"the derivative of {s}" for s in model.states), *_current_names(ports)]
         raise AnalysisError(
@@ -105,12 +106,7 @@ def find_equilibrium(model: Model, point: GivenPoint) -> Equilibrium:
             "Check `guess`, the set points and any limits",
             Code.MODEL_FAILED,
         )
-    held = [
-        _generating(port, float(-model.base_mva * (voltage * current)[free[0] - order]))
-        if port is balancing
-        else port
-        for port in ports
-    ]
+    held = _drawing(ports, current, free - order, model.base_mva)
     return Equilibrium(z[:order], z[order:], voltage, current, as_point(held))
 
 
@@ -138,16 +134,28 @@ def _in_channels(ports: Sequence[Port], values: Sequence[complex]) -> Vector:
     return np.array([part for port, value in pairs for part in (value.real, value.imag)[: port.width]], float)
 
 
-def _balancing_port(ports: Sequence[Port], model: Model) -> Port | None:
-    """The last DC port, or else the last port, unless the model can hold every port's power."""
+def _free_channels(ports: Sequence[Port], model: Model) -> NDArray[np.intp]:
+    """Those whose current is not imposed. The balance goes to the last DC port, or else to the last port."""
     if len(ports) == 1 or len(model.set_points) >= width_of(ports):
-        return None
-    return [ports[-1], *(port for port in ports if port.kind == "dc")][-1]
+        return np.arange(0)
+    if not model.set_points:
+        return np.arange(width_of(ports))
+    balancing = [ports[-1], *(port for port in ports if port.kind == "dc")][-1]
+    return np.array([channels_of(ports)[balancing.id].start])
 
 
-def _generating(port: Port, p_mw: float) -> Port:
-    point = port.operating_point and port.operating_point.model_copy(update={"p_mw": p_mw})
-    return port.model_copy(update={"operating_point": point})
+def _drawing(ports: Sequence[Port], current: Vector, free: NDArray[np.intp], base_mva: float) -> list[Port]:
+    """The ports, with the power of each free channel as its current gives it."""
+    drawing = []
+    for port, channels in zip(ports, channels_of(ports).values(), strict=True):
+        own = zip(
+            range(channels.start, channels.stop), ("p_mw", "q_mvar"), (-base_mva, base_mva), strict=False
+        )
+        if point := port.operating_point:
+            powers = {key: float(mva * point.v_pu * current[at]) for at, key, mva in own if at in free}
+            point = point.model_copy(update=powers)
+        drawing.append(port.model_copy(update={"operating_point": point}))
+    return drawing
 
 
 def _current_names(ports: Sequence[Port]) -> list[str]:
