@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Self
 
+from shared_schema.kit import Kits
+
 from shared_io.credentials import DEFAULT_SERVER, find_token
 from shared_io.http import Connection, route
 from shared_schema.errors import Code, ServerError
@@ -96,6 +98,9 @@ class Client:
 
     def view(self, analysis: str) -> VendorView:
         return self._connection.call(VendorView, "GET", route("/vendor/analyses/{}", analysis))
+
+    def kits(self, analysis: str) -> Kits:
+        return self._connection.call(Kits, "GET", route("/vendor/analyses/{}/kits", analysis))
 
     def report(self, analysis: str) -> bytes:
         return self._connection.request("GET", route("/vendor/analyses/{}/report", analysis)).content
