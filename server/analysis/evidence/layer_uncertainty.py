@@ -34,7 +34,7 @@ def _changes(fits: Sequence[Fit | None], width: int, s: Complexes) -> Complexes:
     changes = np.zeros((len(fits), width, width, DRAWS + 1, len(s)), complex)
     for k, fit in enumerate(fits):
         if fit is not None:
-            draws = random.standard_normal((DRAWS, len(fit.estimate.root)))
+            draws = random.standard_normal((DRAWS, fit.estimate.dimension))
             changes[k, : len(fit.d), : len(fit.d), 1:] = fit.errors(s, draws).transpose(2, 3, 0, 1)
     return changes
 

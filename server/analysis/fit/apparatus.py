@@ -3,12 +3,14 @@
 import numpy as np
 
 from server.analysis.fit.algebra.modal import Modal, change_of_inverse, inverse, norms, sizes
+from server.analysis.fit.black_box import identify_passive
 from server.analysis.fit.derivatives import fit_derivatives
 from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
 from server.analysis.fit.exact import EXACT, identify_exactly
 from server.analysis.fit.model import Fit
-from server.analysis.fit.selection.probabilities import NEGLIGIBLE_ERROR
+from server.analysis.fit.positive_real import is_passive
+from server.analysis.fit.selection.probabilities import FINEST_SCAN
 from server.analysis.fit.selection.search import identify_statistically
 from shared_schema.arrays import Complexes
 from shared_schema.base import Band
@@ -16,15 +18,18 @@ from shared_schema.errors import AnalysisError, Code
 from shared_schema.submission import Submission
 
 
-def fit_apparatus(submission: Submission) -> Fit:
-    """The admittance that a submission's samples support. The same submission always gives the same fit."""
+def fit_apparatus(submission: Submission, passive: bool = False) -> Fit:
+    """The admittance that a submission's samples support. The same submission always gives the same fit.
+
+    The fit of a `passive` black-box network is made stable and passive, whatever its samples say.
+    """
     try:
         # A trial model may overflow or sit on a sample; its cost is then infinite and it is dropped.
         with np.errstate(all="ignore"):
-            fit = _fit(submission)
+            fit = _fit(submission, passive)
         if all(np.isfinite(matrix).all() for matrix in (fit.a, fit.b, fit.c, fit.d, fit.e, fit.fit_error)):
             return fit
-    except ValueError:
+    except (ValueError, RuntimeError):
         pass  # LinAlgError, or a solver refusing numbers that have overflowed
     raise AnalysisError(
         f"{submission.apparatus}: no rational model could be fitted to its spectrum; "
@@ -33,22 +38,28 @@ def fit_apparatus(submission: Submission) -> Fit:
     )
 
 
-def _identify(s: Complexes, given: Complexes, submission: Submission) -> tuple[Identified, bool]:
+def _identify(
+    s: Complexes, given: Complexes, submission: Submission, passive: bool
+) -> tuple[Identified, bool]:
     """The model, and whether it is of the inverse of the submitted quantity."""
     is_impedance, stable = submission.quantity == "impedance", bool(submission.stable_alone)
+    admittance = inverse(given) if is_impedance else given
     declared = None if submission.noise is None else np.array(submission.noise).T.reshape(given.shape)
     may_be_exact = declared is None or np.median(declared / sizes(given)) < EXACT
-    if may_be_exact and (exact := identify_exactly(s, inverse(given) if is_impedance else given)):
+    exact = identify_exactly(s, admittance) if may_be_exact else None
+    if exact and (not passive or is_passive(exact.estimate.model, s)):
         return exact, is_impedance
+    if passive:
+        return identify_passive(s, admittance, None if is_impedance else declared), is_impedance
     direct = identify_statistically(s, given, declared, stable and not is_impedance)
     if (
         declared is None
-        and np.median(direct.noise / sizes(given)) > NEGLIGIBLE_ERROR
+        and np.median(direct.noise / sizes(given)) > 2 * FINEST_SCAN
         and inverse_may_have_been_measured(s, given)
     ):
-        inverted = identify_statistically(s, inverse(given), None, stable and is_impedance)
-        if inverted.score + 2 * log_volume(given) < direct.score:
-            return inverted, True
+        other = identify_statistically(s, inverse(given), None, stable and is_impedance)
+        if other.score + 2 * log_volume(given) < direct.score:
+            return other, True
     return direct, False
 
 
@@ -58,11 +69,11 @@ def _are_inverses(admittance: Modal, impedance: Identified, s: Complexes) -> boo
     return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.noise)).all())
 
 
-def _fit(submission: Submission) -> Fit:
+def _fit(submission: Submission, passive: bool) -> Fit:
     frequency_hz = np.array(submission.frequency_hz)
     s = 2j * np.pi * frequency_hz
     given = np.ascontiguousarray(submission.spectrum.blocks().transpose(1, 2, 0))
-    found, inverted = _identify(s, given, submission)
+    found, inverted = _identify(s, given, submission, passive)
     of_impedance = (submission.quantity == "impedance") != inverted
     admittance = invert(found.estimate.model, s) if of_impedance else found.estimate.model
     # An impedance that rises faster than s has no model that can be inverted. And it is the admittance's

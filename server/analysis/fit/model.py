@@ -82,7 +82,7 @@ class Fit:
         return np.asarray(relative[:, None] * np.linalg.norm(self.sensitivities(s), axis=(2, 3)))
 
     def errors(self, s: ArrayLike, draws: Floats) -> Complexes:
-        """Errors (Q, F, N, N) that Y(s) may have, for standard normal `draws` (Q, len(estimate.root))."""
+        """Errors (Q, F, N, N) that Y(s) may have, for standard normal `draws` (Q, estimate.dimension)."""
         points = _points(s)
         return self._as_admittance(self.estimate.errors(points, draws), points)
 

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from server.analysis.fit import Fit
+from server.analysis.fit.positive_real import ROUNDING
 from shared_schema.base import Band
 from shared_schema.submission import Submission
 
 # Standard deviations. Wider than one point's 95%, since the least of many points is what gets judged.
 COVERAGE = 3.0
-# Relative to ‖Y‖: a conductance below this is rounding.
-ROUNDING = 1e-9
 _POINTS = 400
 
 

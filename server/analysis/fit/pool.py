@@ -20,16 +20,19 @@ from shared_schema.submission import Submission
 
 _MOST_PROCESSES = 7
 
+# A submission, and whether its fit must be passive.
+Task = tuple[Submission, bool]
+
 
 class FitPool:
     """A queue of submissions. The caller fits from it too, and takes over what no process finishes."""
 
-    def __init__(self, submissions: Mapping[str, Submission]) -> None:
-        self._submissions = submissions
+    def __init__(self, tasks: Mapping[str, Task]) -> None:
+        self._tasks = tasks
         self._processes: list[tuple[subprocess.Popen[bytes], Thread]] = []
         self._waiting: SimpleQueue[str] = SimpleQueue()
         self._answers: SimpleQueue[tuple[str, Fit | None]] = SimpleQueue()
-        for digest in submissions:
+        for digest in tasks:
             self._waiting.put(digest)
 
     def grow_to(self, size: int) -> None:
@@ -69,7 +72,7 @@ class FitPool:
             while True:
                 digest, fit = self._waiting.get_nowait(), None
                 try:
-                    child.stdin.write(pickle.dumps(self._submissions[digest]))
+                    child.stdin.write(pickle.dumps(self._tasks[digest]))
                     child.stdin.flush()
                     fit = pickle.load(child.stdout)
                 finally:
@@ -86,7 +89,7 @@ def _serve() -> None:
             fit = None
             # The caller meets the same error when it takes the work over.
             with suppress(GreyboxError):
-                fit = fit_apparatus(pickle.load(sys.stdin.buffer))
+                fit = fit_apparatus(*pickle.load(sys.stdin.buffer))
             pickle.dump(fit, pipe)
 
 

@@ -106,7 +106,8 @@ def assemble(
         if submission is not None
     }
     every = used | {digest: other for others in nearby.values() for digest, other in others.items()}
-    fitted = fit_all(every, MemoryFits() if fits is None else fits, progress)
+    passive = {apparatus.id for apparatus in network.apparatus if apparatus.passive}
+    fitted = fit_all(every, MemoryFits() if fits is None else fits, progress, passive)
     units = []
     for apparatus, submission in zip(network.apparatus, chosen, strict=True):
         ports = _ports(network, apparatus, flow, submission)

@@ -12,15 +12,22 @@ from shared_schema.arrays import Complexes, Floats, Indices, Mask
 SMALLEST_CHOLESKY_PIVOT = 3e-6
 # Keeps a triangle invertible when two columns coincide; relative to each column's norm.
 RIDGE = 1e-15
+# With more columns than this, QR is too slow, and the normal equations get a larger ridge in its place.
+MOST_QR_COLUMNS = 180
+GRAM_RIDGE = 3e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A spectrum `values` (N, N, F) at `s` (F,). `weights` (N, N, F) make each real residual standard."""
+    """A spectrum `values` (N, N, F) at `s` (F,). `weights` (N, N, F) make each real residual standard.
+
+    If `unstable` is given, a model may have only those poles right of the axis, wherever they move to.
+    """
 
     s: Complexes
     values: Complexes
     weights: Floats
+    unstable: Complexes | None = None
 
     @classmethod
     def relative(cls, s: Complexes, values: Complexes) -> "Samples":
@@ -29,11 +36,11 @@ class Samples:
 
     def take(self, chosen: Indices | Mask | slice) -> "Samples":
         """Some of the frequencies."""
-        return Samples(self.s[chosen], self.values[..., chosen], self.weights[..., chosen])
+        return Samples(self.s[chosen], self.values[..., chosen], self.weights[..., chosen], self.unstable)
 
     def weighted(self, weights: Floats) -> "Samples":
         """The same samples under other weights."""
-        return Samples(self.s, self.values, weights)
+        return Samples(self.s, self.values, weights, self.unstable)
 
     def chi_square(self, fitted: Complexes) -> Floats:
         """χ² at each frequency (F,), which has 2N² degrees of freedom."""
@@ -76,8 +83,16 @@ def triangle(rows: Floats) -> Floats:
     factor, failed = lapack.dpotrf(gram)
     if not failed and (factor.diagonal() > SMALLEST_CHOLESKY_PIVOT * size).all():
         return np.asarray(factor)
+    if len(rows) > MOST_QR_COLUMNS:
+        factor, failed = lapack.dpotrf(gram + np.diag((GRAM_RIDGE * np.where(size > 0, size, 1)) ** 2))
+        if not failed:
+            return np.asarray(factor)
     padded = np.hstack([rows, np.diag(RIDGE * np.where(size > 0, size, 1))])
-    return np.asarray(np.triu(lapack.dgeqrt(min(8, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)]))
+    return np.asarray(
+        np.triu(
+            lapack.dgeqrt(min(8 + len(rows) // 8, 32, len(rows)), padded.T, overwrite_a=True)[0][: len(rows)]
+        )
+    )
 
 
 def back_substitute(upper: Floats, right: Floats) -> Floats:
@@ -87,6 +102,7 @@ def back_substitute(upper: Floats, right: Floats) -> Floats:
 
 def regress(basis: Basis, samples: Samples) -> Trial:
     """The best B, D and E for a basis. The columns of H are separate problems."""
+    basis = basis if samples.unstable is None else basis.stable_but_for(samples.unstable)
     functions = basis.functions(samples.s)
     coefficients = np.empty((basis.size, basis.width))
     columns = np.empty((basis.size + 1, *functions.shape[1:]), complex)

@@ -84,10 +84,18 @@ class Basis:
             np.append(self.poles, pole), np.vstack([self.directions, direction]), self.terms
         )
 
-    def mirrored(self, poles: Indices) -> "Basis":
-        """The same basis with some poles reflected in the imaginary axis."""
+    def stable_but_for(self, allowed: Complexes) -> "Basis":
+        """With every unstable pole reflected in the axis, but for those that are nearest the `allowed` ones."""
+        unstable = np.flatnonzero(self.poles.real > 0)
+        if len(allowed):
+            distances = (abs(self.poles[unstable, None] - allowed) / abs(allowed)).min(axis=1)
+            unstable = unstable[np.argsort(distances)]
+            states = np.cumsum(1 + self.paired[unstable])
+            unstable = unstable[states > len(allowed) + (allowed.imag > 0).sum()]
+        if not len(unstable):
+            return self
         moved = self.poles.copy()
-        moved[poles] = -moved[poles].conj()
+        moved[unstable] = -moved[unstable].conj()
         return Basis(moved, self.directions, self.terms)
 
     def matrices(self) -> tuple[Floats, Floats]:

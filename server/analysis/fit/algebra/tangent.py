@@ -15,9 +15,6 @@ from server.analysis.fit.algebra.least_squares import Samples, Trial, real_rows,
 from server.analysis.fit.algebra.modal import Basis, Modal, combine, product
 from shared_schema.arrays import Complexes, Floats, Indices
 
-# With more parameters than this, leverages come from this many random mixtures of them, good to about 7%.
-MOST_DIRECTIONS = 256
-
 
 def information_root(
     trial: Trial,
@@ -105,19 +102,3 @@ def gradient(model: Modal, s: Complexes, left: Complexes, right: Complexes) -> C
     driven = (combine(functions, model.coefficients) * right.T).sum(axis=1)
     states = seen[: model.basis.order]
     return np.vstack([*(seen * channel for channel in right.T), *(-states * channel for channel in driven)]).T
-
-
-def leverage(trial: Trial, samples: Samples) -> Floats:
-    """The share (N, N, F) of each sample's own error that the fit reproduces: the hat matrix's diagonal.
-
-    Had the sample been left out, the fit would miss it by its residual over one minus this share.
-    """
-    directions = covariance_root(information_root(trial, samples)).T
-    if len(directions) > MOST_DIRECTIONS:
-        mixing = np.random.default_rng(0).standard_normal((MOST_DIRECTIONS, len(directions)))
-        directions = mixing @ directions / np.sqrt(MOST_DIRECTIONS)
-    changes = change(trial.model, directions, samples.s)
-    power = np.einsum("q...,q...->...", changes.real, changes.real) + np.einsum(
-        "q...,q...->...", changes.imag, changes.imag
-    )
-    return np.asarray(np.clip(np.nan_to_num(power * samples.weights**2 / 2), 0, 1))

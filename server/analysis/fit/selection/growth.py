@@ -72,7 +72,7 @@ def with_real_pole(trial: Trial, samples: Samples) -> Basis:
     residual = (samples.values - trial.fitted)[None]
     settled = (own.conj() * residual * samples.weights**2).real.sum(axis=(1, 2, 3))
     matches = against(residual)[..., 0] - mimicked @ settled
-    residues = np.linalg.solve(novel, matches[..., None])[..., 0]
+    residues = (np.linalg.pinv(np.nan_to_num(novel), hermitian=True) @ matches[..., None])[..., 0]
     k = int(np.argmax((residues * matches).sum(axis=1)))
     return trial.basis.including(
         poles[k] + 0j, np.linalg.svd(residues[k].reshape(trial.fitted.shape[:2]))[0][:, 0] + 0j

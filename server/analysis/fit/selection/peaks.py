@@ -13,6 +13,7 @@ from server.analysis.fit.algebra.least_squares import Trial
 from server.analysis.fit.algebra.modal import Basis
 from server.analysis.fit.selection.noise import running_median
 from server.analysis.fit.selection.probabilities import IDLE_POLE, chi_square_limit, outlier_limit
+from server.analysis.fit.selection.pruning import is_large
 from server.analysis.fit.selection.state import State
 from shared_schema.arrays import Indices
 
@@ -57,7 +58,11 @@ def add_resonances(state: State) -> State:
         basis, gain = _best_pair(state, sample, float(usual[sample]))
         # The trial poles are coarse, so the gain need only be within reach of what the peak holds.
         if gain > -0.05 * state.chi_square[sample]:
-            other = state.keeping(state.kept | near).rebased(basis).refined(8)
+            other = (
+                state.keeping(state.kept | near)
+                .rebased(basis)
+                .refined(0 if is_large(basis, state.samples) else 8)
+            )
             penalty = replace(state.penalty, scale=min(state.penalty.scale, other.penalty.scale))
             if other.total(penalty) < state.total(penalty):
                 state = other

@@ -17,6 +17,8 @@ ORDINARY_ERROR = 0.1
 GROSS_ERROR = 0.3
 # No use of a fit to a scan needs it closer than this to the samples, relative to their norm.
 NEGLIGIBLE_ERROR = 1e-5
+# Even a simulator's scan has errors of about this share of each element, which no small model follows.
+FINEST_SCAN = 1e-4
 
 
 def chi_square_limit(degrees: float, probability: float) -> float:

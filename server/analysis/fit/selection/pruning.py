@@ -23,6 +23,8 @@ MOST_ATTEMPTS = 3
 # The χ² charged for changing the denominator by its own size. Without it the linear forecast finds any pole
 # free to remove, by shrinking the denominator, and with it the error, towards zero.
 STIFFNESS = 300.0
+# A step takes about N⁴·n²·F operations. This many are those of 50 states and 400 samples of one AC port.
+LARGE = 1.6e7
 
 
 def removal_costs(trial: Trial, samples: Samples) -> Floats:
@@ -58,7 +60,7 @@ def reduce_to(basis: Basis, trial: Trial, samples: Samples, goal: float) -> Tria
         smooth = replace(samples, values=trial.fitted)
         moved = regress(relocate(reduced, smooth).basis, samples)
         reduced = min(reduced, moved, key=lambda candidate: candidate.cost)
-    return refine(reduced, samples, 1 if reduced.cost < goal else 8, goal)
+    return refine(reduced, samples, 1 if reduced.cost < goal else 3 if is_large(basis, samples) else 8, goal)
 
 
 def _as_real_pole(basis: Basis, pair: int) -> Basis:
@@ -68,6 +70,11 @@ def _as_real_pole(basis: Basis, pair: int) -> Basis:
     return basis.without(pair).including(
         np.copysign(abs(basis.poles[pair]), basis.poles[pair].real), direction + 0j
     )
+
+
+def is_large(basis: Basis, samples: Samples) -> bool:
+    """Whether a step of the fit costs so much that poles are no longer tried one at a time."""
+    return basis.width**4 * basis.order**2 * len(samples.s) > LARGE
 
 
 def _smaller(trial: Trial, samples: Samples, penalty: Penalty) -> Iterator[Basis]:
@@ -80,6 +87,9 @@ def _smaller(trial: Trial, samples: Samples, penalty: Penalty) -> Iterator[Basis
     while len(idle) > 1:
         yield basis.without(np.array(idle))
         idle = idle[: len(idle) // 2]
+    if is_large(basis, samples):
+        yield from (basis.without(k) for k in idle)
+        return
     for k in ranked[:MOST_ATTEMPTS]:
         if ratios[k] < FORECAST_SLACK:
             yield replace(basis, terms=basis.terms - 1) if k == len(basis.poles) else basis.without(k)
@@ -101,7 +111,10 @@ def prune(trial: Trial, samples: Samples, penalty: Penalty) -> tuple[Trial, list
                 break
             refused.append(reduced)
         else:
-            before, trial = trial.cost, trial if settled else refine(trial, samples, 12)
+            before, trial = (
+                trial.cost,
+                trial if settled else refine(trial, samples, 3 if is_large(trial.basis, samples) else 12),
+            )
             if before - trial.cost < penalty.state / 4:
                 return trial, refused
             settled = True

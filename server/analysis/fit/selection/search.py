@@ -15,13 +15,19 @@ from server.analysis.fit.algebra.least_squares import Samples, Trial, regress
 from server.analysis.fit.algebra.loewner import loewner_basis
 from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
 from server.analysis.fit.algebra.relocation import relocate
-from server.analysis.fit.algebra.tangent import leverage
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
-from server.analysis.fit.selection import smooth_errors
 from server.analysis.fit.selection.growth import MatchedFilter, enlargements
 from server.analysis.fit.selection.peaks import add_resonances, drop_false_resonances
 from server.analysis.fit.selection.probabilities import GROSS_ERROR, NEGLIGIBLE_ERROR, ORDINARY_ERROR
-from server.analysis.fit.selection.pruning import prune
+from server.analysis.fit.selection.pruning import is_large, prune
+from server.analysis.fit.selection.smooth_errors import (
+    Reflection,
+    is_lone_resonance,
+    reflect_weak_poles,
+    strengths,
+    unstable_poles,
+    with_smooth_error,
+)
 from server.analysis.fit.selection.state import State
 from server.analysis.fit.selection.whiteness import redundancy
 from shared_schema.arrays import Complexes, Floats
@@ -35,8 +41,10 @@ MOST_STATES = 160
 SAMPLES_PER_STATE = 10
 # Doubling the order must divide χ² by this. Poles that chase correlated noise gain less.
 WORTH_DOUBLING = 3.0
-# The order is chosen on at most this many samples. All of them then refine it, and may add a sharp peak.
-MOST_SELECTING_SAMPLES = 1500
+# The order is chosen on this number, over N³, of samples: 1000 for one AC port. All the samples then refine
+# the model, and may add a sharp peak.
+MOST_SELECTING_NUMBERS = 8000
+FEWEST_SELECTING_SAMPLES = 120
 MOST_ROUNDS = 6
 
 
@@ -89,7 +97,10 @@ def _doubled(state: State) -> State:
 
 
 def _large_enough(state: State) -> State:
+    state = state.coarsened() if state.misfitted().any() else state
     while state.misfitted().any() and state.trial.basis.order + 2 <= _most_states(state):
+        if is_large(state.trial.basis, state.samples) and state.excess < WORTH_DOUBLING:
+            break
         larger = _doubled(state)
         before = replace(larger, trial=Trial.of(state.trial.model, state.samples.s)).keeping(larger.kept)
         log.debug(
@@ -104,16 +115,13 @@ def _large_enough(state: State) -> State:
 def _grow(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
     """The model with all that is worth adding, and the enlargements that were refused."""
     penalty, first = state.penalty, state.trial
-    while state.trial.basis.order + 2 <= _most_states(state):
+    while state.trial.basis.order + 2 <= _most_states(state) and not is_large(
+        state.trial.basis, state.samples
+    ):
         larger = enlargements(state.trial, state.samples, bank)
-        count = len(smooth_errors.unstable_poles(state.trial.basis))
-        # Where there are smooth errors, a further unstable pole would only match them again.
-        allowed = [
-            t for t in larger if not state.smooth.any() or len(smooth_errors.unstable_poles(t.basis)) <= count
-        ]
-        best = min(allowed, key=penalty.total, default=state.trial)
+        best = min(larger, key=penalty.total)
         if penalty.total(best) >= penalty.total(state.trial):
-            return state, allowed
+            return state, larger
         state = replace(state, trial=best)
         # The weights came from a residual that held this pole, so they must be estimated again.
         if best.cost < first.cost / 2 or best.basis.order > first.basis.order + 6:
@@ -123,9 +131,9 @@ def _grow(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
 
 def _has_smooth_error(state: State) -> bool:
     """Whether several weak unstable poles already show that more poles would only chase an error."""
-    poles = smooth_errors.unstable_poles(state.trial.basis)
+    poles = unstable_poles(state.trial.basis)
     return (
-        int((smooth_errors.strengths(state.trial.model, poles, state.samples.s) < ORDINARY_ERROR).sum()) > 1
+        int((strengths(state.trial.model, poles, state.samples.s) < ORDINARY_ERROR).sum()) > 1
         if len(poles)
         else False
     )
@@ -140,7 +148,7 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
         rivals = [rival for rival in smaller if penalty.total(rival) < penalty.total(pruned) + penalty.state]
         before, close = drop_false_resonances(replace(state, trial=pruned))
         state = add_resonances(before.reweighted().refined(3))
-        if not state.smooth.any() and _has_smooth_error(state):
+        if is_large(pruned.basis, state.samples) or (not state.smooth.any() and _has_smooth_error(state)):
             break
         grown, larger = _grow(state, bank)
         rivals += close + larger
@@ -154,55 +162,51 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
     return state, rivals
 
 
-def _without_smooth_errors(free: State, bank: MatchedFilter, most_error: float) -> tuple[State, list[Trial]]:
-    """Step 3. The smooth error is always measured against the `free` fit, so it cannot feed on itself."""
-    weak = smooth_errors.reflect_weak_poles(free, most_error)
-    state = smooth_errors.with_smooth_error(free, free, weak.model if weak else free.trial.model)
-    rivals: list[Trial] = []
-    for done in range(MOST_ROUNDS):
-        state, rivals = replace(state, trial=prune(state.trial, state.samples, state.penalty)[0]), []
-        if done:
-            state, rivals = _select(state, bank)
-        weak = smooth_errors.reflect_weak_poles(state, most_error)
-        state = smooth_errors.with_smooth_error(state, free, weak.model if weak else state.trial.model)
-        log.debug("%d weak unstable poles are reflected", weak.count if weak else 0)
-        if done and not weak:
-            break
-    return state, rivals
+def _with_smooth_errors(
+    free: State, weak: Reflection | None, bank: MatchedFilter
+) -> tuple[State, list[Trial]]:
+    """Step 3. The order is chosen under the error that the reflection needs, so that it cannot feed on itself."""
+    poles = free.trial.basis.poles
+    samples = replace(free.samples, unstable=weak.strong if weak else poles[poles.real > 0])
+    state = with_smooth_error(replace(free, samples=samples), free, weak.model if weak else free.trial.model)
+    state, rivals = (state, []) if is_large(state.trial.basis, samples) else _select(state, bank)
+    return with_smooth_error(state, free, state.trial.model), rivals
 
 
 def identify_statistically(
     s: Complexes, values: Complexes, declared: Floats | None = None, stable_alone: bool = False
 ) -> Identified:
     """The simplest model that explains noisy samples (N, N, F), whose noise may be `declared` (N, N, F)."""
-    chosen = spread_out(s, MOST_SELECTING_SAMPLES)
-    state = State.before_fitting(
-        s[chosen], values[..., chosen], None if declared is None else declared[..., chosen]
-    )
+    chosen = spread_out(s, max(MOST_SELECTING_NUMBERS // len(values) ** 3, FEWEST_SELECTING_SAMPLES))
+    some = None if declared is None else declared[..., chosen]
+    state = State.before_fitting(s[chosen], values[..., chosen], some)
     bank = MatchedFilter(s[chosen])
     state, rivals = _select(_large_enough(_start(state)), bank)
     if len(chosen) < len(s):
-        state = replace(State.before_fitting(s, values, declared), trial=Trial.of(state.trial.model, s))
-        state, bank = add_resonances(state.reweighted().refined(4).reweighted()), MatchedFilter(s)
-        rivals = [state.rebased(rival.basis).refined(2).trial for rival in rivals]
-    free, most_error = state, GROSS_ERROR if stable_alone else ORDINARY_ERROR
-    weak = smooth_errors.reflect_weak_poles(free, most_error)
-    if weak and not stable_alone and smooth_errors.is_lone_resonance(free):
+        whole = State.before_fitting(s, values, declared)
+        state, bank = replace(whole, trial=Trial.of(state.trial.model, s)).coarsened(), MatchedFilter(s)
+        steps = 0 if is_large(state.trial.basis, state.samples) else 2
+        state = add_resonances(state.refined(steps).reweighted())
+        rivals = [state.rebased(rival.basis).refined(steps).trial for rival in rivals]
+    free = state
+    weak = reflect_weak_poles(free, GROSS_ERROR if stable_alone else ORDINARY_ERROR)
+    if weak and not stable_alone and is_lone_resonance(free, weak):
         weak = None
     if weak or free.misfitted().any():
-        state, rivals = _without_smooth_errors(free, bank, most_error)
+        log.debug("smooth errors are allowed for, which must reach %.2g", weak.error if weak else 0)
+        state, rivals = _with_smooth_errors(free, weak, bank)
     others: list[Modal] = [rival.model for rival in rivals]
-    doubtful = smooth_errors.reflect_weak_poles(state, GROSS_ERROR)
+    doubtful = reflect_weak_poles(state, GROSS_ERROR)
     size, kept = sizes(state.trial.fitted), state.kept
     samples = state.samples.weighted(
         state.samples.weights / np.sqrt(redundancy(state.standardised[..., kept]))
     )
-    unseen = state.residual / np.maximum(1 - leverage(state.trial, state.samples), 0.01)
+    estimate = Estimate.of(state.trial, samples, tuple(others), state.smooth, doubtful and doubtful.model)
     return Identified(
-        Estimate.of(state.trial, samples, tuple(others), state.smooth, doubtful and doubtful.model),
+        estimate,
         state.noise,
         kept,
-        unseen_error=float(np.sqrt(np.mean((norms(unseen) / size)[kept] ** 2))),
+        unseen_error=estimate.unseen_error(state.residual),
         misfitted=replace(state, smooth=0 * state.smooth).misfitted(),
         assumed_error=float((norms(free.trial.fitted - state.trial.fitted) / size)[kept].max())
         if weak

@@ -15,6 +15,7 @@ import numpy as np
 
 from server.analysis.fit.algebra.least_squares import Samples, Trial, regress
 from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
+from server.analysis.fit.algebra.relocation import relocate
 from server.analysis.fit.selection.noise import running_mean
 from server.analysis.fit.selection.state import State
 from shared_schema.arrays import Complexes, Floats, Indices
@@ -23,14 +24,16 @@ from shared_schema.arrays import Complexes, Floats, Indices
 BROAD = 0.1
 # The size of a smooth error is its root-mean-square over this many samples on each side.
 ENVELOPE = 6
+# The steps of vector fitting that follow a reflection.
+RELOCATIONS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Reflection:
-    """A `model` in which `count` unstable poles are reflected, and the relative `error` that this implies."""
+    """A stable `model`, but for the `strong` poles, and the relative `error` that the scan must then have."""
 
     model: Modal
-    count: int
+    strong: Complexes
     error: float
 
 
@@ -51,21 +54,26 @@ def strengths(model: Modal, poles: Indices, s: Complexes) -> Floats:
     )
 
 
-def _reflect(state: State, poles: Indices) -> Reflection:
+def _reflect(state: State, poles: Indices, most_error: float) -> Reflection:
     model, s = state.trial.model, state.samples.s[state.kept]
-    target = Samples.relative(s, state.trial.fitted[..., state.kept])
-    reflected = regress(model.basis.mirrored(poles), target).model
+    strong = model.basis.poles[np.setdiff1d(unstable_poles(model.basis), poles)]
     # A sharp or a slow pole has its peak where there is no sample, and is strong if it is strong there.
-    unseen = poles[
-        model.basis.poles[poles].real < np.maximum(BROAD * abs(model.basis.poles[poles]), abs(s[0]))
-    ]
-    points = np.append(s, _peaks(model.basis, unseen, s))
+    weak = model.basis.poles[poles]
+    points = np.append(s, _peaks(model.basis, poles[weak.real < np.maximum(BROAD * abs(weak), abs(s[0]))], s))
     values = model(points)
-    return Reflection(
-        reflected,
-        len(poles),
-        float(np.nan_to_num(norms(values - reflected(points)) / sizes(values), nan=2.0).max()),
-    )
+    noise = np.interp(points.imag, s.imag, norms(state.noise)[state.kept])
+
+    def error(trial: Trial) -> float:
+        beyond_noise = (norms(values - trial.model(points)) - noise) / sizes(values)
+        return max(float(np.nan_to_num(beyond_noise, nan=np.inf).max()), 0.0)
+
+    target = replace(Samples.relative(s, values[..., : len(s)]), unstable=strong)
+    trials = [regress(model.basis, target)]
+    # Moving the other poles lowers the error by a factor of a few, and so cannot excuse a far larger one.
+    while len(trials) <= RELOCATIONS and error(trials[0]) < 10 * most_error:
+        trials.append(relocate(trials[-1], target))
+    best = min(trials, key=error)
+    return Reflection(best.model, strong, error(best))
 
 
 def reflect_weak_poles(state: State, most_error: float) -> Reflection | None:
@@ -78,20 +86,21 @@ def reflect_weak_poles(state: State, most_error: float) -> Reflection | None:
     inside = abs(model.basis.poles[poles]) < abs(s[-1])
     poles = poles[np.argsort(strengths(model, poles, s) * inside)]
     for count in range(len(poles), 0, -1):
-        if (reflection := _reflect(state, poles[:count])).error <= most_error:
+        if (reflection := _reflect(state, poles[:count], most_error)).error <= most_error:
             return reflection
     return None
 
 
-def is_lone_resonance(state: State) -> bool:
-    """Whether the only sign of a smooth error is one sharp unstable pair, which no such error makes."""
-    poles = state.trial.basis.poles[unstable_poles(state.trial.basis)]
-    poles = poles[(abs(poles) > abs(state.samples.s[0])) & (abs(poles) < abs(state.samples.s[-1]))]
-    return (
-        len(poles) == 1
-        and poles[0].real < BROAD * abs(poles[0])
-        and not (state.smooth.any() or state.misfitted().any())
-    )
+def is_lone_resonance(state: State, reflection: Reflection) -> bool:
+    """Whether the only sign of a smooth error is one sharp unstable pair, which no such error makes.
+
+    A scan that is noisier anywhere than that pair is strong can well be as wrong there too.
+    """
+    s, poles = state.samples.s, state.trial.basis.poles[unstable_poles(state.trial.basis)]
+    poles = poles[(abs(poles) > abs(s[0])) & (abs(poles) < abs(s[-1]))]
+    noisiest = (norms(state.noise) / sizes(state.trial.fitted))[state.kept].max()
+    sharp = len(poles) == 1 and poles[0].real < BROAD * abs(poles[0])
+    return bool(sharp and reflection.error > noisiest and not state.misfitted().any())
 
 
 def with_smooth_error(state: State, free: State, model: Modal) -> State:

@@ -10,7 +10,7 @@ from server.analysis.fit.algebra.modal import Basis, sizes
 from server.analysis.fit.algebra.relocation import refine, relocate
 from server.analysis.fit.selection.noise import deviance, noise_sigma, outliers, rough_part, suspects
 from server.analysis.fit.selection.penalty import Penalty
-from server.analysis.fit.selection.probabilities import NEGLIGIBLE_ERROR, outlier_limit
+from server.analysis.fit.selection.probabilities import FINEST_SCAN, NEGLIGIBLE_ERROR, outlier_limit
 from server.analysis.fit.selection.rounding import rounding_sigma
 from server.analysis.fit.selection.whiteness import misfitted, redundancy
 from shared_schema.arrays import Complexes, Floats, Mask
@@ -81,6 +81,12 @@ class State:
         """With other outliers, and with weights that follow the present errors."""
         samples = self.samples.weighted(np.sqrt(2) / self.sigma * kept)
         return replace(self, samples=samples, kept=kept, trial=regress(self.trial.basis, samples))
+
+    def coarsened(self) -> "State":
+        """With no sample taken to be finer than a scan can be."""
+        return replace(
+            self, floor=np.maximum(self.floor, FINEST_SCAN * abs(self.samples.values))
+        ).reweighted()
 
     def rebased(self, basis: Basis) -> "State":
         """With other poles."""

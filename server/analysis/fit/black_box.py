@@ -1,0 +1,80 @@
+"""Fits the scan of a line, a cable or a whole passive network with a stable and passive model.
+
+Such a network has no unstable pole to be told from an error, so its poles are simply kept stable. More of them
+are tried for as long as that pays. Each residue is then cut to the rank that the samples support, the model is
+made passive, and whatever it still misses beyond the noise is counted as a smooth error.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from server.analysis.fit.algebra.common_poles import common_poles
+from server.analysis.fit.algebra.least_squares import Trial
+from server.analysis.fit.algebra.modal import Basis, norms, sizes
+from server.analysis.fit.estimate import Estimate, Identified
+from server.analysis.fit.positive_real import made_passive
+from server.analysis.fit.selection.probabilities import FINEST_SCAN, IDLE_POLE, chi_square_limit
+from server.analysis.fit.selection.smooth_errors import with_smooth_error
+from server.analysis.fit.selection.state import State
+from shared_schema.arrays import Complexes, Floats
+
+log = logging.getLogger(__name__)
+
+# The numbers of common poles that are tried, and how many may fail to pay before the search ends.
+ORDERS = (2, 4, 6, 8, 12, 16, 20, 26, 32, 40, 50, 64, 80)
+PATIENCE = 3
+
+
+def _of_order(state: State, order: int, weights: Floats) -> State:
+    """`weights` (F,) are one over the error of an element at each frequency."""
+    s, width = state.samples.s, state.width
+    poles, residues = common_poles(s, state.samples.values, weights, order)
+    residues = np.where(poles.imag[:, None, None] > 0, residues, residues.real)
+    directions, strengths, _ = np.linalg.svd(residues)
+    energy = (abs(weights / (s - poles[:, None])) ** 2).sum(axis=1)
+    # Noise alone gives a residue singular values whose χ² is up to about twice that of a vector.
+    pole, rank = np.nonzero(strengths**2 * energy[:, None] > chi_square_limit(4 * width, IDLE_POLE))
+    return state.rebased(Basis.from_modes(poles[pole], directions[pole, :, rank], 2))
+
+
+def _best_order(state: State, weights: Floats) -> State:
+    """By the Bayesian information criterion, with the size of the noise left free."""
+    numbers, finest = 2 * state.samples.values[..., state.kept].size, FINEST_SCAN / state.width
+    size = sizes(state.samples.values)
+
+    def criterion(candidate: State) -> float:
+        error = np.mean((weights * np.maximum(norms(candidate.residual), finest * size)) ** 2)
+        return float(
+            numbers * np.log(error) + 2 * state.width * candidate.trial.basis.order * np.log(numbers)
+        )
+
+    tried: list[State] = []
+    for order in ORDERS:
+        if tried and (2 * order > state.kept.sum() or min(tried, key=criterion) not in tried[-PATIENCE:]):
+            break
+        tried.append(_of_order(state, order, weights))
+        log.debug("%d common poles give %d states", order, tried[-1].trial.basis.order)
+    return min(tried, key=criterion)
+
+
+def identify_passive(s: Complexes, values: Complexes, declared: Floats | None) -> Identified:
+    """A passive model of the admittance's samples (N, N, F), whose noise may be `declared` (N, N, F)."""
+    size, width = sizes(values), len(values)
+    state = State.before_fitting(s, values, declared)
+    state = replace(state, noise=np.broadcast_to(size, values.shape)).keeping(state.kept)
+    # Until the noise is known, it is taken as the finest that a scan can have, so that no rank is cut.
+    weights = width / (FINEST_SCAN * size)
+    state = _of_order(state, min(ORDERS[5], len(s) // 4 * 2), weights * state.kept).coarsened()
+    noise = max(float(np.median(norms(state.noise) / size)), FINEST_SCAN)
+    even = replace(state, noise=np.broadcast_to(noise * size / width, values.shape)).keeping(state.kept)
+    stable = _best_order(even, weights * state.kept * FINEST_SCAN / noise).reweighted()
+    state = with_smooth_error(stable, stable, stable.trial.model)
+    trial = Trial.of(made_passive(state.trial.model, state.samples), s)
+    smooth = np.hypot(state.smooth, np.maximum(abs(trial.fitted - state.trial.fitted) - state.noise, 0))
+    estimate = Estimate.with_fixed_poles(trial, state.samples, smooth)
+    state = replace(state, trial=trial, smooth=0 * smooth)
+    return Identified(
+        estimate, state.noise, state.kept, estimate.unseen_error(state.residual), state.misfitted()
+    )
