@@ -17,7 +17,7 @@ class ParameterChange(Part):
 
 
 class ElementChange(Part):
-    kind: Literal["branch", "load", "shunt", "source"]
+    kind: Literal["branch", "dc-branch", "load", "shunt", "source"]
     id: Name
     factor: Positive = Field(description="Multiplies the element's impedance")
 

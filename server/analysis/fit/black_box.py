@@ -41,11 +41,11 @@ def _of_order(state: State, order: int, weights: Floats) -> State:
 
 def _best_order(state: State, weights: Floats) -> State:
     """By the Bayesian information criterion, with the size of the noise left free."""
-    numbers, finest = 2 * state.samples.values[..., state.kept].size, FINEST_SCAN / state.width
-    size = sizes(state.samples.values)
+    numbers = 2 * state.samples.values[..., state.kept].size
+    finest = np.mean((weights * FINEST_SCAN * sizes(state.samples.values)) ** 2)
 
     def criterion(candidate: State) -> float:
-        error = np.mean((weights * np.maximum(norms(candidate.residual), finest * size)) ** 2)
+        error = max(np.mean((weights * norms(candidate.residual)) ** 2), finest)
         return float(
             numbers * np.log(error) + 2 * state.width * candidate.trial.basis.order * np.log(numbers)
         )
@@ -67,9 +67,9 @@ def identify_passive(s: Complexes, values: Complexes, declared: Floats | None) -
     # Until the noise is known, it is taken as the finest that a scan can have, so that no rank is cut.
     weights = width / (FINEST_SCAN * size)
     state = _of_order(state, min(ORDERS[5], len(s) // 4 * 2), weights * state.kept).coarsened()
-    noise = max(float(np.median(norms(state.noise) / size)), FINEST_SCAN)
-    even = replace(state, noise=np.broadcast_to(noise * size / width, values.shape)).keeping(state.kept)
-    stable = _best_order(even, weights * state.kept * FINEST_SCAN / noise).reweighted()
+    weights = width / np.maximum(norms(state.noise), FINEST_SCAN * size)
+    even = replace(state, noise=np.broadcast_to(1 / weights, values.shape)).keeping(state.kept)
+    stable = _best_order(even, weights * state.kept).reweighted()
     state = with_smooth_error(stable, stable, stable.trial.model)
     trial = Trial.of(made_passive(state.trial.model, state.samples), s)
     smooth = np.hypot(state.smooth, np.maximum(abs(trial.fitted - state.trial.fitted) - state.noise, 0))
