@@ -46,8 +46,7 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
 
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
-    stated = unit.move.point if unit.move else unit.submission and unit.submission.operating_point
-    if stated is None or unit.listed_ports:
+    if (stated := unit.stated_point) is None or unit.listed_ports:
         return unit.rational
     change = _turning(unit.point) - _turning(stated)
     return replace(unit.rational, d=unit.rational.d + change / unit.base_mva)

@@ -5,9 +5,13 @@ mode along the apparatus's Layer 2, L = wᵀ·Y(λ)·v, by
 
     δλ = −L·(g + jφ + λτ).
 
-Only the real part of that move bears on stability. A gap of x per unit in operating point changes the
-admittance in a way that is not known, but by about the share x of itself, since the currents and the voltage
-about which it is linearised change by that share. It can then move the mode by x·‖w‖·‖Y·v‖ in any direction.
+Only the real part of that move bears on stability.
+
+A gap in operating point changes the admittance in a way that the spectrum does not give, but its size can be
+estimated. The current about which an apparatus is linearised reaches its admittance only through the controls
+that tell d from q, such as a phase-locked loop. So a gap in P changes the diagonal of Y, and a gap in Q its
+other two elements, each by the gap times the response of those controls. That response shows in the part of Y
+that is not the same in every direction.
 """
 
 import math
@@ -20,9 +24,12 @@ from server.analysis.eigen.eigenmodes import Eigenmodes
 from server.analysis.model.unit import Unit
 from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Floats
+from shared_schema.ports import OperatingPoint
 
 ErrorKind = Literal["gain", "phase_deg", "timing_s"]
 ERROR_KINDS: tuple[ErrorKind, ...] = ("gain", "phase_deg", "timing_s")
+# The response of a control loop with ordinary damping peaks at no more than this.
+LOOP_PEAK = 1.5
 
 
 def stated_errors(units: Sequence[Unit], floor: Accuracy | None) -> Floats:
@@ -55,8 +62,34 @@ def accuracy_shifts(units: Sequence[Unit], modes: Eigenmodes, floor: Accuracy | 
 
 def gap_shifts(units: Sequence[Unit], modes: Eigenmodes) -> Floats:
     """How far (M, K) each apparatus's remaining gap in operating point may move a mode."""
-    gaps = np.array([unit.remaining_gap for unit in units])
-    return np.asarray(gaps * relative_reach(modes)) if gaps.any() else np.zeros((len(modes), len(units)))
+    shifts = np.zeros((len(modes), len(units)))
+    away = [k for k, unit in enumerate(units) if unit.remaining_gap]
+    reach = relative_reach(modes) if away else shifts
+    for k in away:
+        unit = units[k]
+        if unit.listed_ports or unit.stated_point is None:
+            shifts[:, k] = unit.remaining_gap * reach[:, k]
+        else:
+            error = unit.move.error_pu if unit.move else 0.0
+            shifts[:, k] = _shift_at_one_port(unit, unit.stated_point, modes, k) + error * reach[:, k]
+    return shifts
+
+
+def _shift_at_one_port(unit: Unit, stated: OperatingPoint, modes: Eigenmodes, k: int) -> Floats:
+    y, (left, right), solved = unit.rational(modes.eigenvalues), modes.at(k), unit.point
+    uneven = np.hypot(abs(y[:, 0, 0] - y[:, 1, 1]), abs(y[:, 0, 1] + y[:, 1, 0])) / 2
+    # At part load the same response shows less, in proportion to the current.
+    current = math.hypot(stated.p_mw, stated.q_mvar) / unit.base_mva
+    response = np.maximum(uneven, np.minimum(uneven / max(current, 1e-9), LOOP_PEAK))
+    products = abs(left[:, :, None] * right[:, None, :])
+    diagonal, crossed = (
+        np.hypot(products[:, 0, 0], products[:, 1, 1]),
+        np.hypot(products[:, 0, 1], products[:, 1, 0]),
+    )
+    # A power P enters as P/V², so a gap in V counts as one in P of twice the size.
+    power = abs(solved.p_mw - stated.p_mw) / unit.base_mva + 2 * abs(solved.v_pu - stated.v_pu)
+    reactive = 0.0 if unit.serves_any_q else abs(solved.q_mvar - stated.q_mvar) / unit.base_mva
+    return np.asarray(response * (power * diagonal + reactive * crossed))
 
 
 def relative_reach(modes: Eigenmodes) -> Floats:

@@ -1,8 +1,8 @@
 """Fits the scan of a line, a cable or a whole passive network with a stable and passive model.
 
-Such a network has no unstable pole to be told from an error, so its poles are simply kept stable. More of them
-are tried for as long as that pays. Each residue is then cut to the rank that the samples support, the model is
-made passive, and whatever it still misses beyond the noise is counted as a smooth error.
+Such a network has no unstable pole to be told from an error, so its poles are simply kept stable. More of
+them are tried for as long as that pays. Each residue is then cut to the rank that the samples support, the
+model is made passive, and whatever it still misses beyond the noise is counted as a smooth error.
 """
 
 import logging

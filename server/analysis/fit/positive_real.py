@@ -1,9 +1,9 @@
 """Makes the fit of a black-box network passive, so that it can invent no instability.
 
-A stable admittance is passive if E is symmetric with no negative eigenvalue, and if v*·Y(jω)·v has no negative
-real part for any ω and v. For a given ω and v that is a linear condition on B and D. The least weighted change
-that meets every violated condition is found, and the search is repeated with the violations that remain. This
-is residue perturbation (Gustavsen and Semlyen, IEEE Trans. Power Systems 16(1), 2001), with cutting planes.
+A stable admittance is passive if E is symmetric with no negative eigenvalue, and if v*·Y(jω)·v has no
+negative real part for any ω and v. For a given ω and v that is a linear condition on B and D. The least
+weighted change that meets every violated condition is found, and the search is repeated with the violations
+that remain. This is residue perturbation (Gustavsen and Semlyen, IEEE Trans. Power Systems 16(1), 2001).
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ from server.analysis.fit import Fit
 from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.fit.quality import USUAL_BAND
 from server.analysis.fit.scheduling import fit_all
-from server.analysis.model.gaps import Neighbour, bridged, to_interpolate_with
+from server.analysis.model.gaps import Neighbour, bridged, to_interpolate_with, with_assumed_q
 from server.analysis.model.inputs import choose_submissions, wanted_at
 from server.analysis.model.operator_models import operator_model
 from server.analysis.model.system import SingularSystemError, System
@@ -119,7 +119,8 @@ def assemble(
         digest = digests[apparatus.id]
         fit, base_mva = fitted[digest], submission.base_mva
         unit = Unit(apparatus, point, base_mva, fit.rational, submission, digest, fit, listed_ports=listed)
-        units.append(bridged(unit, [Neighbour(every[d], d, fitted[d]) for d in nearby[apparatus.id]]))
+        unit = bridged(unit, [Neighbour(every[d], d, fitted[d]) for d in nearby[apparatus.id]])
+        units.append(with_assumed_q(unit, network.buses[flow.bus_index[unit.bus]].type != "pq", tolerance))
     bases = {unit.apparatus.id: unit.base_mva for unit in units}
     port_buses = {unit.apparatus.id: [port.bus for port in unit.listed_ports] for unit in units}
     system = System.join(

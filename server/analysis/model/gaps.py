@@ -77,6 +77,17 @@ def bridged(unit: Unit, others: Sequence[Neighbour]) -> Unit:
     return found if found.remaining_gap < unit.remaining_gap else unit
 
 
+def with_assumed_q(unit: Unit, holds_voltage: bool, tolerance: Tolerance) -> Unit:
+    """Marks a unit whose one scan is used for every reactive power that it takes to hold its bus's voltage.
+
+    A sweep of line strength or compensation is often run that way. No estimate can span such a gap, so the
+    result warns of it and states the assumption, as it cannot count it.
+    """
+    stated = unit.stated_point
+    far = stated is not None and abs(stated.q_mvar - unit.point.q_mvar) > tolerance.warning_pu * unit.base_mva
+    return replace(unit, serves_any_q=True) if far and holds_voltage else unit
+
+
 def _per_unit(point: OperatingPoint, base_mva: float) -> Floats:
     return np.array([point.p_mw / base_mva, point.q_mvar / base_mva, point.v_pu])
 

@@ -68,6 +68,14 @@ class Unit:
     dynamic_model: DynamicModel | None = None
     listed_ports: tuple[PortInput, ...] = ()
     move: Move | None = None
+    # The spectrum is assumed to hold at the solved reactive power, although it was taken far from it.
+    serves_any_q: bool = False
+
+    @property
+    def stated_point(self) -> OperatingPoint | None:
+        """The operating point that the spectrum of a sole AC port now stands for."""
+        sent = self.submission.operating_point if self.submission else None
+        return (self.move.point if self.move else None) or sent
 
     @property
     def fit_of_samples(self) -> Fit | None:

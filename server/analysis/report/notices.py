@@ -87,6 +87,12 @@ def assumptions_of(assembly: Assembly, options: AnalysisOptions) -> Iterator[Not
                 f"down to a smooth error of its scan, which must reach {100 * unit.fit.assumed_error:.2g}%"
             )
             yield Notice(code="weak-unstable-poles", message=message, apparatus=name)
+        if unit.serves_any_q:
+            message = (
+                f"{name}'s spectrum is assumed to hold at the reactive power that holds its bus's voltage, "
+                "although it was taken far from it. The verdict does not allow for that gap"
+            )
+            yield Notice(code="reactive-power-assumed", message=message, apparatus=name)
         if unit.move is not None:
             means = "its submissions at other points" if unit.move.neighbours else "its point sensitivities"
             message = f"{name}'s spectrum is carried to the solved operating point by {means}"

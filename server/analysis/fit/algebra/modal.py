@@ -85,7 +85,7 @@ class Basis:
         )
 
     def stable_but_for(self, allowed: Complexes) -> "Basis":
-        """With every unstable pole reflected in the axis, but for those that are nearest the `allowed` ones."""
+        """With every unstable pole reflected in the axis, but for those nearest the `allowed` ones."""
         unstable = np.flatnonzero(self.poles.real > 0)
         if len(allowed):
             distances = (abs(self.poles[unstable, None] - allowed) / abs(allowed)).min(axis=1)

@@ -165,7 +165,7 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
 def _with_smooth_errors(
     free: State, weak: Reflection | None, bank: MatchedFilter
 ) -> tuple[State, list[Trial]]:
-    """Step 3. The order is chosen under the error that the reflection needs, so that it cannot feed on itself."""
+    """Step 3. The error is fixed while the order is chosen, so that it cannot feed on itself."""
     poles = free.trial.basis.poles
     samples = replace(free.samples, unstable=weak.strong if weak else poles[poles.real > 0])
     state = with_smooth_error(replace(free, samples=samples), free, weak.model if weak else free.trial.model)

@@ -3,7 +3,7 @@ import numpy as np
 from server.analysis.fit import fit_apparatus
 from server.analysis.fit.algebra.least_squares import Samples, regress
 from server.analysis.fit.algebra.relocation import refine
-from server.analysis.fit.selection.pruning import STATE_PRICE
+from server.analysis.fit.selection.penalty import Penalty
 from server.grid.power_flow import solve_power_flow
 from tests.support import demonstration
 from tests.support.noise import scanned
@@ -22,4 +22,4 @@ def test_no_real_pole_is_left_out_that_the_samples_would_pay_for():
             for pole in (-10, -30, -100)
             for direction in np.eye(2)
         ]
-        assert regress(basis, samples).cost - min(tried) < 1.5 * STATE_PRICE
+        assert regress(basis, samples).cost - min(tried) < 1.5 * Penalty(estimate.s, 2).state

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 from server.analysis.fit import fit_apparatus
-from server.analysis.fit.algebra.least_squares import Samples, regress
-from server.analysis.fit.selection.pruning import Tariff, prune
 from tests.support.noise import complex_normal, noise_of, submission, with_noise
 from tests.support.spectra import HZ, PROBES, axis, converter, generator, norm, resonance, worst_error
 
@@ -124,21 +122,3 @@ def test_a_long_sweep_uses_every_sample():
     fit = fit_apparatus(submission(hz, with_noise(converter()(axis(hz)), 0.03, np.random.default_rng(9))))
     assert (fit.order, len(fit.estimate.s)) == (6, len(hz))
     assert standard_errors(fit, converter()).max() < 3.5
-
-
-def test_a_barred_pole_takes_no_real_one_with_it():
-    values = with_noise(generator()(axis()), 0.001, np.random.default_rng(0))
-    samples = Samples(
-        axis(), values.transpose(1, 2, 0), np.sqrt(2) / noise_of(values, 0.001).transpose(1, 2, 0)
-    )
-    true = fit_apparatus(submission(HZ, generator()(axis()))).estimate.model.basis
-    # Either of two poles so close can do the other's work, so both look idle.
-    twin = true.including(true.poles[0] * 1.001, true.directions[0])
-    crowded, tariff = (
-        regress(twin.including(40 + 40j, np.array([1, 1j])), samples),
-        Tariff(axis(), 0.001, 1.0),
-    )
-    assert len(tariff.barred(crowded)) == 1
-    pruned, _ = prune(crowded, samples, tariff)
-    assert pruned.basis.order == true.order
-    assert pruned.cost < 1.1 * crowded.cost
