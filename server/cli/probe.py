@@ -1,4 +1,4 @@
-"""Commands that probe one analysed grid, in a case folder or on a server: what-if, Ŷ and step response."""
+"""Commands that probe one grid, in a case folder or on a server: what-if, terminal, Ŷ and step response."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,8 +8,9 @@ import typer
 
 from server.cli import options as flag
 from server.cli.remote.session import Remote, ScenarioOption, remote_command
+from shared_io.documents import write_atomic
 from shared_io.numbers import parse_real
-from shared_io.terminal import print_json
+from shared_io.terminal import err, print_json
 from shared_schema.errors import InputError
 from shared_schema.validation import validate
 
@@ -51,6 +52,38 @@ def what_if(
     else:
         answer = remote.send(WhatIf, "POST", "/analyses/{}/what-if", analysis, body=change, scenario=scenario)
     remote.show(answer, show_what_if)
+
+
+@remote_command(commands)
+def terminal(
+    remote: Remote,
+    apparatus: ApparatusOption,
+    case: FolderArgument = None,
+    analysis: AnalysisOption = None,
+    scenario: ScenarioOption = None,
+    port: Annotated[str | None, typer.Option(help="One of its ports; by default the first AC one.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Also write the plots to an HTML file.")] = None,
+) -> None:
+    """Show an apparatus against the rest of the grid: stability margins, short-circuit ratio, R and X.
+
+    With --json it gives the curves too: both impedances, the Nyquist loci and the passivity curve.
+    """
+    from server.cli.show.terminal import show_terminal
+    from shared_schema.terminal import TerminalView
+
+    if inputs := _local(case, analysis, scenario):
+        from server.analysis.probes.terminal import terminal_view
+
+        view = terminal_view(*inputs, apparatus, port=port)
+    else:
+        path = "/analyses/{}/terminal"
+        view = remote.get(TerminalView, path, analysis, apparatus=apparatus, port=port, scenario=scenario)
+    if report:
+        from server.web.terminal_report import terminal_report
+
+        write_atomic(report, terminal_report(view).encode())
+        err.print(f"Wrote {report}")
+    remote.show(view, show_terminal)
 
 
 @remote_command(commands)

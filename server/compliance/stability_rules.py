@@ -140,12 +140,25 @@ def grid_strength(rule: GridStrengthRule, evidence: Evidence) -> Iterator[Findin
 def _alone(
     rule: GridStrengthRule, grid: Network, entry: ApparatusInput, point: OperatingPoint, base_mva: float
 ) -> Network:
-    """One unit of the apparatus at `point`, on a source of 1/SCR per unit on its own base or capacity."""
-    r = 1 / rule.short_circuit_ratio / math.hypot(1, rule.x_over_r)
-    own = next(unit for unit in grid.apparatus if unit.id == entry.apparatus)
+    """The rule's ratio is one of impedance on the data's base, or one of reactance on the MW capacity."""
+    ratio = rule.short_circuit_ratio
     if rule.ratio_on == "capacity":
-        capacity = capacity_mw(own, point.p_mw) or base_mva
-        r = base_mva / capacity / rule.short_circuit_ratio / rule.x_over_r
+        own = next(unit for unit in grid.apparatus if unit.id == entry.apparatus)
+        ratio *= (capacity_mw(own, point.p_mw) or base_mva) / base_mva / math.hypot(1, 1 / rule.x_over_r)
+    return alone_on_source(grid, entry, point, base_mva, ratio, rule.x_over_r)
+
+
+def alone_on_source(
+    grid: Network,
+    entry: ApparatusInput,
+    point: OperatingPoint,
+    base_mva: float,
+    short_circuit_ratio: float,
+    x_over_r: float,
+) -> Network:
+    """One unit of the apparatus at `point`, on a source of 1/SCR per unit on `base_mva`."""
+    r = 1 / short_circuit_ratio / math.hypot(1, x_over_r)
+    own = next(unit for unit in grid.apparatus if unit.id == entry.apparatus)
     unit = Apparatus(
         id=own.id, bus="terminal", vendor="owner", p_mw=point.p_mw, q_mvar=point.q_mvar, dynamics=own.dynamics
     )
@@ -153,7 +166,7 @@ def _alone(
         base_mva=base_mva,
         nominal_hz=grid.nominal_hz,
         buses=[Bus(id="terminal", type="slack", v_pu=point.v_pu)],
-        sources=[Source(id="grid", bus="terminal", r=r, x=r * rule.x_over_r)],
+        sources=[Source(id="grid", bus="terminal", r=r, x=r * x_over_r)],
         apparatus=[unit],
     )
 

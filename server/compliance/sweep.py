@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from server.analysis.fit.cache import MemoryFits
+from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.pipeline import analyse
 from server.compliance.evaluate import evaluate, report, unassessed
 from server.grid.scenarios import apply_scenario
@@ -10,6 +10,7 @@ from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
+from shared_schema.result import Result
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.submission import Submission
@@ -25,10 +26,16 @@ def check(
     options: AnalysisOptions,
     scenarios: Sequence[Scenario] = (),
     progress: Callable[[str, float], None] | None = None,
+    *,
+    fits: FitCache | None = None,
+    seen: Callable[[str | None, Result | GreyboxError], None] | None = None,
 ) -> ComplianceReport:
-    """A scenario that cannot be analysed is inconclusive, and the others go on."""
+    """A scenario that cannot be analysed is inconclusive, and the others go on.
+
+    `seen` is called with each case's name, and its result or the error that left it unassessed.
+    """
     variants = [(each.name, each.category, apply_scenario(network, each)) for each in scenarios]
-    fits = MemoryFits()
+    fits = MemoryFits() if fits is None else fits
     findings: list[Finding] = []
     for done, (name, category, variant) in enumerate([(None, None, network), *variants]):
         if progress:
@@ -36,11 +43,15 @@ def check(
         removed = {unit.id for unit in network.apparatus} - {unit.id for unit in variant.apparatus}
         used = [submission for submission in submissions if submission.apparatus not in removed]
         try:
-            result = analyse(variant, used, options, fits=fits)
+            outcome: Result | GreyboxError = analyse(variant, used, options, fits=fits)
         except GreyboxError as error:
             if name is None and error.code not in _MISSING_DATA:
                 raise
-            findings += unassessed(pack, error, scenario=name, category=category)
+            outcome = error
+        if seen:
+            seen(name, outcome)
+        if isinstance(outcome, GreyboxError):
+            findings += unassessed(pack, outcome, scenario=name, category=category)
         else:
-            findings += evaluate(pack, result, variant, used, fits=fits, scenario=name, category=category)
+            findings += evaluate(pack, outcome, variant, used, fits=fits, scenario=name, category=category)
     return report(pack, findings)

@@ -5,12 +5,15 @@ from typing import Literal
 
 from server.export import sentences
 from shared_schema.compliance import Finding
+from shared_schema.ports import OperatingPoint
 from shared_schema.result import Mode, Result
 
 Value = str | float | bool | None
 Row = Sequence[Value]
 Results = Mapping[str | None, Result]
-TableName = Literal["summary", "modes", "participants", "parameters", "elements", "apparatus", "findings"]
+TableName = Literal[
+    "summary", "modes", "participants", "parameters", "elements", "apparatus", "findings", "ports"
+]
 
 _MODE = ("scenario", "mode", "frequency_hz")
 
@@ -78,6 +81,21 @@ def _participants(results: Results) -> Iterator[Row]:
             yield *key, p.apparatus, p.layer1, p.layer1_uncertainty, *layer2, p.margin
 
 
+def _ports(results: Results) -> Iterator[Row]:
+    """Each port's part of Layers 1 and 2, for whatever has a DC port or several ports."""
+    yield *_MODE, "apparatus", "port", "kind", "bus", "layer1", "layer2_re", "layer2_im"
+    for scenario, result in results.items():
+        buses = {(a.apparatus, port.id): port.bus for a in result.apparatus for port in a.ports}
+        for key, mode in _each_mode({scenario: result}) if buses else ():
+            for name, ports in [
+                *((p.apparatus, p.ports) for p in mode.participants),
+                *((e.id, e.ports) for e in mode.elements),
+            ]:
+                for port in ports:
+                    layers = port.layer1, port.layer2.re, port.layer2.im
+                    yield *key, name, port.port, port.kind, buses.get((name, port.port)), *layers
+
+
 def _parameters(results: Results) -> Iterator[Row]:
     yield *_MODE, "apparatus", "parameter", "value", "sensitivity_re", "sensitivity_im", "uncertainty"
     for key, mode in _each_mode(results):
@@ -102,22 +120,39 @@ def _elements(results: Results) -> Iterator[Row]:
 
 
 def _apparatus(results: Results) -> Iterator[Row]:
+    """An apparatus with several ports has a row for each."""
     gaps = "power_gap_pu", "voltage_gap_pu"
     sources = "submission", "stand_in", "dynamic_model", "neighbours"
-    yield "scenario", "apparatus", "vendor", "bus", "p_mw", "q_mvar", "v_pu", *gaps, *sources
+    yield (
+        "scenario",
+        "apparatus",
+        "vendor",
+        "bus",
+        "p_mw",
+        "q_mvar",
+        "v_pu",
+        *gaps,
+        *sources,
+        "port",
+        "passive",
+    )
     for scenario, result in results.items():
         for a in result.apparatus:
-            point = a.operating_point.p_mw, a.operating_point.q_mvar, a.operating_point.v_pu
             data = a.power_gap_pu, a.voltage_gap_pu, a.submission, a.stand_in, a.dynamic_model
-            yield scenario, a.apparatus, a.vendor, a.bus, *point, *data, " ".join(a.neighbours)
+            ports: list[tuple[str | None, str, OperatingPoint]] = [
+                (port.id, port.bus, port.operating_point) for port in a.ports
+            ]
+            for port, bus, at in ports or [(None, a.bus, a.operating_point)]:
+                where = bus, at.p_mw, at.q_mvar, at.v_pu
+                yield scenario, a.apparatus, a.vendor, *where, *data, " ".join(a.neighbours), port, a.passive
 
 
 def _findings(findings: Sequence[Finding]) -> Iterator[Row]:
     figures = "quantity", "measured", "limit", "uncertainty"
-    yield *_MODE, "rule", "verdict", *figures, "apparatus", "message", "clause"
+    yield *_MODE, "rule", "verdict", *figures, "apparatus", "message", "clause", "advisory"
     for f in findings:
         values = f.quantity, f.measured, f.limit, f.uncertainty
-        text = ", ".join(f.apparatus), f.message, f.clause
+        text = ", ".join(f.apparatus), f.message, f.clause, f.advisory
         yield f.scenario, f.mode, f.frequency_hz, f.rule, f.verdict, *values, *text
 
 
@@ -128,4 +163,5 @@ _OF_RESULTS: dict[TableName, Callable[[Results], Iterator[Row]]] = {
     "parameters": _parameters,
     "elements": _elements,
     "apparatus": _apparatus,
+    "ports": _ports,
 }

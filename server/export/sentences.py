@@ -2,6 +2,9 @@
 
 from shared_schema.result import ApparatusInput, Mode, Overturn, SampleCheck
 
+# With less than this share of the squared current, one of a mode's two frequencies hardly shows.
+_ONE_SIDED = 0.01
+
 
 def overturn(found: Overturn) -> str:
     """How small an error in one scan would change the verdict."""
@@ -30,6 +33,21 @@ def uncertainty_parts(mode: Mode) -> str:
         return ""
     total = f"Re λ is uncertain by {mode.total_uncertainty:.2g} 1/s"
     return f"{total}: a 95% radius of {mode.uncertainty:.2g}{known}."
+
+
+def in_the_phases(mode: Mode, nominal_hz: float) -> str:
+    """The frequencies at which a recorder would see the mode. Empty for one that does not oscillate."""
+    if mode.kind != "oscillatory":
+        return ""
+    share = mode.shape.lower_share if mode.shape else None
+    lower, upper = nominal_hz - mode.frequency_hz, nominal_hz + mode.frequency_hz
+    sequence = " in negative sequence" if lower < 0 else ""
+    where = f"In the phases it appears at {abs(lower):.4g} Hz{sequence} and at {upper:.4g} Hz"
+    if share is None:
+        return f"{where}."
+    if not _ONE_SIDED < share < 1 - _ONE_SIDED:
+        return f"{where}, nearly all of its current at the {'former' if share > 0.5 else 'latter'}."
+    return f"{where}, with currents in the ratio {(share / (1 - share)) ** 0.5:.2g} to 1."
 
 
 def data_source(used: ApparatusInput) -> str:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode, Result
 from shared_schema.tracking import Comparison, ModeChange, ModePoint, ModeTracks, Track
+from shared_schema.what_if import MovedMode
 
 # Wholly different participants cost as much as a 50% move of the eigenvalue.
 SHAPE_WEIGHT = 0.5
@@ -21,6 +22,10 @@ SHAPE_WEIGHT = 0.5
 MAX_COST = 0.45
 # A move this small, relative to |λ|, is rounding.
 NEGLIGIBLE_MOVE = 1e-6
+# A mode that enters or leaves a listing is taken to have had the damping at which a listing usually ends.
+_UNLISTED_DAMPING = 0.35
+# A change of damping is weighed against no less than this, or the faintest ringing would always come first.
+_SLIGHT_DAMPING = 0.01
 
 
 def pair_modes(before: Sequence[Mode], after: Sequence[Mode]) -> dict[int, int]:
@@ -81,6 +86,27 @@ def track(results: Iterable[tuple[str | None, Result]]) -> ModeTracks:
     order = sorted(range(len(paths)), key=lambda i: worst[i].damping_ratio)
     tracks = [Track(id=f"T{rank}", points=paths[i], worst=worst[i]) for rank, i in enumerate(order, 1)]
     return ModeTracks(scenarios=scenarios, tracks=tracks)
+
+
+def most_moved(modes: Iterable[MovedMode]) -> list[MovedMode]:
+    """A what-if's modes: those that grow before or after it, and then those whose damping changes most.
+
+    A change counts relative to the damping that the mode has. Modes that only rounding moves are left out.
+    """
+
+    def urgency(mode: MovedMode) -> tuple[bool, float]:
+        ends = mode.before, mode.solved or mode.predicted
+        ratios = (
+            mode.damping_ratio_before,
+            mode.damping_ratio_solved if mode.solved else mode.damping_ratio_predicted,
+        )
+        old, new = (_UNLISTED_DAMPING if ratio is None else ratio for ratio in ratios)
+        change = abs(new - old) / max(min(abs(old), abs(new)), _SLIGHT_DAMPING)
+        return any(end is not None and end.re > 0 for end in ends), change
+
+    ranked = [(urgency(mode), mode) for mode in modes if is_physical(mode.kind)]
+    ranked.sort(key=lambda pair: pair[0], reverse=True)
+    return [mode for (grows, change), mode in ranked if grows or change > NEGLIGIBLE_MOVE / _SLIGHT_DAMPING]
 
 
 def followed_modes(result: Result) -> list[Mode]:

@@ -1,11 +1,13 @@
 """How modes move: between analyses, across scenarios, and in a what-if."""
 
+import math
+
 from rich.text import Text
 
+from server.analysis.report.tracking import most_moved
 from server.cli.show.result import verdict_text
 from shared_io.terminal import out, print_table
 from shared_schema.base import Complex
-from shared_schema.mode_kind import is_physical
 from shared_schema.tracking import Comparison, ModePoint, ModeTracks
 from shared_schema.what_if import WhatIf
 
@@ -39,7 +41,7 @@ def show_tracks(tracks: ModeTracks) -> None:
 
 def show_what_if(answer: WhatIf) -> None:
     _show_verdicts(answer.stability_before, answer.stability_after)
-    modes = [mode for mode in answer.modes if is_physical(mode.kind)]
+    modes = most_moved(answer.modes)
     print_table(
         ("Mode", "Before", "Predicted", "Solved" if answer.exact else "Solved, extrapolated"),
         (
@@ -51,8 +53,12 @@ def show_what_if(answer: WhatIf) -> None:
             )
             for m in modes[:SHOWN_ROWS]
         ),
+        "The change moves no mode's damping.",
     )
-    _show_rest(len(modes))
+    if modes:
+        out.print("\nGrowing modes come first, and then those whose damping changes most.")
+    if rest := len(answer.modes) - len(modes[:SHOWN_ROWS]):
+        out.print(f"{rest} more modes are in --json.")
     for note in answer.notes:
         out.print(f"Note: {note.message}")
 
@@ -73,7 +79,11 @@ def _point(point: ModePoint | None) -> str:
 
 
 def _moved(eigenvalue: Complex | None, damping_ratio: float | None) -> str:
-    return "" if eigenvalue is None else f"{complex(eigenvalue):.4g} ({_percent(damping_ratio)})"
+    if eigenvalue is None:
+        return ""
+    if not eigenvalue.im:
+        return f"aperiodic, {eigenvalue.re:+.3g} 1/s"
+    return f"{eigenvalue.im / math.tau:.3f} Hz, {_percent(damping_ratio)}"
 
 
 def _percent(ratio: float | None, sign: str = "") -> str:

@@ -1,5 +1,6 @@
 """A result: the verdict, then the modes, worst first."""
 
+import math
 from collections.abc import Iterator
 
 from rich.text import Text
@@ -7,9 +8,10 @@ from rich.text import Text
 from server.analysis.report.tracking import followed_modes
 from server.export import sentences
 from shared_io.terminal import out, print_table
+from shared_schema.base import Complex
 from shared_schema.errors import InputError
 from shared_schema.mode_kind import is_physical
-from shared_schema.result import Mode, Participant, Result
+from shared_schema.result import Mode, Participant, PortShare, Result
 
 SHOWN_MODES = 6
 SHOWN_FAST_MODES = 3
@@ -22,9 +24,11 @@ STEP = 0.1
 
 _HEADER = "Mode", "Hz", "Damping", "Re λ (1/s)", "Led by", "To damp it"
 _LEGEND = (
-    "Led by: the share of Layer 1, and whether more of that apparatus helps or harms.\n"
-    f"To damp it: the change of Re λ for a {STEP:.0%} change of the parameter."
+    "Led by: the share of Layer 1, which says whose tuning can move the mode most.\n"
+    f"To damp it: the change of Re λ, in 1/s, for a {STEP:.0%} change of the parameter or impedance."
 )
+# In place of an id, `--mode` takes this for the mode that matters most.
+CRITICAL = "critical"
 _STYLES = {"stable": "green", "pass": "green", "unstable": "red", "fail": "red", "inconclusive": "yellow"}
 
 
@@ -35,7 +39,7 @@ def verdict_text(verdict: str | None) -> Text:
 def show_result(result: Result, every_mode: bool = False, mode: str | None = None) -> None:
     """With `mode`, all that the result holds on that one."""
     if mode is not None:
-        _show_mode(result, mode)
+        _show_mode(result, find_mode(result, mode))
         return
     band = f"{result.band.low_hz:g} to {result.band.high_hz:g} Hz"
     out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f", by data from {band}"))
@@ -51,8 +55,10 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
             modes += shown
     out.print()
     out.print(_LEGEND if modes else f"No mode has under {result.options.max_damping_ratio:.0%} damping.")
+    if critical := result.critical_mode:
+        out.print(f"{critical.id} matters most. --mode {CRITICAL} shows it in full, and --mode ID any other.")
     if hidden := len(result.modes) - len(modes):
-        out.print(f"{hidden} more modes are not shown: see --all, or --mode ID for one in full.")
+        out.print(f"{hidden} more modes are not shown; --all lists them.")
     for entry in modes:
         if not entry.established:
             out.print(f"? {entry.id} is not established: {entry.doubt}")
@@ -108,43 +114,79 @@ def _row(mode: Mode) -> tuple[object, ...]:
     style = "red" if mode.eigenvalue.re > 0 and not harmless else ""
     damping = Text(mode.kind if harmless else f"{mode.damping_ratio:.2%}", style=style)
     leaders = [
-        f"{p.apparatus} {_share(p, mode):.0%} {_effect(p)}"
+        _leader(p, mode)
         for rank, p in enumerate(mode.participants[:SHOWN_PER_MODE])
         if rank == 0 or _share(p, mode) >= LEAST_SHARE
     ]
     return mode.id + marks, f"{mode.frequency_hz:.3f}", damping, growth, "\n".join(leaders), _levers(mode)
 
 
-def _share(participant: Participant, mode: Mode) -> float:
+def _share(participant: Participant | PortShare, mode: Mode) -> float:
     return participant.layer1 / (mode.layer1_total or 1.0)
 
 
-def _effect(participant: Participant) -> str:
-    if abs(participant.layer2.re) <= participant.layer2_uncertainty:
+def _effect(layer2: Complex, uncertainty: float = 0.0) -> str:
+    """A lower impedance moves the mode by −Layer 2."""
+    if abs(layer2.re) <= uncertainty:
         return "unclear"
-    return "helps" if participant.layer2.re > 0 else "harms"
+    return "damps it" if layer2.re > 0 else "undamps it"
+
+
+def _leader(participant: Participant, mode: Mode) -> str:
+    text = f"{participant.apparatus} {_share(participant, mode):.0%}"
+    if len(participant.ports) < 2:
+        return text
+    port = max(participant.ports, key=lambda port: port.layer1)
+    return f"{text}, most at port {port.port}"
+
+
+def _participant_rows(p: Participant, mode: Mode) -> Iterator[tuple[object, ...]]:
+    effect = _effect(p.layer2, p.layer2_uncertainty)
+    yield p.apparatus, p.layer1, f"{_share(p, mode):.1%}", f"{complex(p.layer2):.3g}", effect, p.margin
+    for port in p.ports if len(p.ports) > 1 else ():
+        figures = port.layer1, f"{_share(port, mode):.1%}", f"{complex(port.layer2):.3g}"
+        yield (
+            f"  port {port.port} ({port.kind.upper()})",
+            *figures,
+            _effect(port.layer2, p.layer2_uncertainty),
+            None,
+        )
 
 
 def _levers(mode: Mode) -> str:
-    effects = [
-        (q.relative().real * STEP, f"{p.apparatus} {q.parameter}")
-        for rank, p in enumerate(mode.participants)
-        if rank == 0 or _share(p, mode) >= LEAST_SHARE
-        for q in p.layer3
-        if abs(q.sensitivity.re) > q.uncertainty
-    ]
+    """The strongest parameters. For an apparatus that discloses none, its impedance as a whole stands in."""
+    effects = []
+    for rank, p in enumerate(mode.participants):
+        if rank and _share(p, mode) < LEAST_SHARE:
+            break
+        known = [q for q in p.layer3 if abs(q.sensitivity.re) > q.uncertainty]
+        effects += [(q.relative().real * STEP, f"{p.apparatus} {q.parameter}") for q in known]
+        if not p.layer3 and abs(p.layer2.re) > p.layer2_uncertainty:
+            effects.append((p.layer2.re * STEP, f"{p.apparatus} impedance"))
     strongest = sorted(effects, key=lambda effect: -abs(effect[0]))[:SHOWN_PER_MODE]
     return "\n".join(
         f"{'lower' if shift > 0 else 'raise'} {name} {-abs(shift):.2g}" for shift, name in strongest
     )
 
 
-def _show_mode(result: Result, wanted: str) -> None:
-    mode = next((mode for mode in result.modes if mode.id.lower() == wanted.lower()), None)
-    if mode is None:
-        raise InputError(f"The result has no mode {wanted!r}; --all lists them")
+def find_mode(result: Result, wanted: str) -> Mode:
+    """By its id, in either letter case, or `critical` for the one that matters most."""
+    if wanted.lower() == CRITICAL:
+        if (mode := result.critical_mode) is None:
+            raise InputError("The result lists no mode besides DC offsets and the angle reference")
+        return mode
+    if (mode := next((mode for mode in result.modes if mode.id.lower() == wanted.lower()), None)) is None:
+        raise InputError(
+            f"The result has no mode {wanted!r}. --all lists them, and --mode {CRITICAL} picks the worst"
+        )
+    return mode
+
+
+def _show_mode(result: Result, mode: Mode) -> None:
     out.print(f"{mode.id}: {mode.kind}, {mode.frequency_hz:.4f} Hz, {mode.damping_ratio:.2%} damping")
     out.print(f"λ = {complex(mode.eigenvalue):.6g} ± {mode.uncertainty:.2g} 1/s")
+    if phases := sentences.in_the_phases(mode, result.nominal_hz):
+        out.print(phases)
     if parts := sentences.uncertainty_parts(mode):
         out.print(parts)
     if mode.doubt:
@@ -156,19 +198,18 @@ def _show_mode(result: Result, wanted: str) -> None:
         )
     out.print()
     print_table(
-        ("Apparatus", "Layer 1", "Share", "Layer 2", "More of it", "Margin"),
-        (
-            (
-                p.apparatus,
-                p.layer1,
-                f"{_share(p, mode):.1%}",
-                f"{complex(p.layer2):.3g}",
-                _effect(p),
-                p.margin,
-            )
-            for p in mode.participants
-        ),
+        ("Apparatus", "Layer 1", "Share", "Layer 2", "A lower impedance", "Impedance margin ratio"),
+        (row for p in mode.participants for row in _participant_rows(p, mode)),
     )
+    if mode.shape:
+        out.print()
+        print_table(
+            ("Mode shape", "Swing of active current", "Phase"),
+            (
+                (name, f"{abs(complex(swing)):.0%}", f"{math.degrees(math.atan2(swing.im, swing.re)):.0f}°")
+                for name, swing in mode.shape.swings.items()
+            ),
+        )
     out.print()
     effects = sorted(
         ((p, q) for p in mode.participants for q in p.layer3), key=lambda e: -abs(e[1].relative())

@@ -25,7 +25,8 @@ from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Mode
 from shared_schema.submission import Submission
 
-ELEMENTS = ("dd", "dq", "qd", "qq")
+# A wider matrix has too many elements for a row of buttons, so only its diagonal is offered.
+_MOST_CHANNELS = 3
 # Drawing stays quick up to this many markers; a denser scan is thinned evenly.
 MAX_MARKERS = 2_000
 # Zero has no logarithm, and an element this far below the others is only rounding.
@@ -42,12 +43,13 @@ _MODEL = {"name": "Model", "mode": "lines", "line": {"color": BLUE, "width": 1.6
 
 def admittance_bode(curves: AdmittanceCurves, marked_hz: Sequence[float]) -> Figure:
     """Ŷ_kk from the samples and from the model, with a line at the frequency of each marked mode."""
+    names = element_names(curves.channels)
     traces = [
-        *_bode_traces(curves.frequency_hz, curves.samples.blocks(), _SAMPLES, MAX_MARKERS),
-        *_bode_traces(curves.model_frequency_hz, curves.model.blocks(), _MODEL, MAX_FREQUENCIES),
+        *bode_traces(curves.frequency_hz, curves.samples.blocks(), _SAMPLES, MAX_MARKERS, names),
+        *bode_traces(curves.model_frequency_hz, curves.model.blocks(), _MODEL, MAX_FREQUENCIES, names),
     ]
     within = [f for f in marked_hz if curves.model_frequency_hz[0] <= f <= curves.model_frequency_hz[-1]]
-    return _bode(traces, "Ŷ", shapes=[_mark(frequency) for frequency in within])
+    return bode(traces, "Ŷ", names, shapes=[_mark(frequency) for frequency in within])
 
 
 def ringing_seconds(mode: Mode) -> float:
@@ -71,22 +73,40 @@ def step_response(response: StepResponse) -> Figure:
 def submission_bode(submission: Submission, quality: Quality | None) -> Figure:
     """The samples as they were sent, with the bands where they are not passive shaded."""
     look = _SAMPLES | {"marker": {"color": BLUE, "size": 4}}
-    traces = _bode_traces(submission.frequency_hz, submission.spectrum.blocks(), look, MAX_MARKERS)
+    channels = [
+        f"{p.id}{axis}" for p in submission.all_ports for axis in ((".d", ".q") if p.kind == "ac" else ("",))
+    ]
+    names = element_names(channels if submission.ports else ["d", "q"])
+    traces = bode_traces(submission.frequency_hz, submission.spectrum.blocks(), look, MAX_MARKERS, names)
     bands = quality.non_passive_bands if quality else []
     shapes = [_shade(band) | {"showlegend": index == 0} for index, band in enumerate(bands)]
-    return _bode(traces, "Z" if submission.quantity == "impedance" else "Y", shapes=shapes)
+    return bode(traces, "Z" if submission.quantity == "impedance" else "Y", names, shapes=shapes)
 
 
-def _bode_traces(
-    frequency_hz: Sequence[float], blocks: NDArray[np.complex128], look: Spec, most: int
+def element_names(channels: Sequence[str]) -> dict[int, str]:
+    """The elements that a Bode plot offers, by their place in the matrix, row by row."""
+    count, joint = len(channels), "" if list(channels) == ["d", "q"] else " / "
+    return {
+        count * row + column: channels[row] + joint + channels[column]
+        for row, column in np.ndindex(count, count)
+        if row == column or count <= _MOST_CHANNELS
+    }
+
+
+def bode_traces(
+    frequency_hz: Sequence[float],
+    blocks: NDArray[np.complex128],
+    look: Spec,
+    most: int,
+    names: dict[int, str],
 ) -> list[Spec]:
     step = math.ceil(len(frequency_hz) / most) or 1
-    values = blocks.reshape(-1, 4)[::step]
+    values = blocks.reshape(len(blocks), blocks.shape[1] ** 2)[::step]
     decibels = 20 * np.log10(np.maximum(abs(values), _FLOOR))
     degrees = np.degrees(np.angle(values))
     frequencies = rounded(frequency_hz[::step])
     traces = []
-    for index, element in enumerate(ELEMENTS):
+    for index, element in names.items():
         shared = look | {
             "x": frequencies,
             "meta": element,
@@ -99,7 +119,7 @@ def _bode_traces(
     return traces
 
 
-def _bode(traces: list[Spec], symbol: str, **layout: list[Spec]) -> Figure:
+def bode(traces: list[Spec], symbol: str, names: dict[int, str], **layout: list[Spec]) -> Figure:
     decades = np.log10([min(trace["x"][0] for trace in traces), max(trace["x"][-1] for trace in traces)])
     drawn = figure(
         traces,
@@ -111,7 +131,7 @@ def _bode(traces: list[Spec], symbol: str, **layout: list[Spec]) -> Figure:
         **layout,
     )
     return drawn | {
-        "views": [{"label": element, "layout": {"yaxis.autorange": True}} for element in ELEMENTS]
+        "views": [{"label": element, "layout": {"yaxis.autorange": True}} for element in names.values()]
     }
 
 

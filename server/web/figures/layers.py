@@ -1,8 +1,11 @@
-"""The three layers of the grey box for one mode, after Zhu, Gu, Li and Green (2022)."""
+"""The three layers of the grey box for one mode, after Zhu, Gu, Li and Green (2022), and the mode's shape."""
 
+import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from server.export.sentences import in_the_phases as in_the_phases
 from server.web.figures.style import (
     BLUE,
     FAINT,
@@ -11,16 +14,18 @@ from server.web.figures.style import (
     SERIES,
     Figure,
     Spec,
+    arrow,
     axis,
+    clear_labels,
     figure,
     hover,
     label,
     name_axis,
-    side_towards,
 )
 from server.web.wording import AnyMode, complex_number, number, percent, share
 from shared_schema.base import Complex
 from shared_schema.result import Mode, ParameterEffect, Participant
+from shared_schema.shape import ModeShape
 from shared_schema.view import ViewParticipant
 
 # More bars or arrows than these cannot be read. The tables beside the figures list the rest.
@@ -31,8 +36,8 @@ ARROWS = 10
 _NEGLIGIBLE = 1e-3
 # Layer 3 is drawn for this relative rise of each parameter, so that parameters of any unit compare.
 PARAMETER_STEP = 0.01
-# Labels of arrows whose tips are nearer than this, as a fraction of the longest arrow, would collide.
-_LABEL_CLEARANCE = 0.22
+_BETTER = "← better damped"
+_REACH = [-1.3, 1.3]
 
 
 @dataclass(frozen=True)
@@ -88,16 +93,32 @@ def layer1_shares(mode: Mode) -> Figure:
 
 
 def layer2_parts(mode: AnyMode) -> Figure:
+    """Drawn as the mode's shift, which is −Layer 2, so that leftwards is better as it is in Layer 3.
+
+    An apparatus with several ports has a row for each of them under its own.
+    """
     leaders: Sequence[Participant | ViewParticipant] = mode.participants[: _bar_count(mode)]
-    shared: Spec = {"hovertext": [hover(p.apparatus, f"{complex_number(p.layer2)} 1/s") for p in leaders]}
-    if isinstance(mode, Mode):
-        radii = [p.layer2_uncertainty for p in mode.participants[: _bar_count(mode)]]
-        shared["error_x"] = {"array": radii, "color": MUTED, "thickness": 1, "width": 0}
+    rows: list[tuple[str, Complex, float]] = []
+    for p in leaders:
+        rows.append((p.apparatus, p.layer2, p.layer2_uncertainty if isinstance(p, Participant) else 0.0))
+        ports = getattr(p, "ports", [])
+        rows += [(f"{p.apparatus}, port {port.port}", port.layer2, 0.0) for port in ports if len(ports) > 1]
+    shifts = [-PARAMETER_STEP * complex(layer2) for _, layer2, _ in rows]
+    shared: Spec = {
+        "hovertext": [hover(name, f"Layer 2 is {complex_number(layer2)} 1/s") for name, layer2, _ in rows],
+        "error_x": {
+            "array": [PARAMETER_STEP * radius for *_, radius in rows],
+            "color": MUTED,
+            "thickness": 1,
+            "width": 0,
+        },
+    }
     parts = [
-        _bars([p.layer2.re for p in leaders], BLUE) | shared | {"name": "Real: damping"},
-        _bars([p.layer2.im for p in leaders], ORANGE) | shared | {"name": "Imaginary: frequency"},
+        _bars([shift.real for shift in shifts], BLUE) | shared | {"name": "Re λ: damping"},
+        _bars([shift.imag for shift in shifts], ORANGE) | shared | {"name": "Im λ: frequency"},
     ]
-    return _bar_chart(parts, [p.apparatus for p in leaders], axis("Layer 2 (1/s)", zerolinecolor=MUTED))
+    title = f"{_BETTER}    Shift of λ for {PARAMETER_STEP:.0%} less impedance (1/s)"
+    return _bar_chart(parts, [name for name, *_ in rows], axis(title, zerolinecolor=MUTED))
 
 
 def layer3_arrows(strongest: Sequence[Lever]) -> Figure:
@@ -106,22 +127,54 @@ def layer3_arrows(strongest: Sequence[Lever]) -> Figure:
     owners = list(dict.fromkeys(lever.apparatus for lever in shown))
     tips = [complex(lever.shift) for lever in shown]
     longest = max(map(abs, tips), default=0.0) or 1.0
-    labelled: list[complex] = []
     traces = []
-    for index, (lever, tip) in enumerate(zip(shown, tips, strict=True)):
-        clear = all(abs(tip - other) > _LABEL_CLEARANCE * longest for other in [0, *labelled])
-        if clear:
-            labelled.append(tip)
+    for index, (lever, clear) in enumerate(zip(shown, clear_labels(tips), strict=True)):
         first = all(earlier.apparatus != lever.apparatus for earlier in shown[:index])
         traces.append(_arrow(lever, owners.index(lever.apparatus), clear) | {"showlegend": first})
     xs, ys = [0.0, *(tip.real for tip in tips)], [0.0, *(tip.imag for tip in tips)]
     return figure(
         traces,
         320,
-        xaxis=axis("Shift of Re λ (1/s)", range=[min(xs) - 0.4 * longest, max(xs) + 0.4 * longest]),
+        xaxis=axis(
+            f"{_BETTER}    Shift of Re λ (1/s)", range=[min(xs) - 0.4 * longest, max(xs) + 0.4 * longest]
+        ),
         yaxis=axis(
             "Shift of Im λ (rad/s)", range=[min(ys) - 0.2 * longest, max(ys) + 0.2 * longest], scaleanchor="x"
         ),
+        showlegend=True,
+    )
+
+
+def compass(shape: ModeShape) -> Figure:
+    """Arrows that point the same way swing together, and opposite ones swing against each other."""
+    tips = [complex(swing) for swing in shape.swings.values()]
+    traces = [
+        arrow(tip, SERIES[index % len(SERIES)], name if clear else "")
+        | {
+            "name": label(name),
+            "hovertext": ["", hover(name, f"{abs(tip):.0%} at {math.degrees(cmath.phase(tip)):.0f}°")],
+        }
+        for index, (name, tip, clear) in enumerate(zip(shape.swings, tips, clear_labels(tips), strict=True))
+    ]
+    rings = [
+        {
+            "type": "circle",
+            "x0": -r,
+            "y0": -r,
+            "x1": r,
+            "y1": r,
+            "layer": "below",
+            "line": {"color": FAINT, "width": 1, "dash": "dot"},
+        }
+        for r in (0.5, 1)
+    ]
+    bare = {"showgrid": False, "range": _REACH, "tickvals": [-1, 0, 1]}
+    return figure(
+        traces,
+        360,
+        xaxis=axis("In phase with the largest swing", **bare),
+        yaxis=axis("A quarter of a cycle ahead", scaleanchor="x", **bare),
+        shapes=rings,
         showlegend=True,
     )
 
@@ -142,18 +195,9 @@ def _arrow(lever: Lever, owner: int, labelled: bool) -> Spec:
         f"Now {number(lever.value, 4)}" if lever.value is not None else "",
         f"{complex_number(lever.shift)} 1/s for +{PARAMETER_STEP:.0%}",
     )
-    return {
+    return arrow(complex(lever.shift), colour, lever.parameter if labelled else "") | {
         "name": label(lever.apparatus),
         "legendgroup": str(owner),
-        "mode": "lines+markers+text",
-        "x": [0, lever.shift.re],
-        "y": [0, lever.shift.im],
-        "line": {"color": colour, "width": 2},
-        "marker": {"symbol": "arrow", "angleref": "previous", "size": [0, 12], "opacity": 1, "color": colour},
-        "text": ["", label(lever.parameter) if labelled else ""],
-        "textposition": side_towards(complex(lever.shift)),
-        "cliponaxis": False,
-        "hoverinfo": "text",
         "hovertext": ["The mode", description],
     }
 

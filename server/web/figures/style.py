@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NotRequired, TypedDict
 
 Spec = dict[str, Any]
@@ -25,6 +25,9 @@ FONT = 'Inter, "Segoe UI", -apple-system, Roboto, "Helvetica Neue", Arial, sans-
 LABEL_LENGTH = 24
 # More digits than any screen can show only make the page heavier.
 PLOTTED_DIGITS = 6
+
+# Labels of arrows whose tips are nearer than this, as a fraction of the longest arrow, would collide.
+_LABEL_CLEARANCE = 0.22
 
 # Plotly reads tags and entities in any text, `%{…}` in templates, and `$…$` as TeX.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
@@ -65,6 +68,30 @@ def hover(*lines: str) -> str:
 def side_towards(direction: complex) -> str:
     """The side of a marker on which to put its label."""
     return _SIDES[round(cmath.phase(direction) / (math.pi / 4)) % len(_SIDES)]
+
+
+def arrow(tip: complex, colour: str, name: str) -> Spec:
+    """From the origin, with the name at its tip."""
+    return {
+        "mode": "lines+markers+text",
+        "x": [0, tip.real],
+        "y": [0, tip.imag],
+        "line": {"color": colour, "width": 2},
+        "marker": {"symbol": "arrow", "angleref": "previous", "size": [0, 12], "opacity": 1, "color": colour},
+        "text": ["", label(name)],
+        "textposition": side_towards(tip),
+        "cliponaxis": False,
+        "hoverinfo": "text",
+    }
+
+
+def clear_labels(tips: Sequence[complex]) -> list[bool]:
+    """Which arrows have room for a label. The earlier ones have first claim."""
+    room, taken, clear = _LABEL_CLEARANCE * max(map(abs, tips), default=0.0), [0j], []
+    for tip in tips:
+        clear.append(all(abs(tip - other) > room for other in taken))
+        taken += [tip] * clear[-1]
+    return clear
 
 
 def rounded(values: Iterable[float]) -> list[float]:

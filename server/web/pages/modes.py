@@ -22,6 +22,8 @@ router = router_for("operator", prefix="/console/analyses")
 def one_mode(visit: SignedIn, analysis: str, mode: str, scenario: str | None = None) -> Response:
     sheet = result_sheet(visit, analysis, scenario)
     modes = sheet.modes
+    if mode == "critical" and modes:
+        mode = modes[0].id
     place = next((index for index, listed in enumerate(modes) if listed.id == mode), None)
     if place is None:
         raise GreyboxError("There is no such mode in this result", Code.NOT_FOUND)

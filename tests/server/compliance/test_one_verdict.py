@@ -20,7 +20,7 @@ from shared_schema.options import AnalysisOptions
 from tests.server.compliance.test_rules import pack, with_twin
 from tests.support import resonance
 from tests.support.reference import SHARED
-from tests.support.whitebox_grids import generate
+from tests.support.whitebox_grids import generate, weak_inverter
 
 RULES = greybox.RulePack(
     name="all",
@@ -58,6 +58,7 @@ def verdicts(seed, **options):
     elements=st.sampled_from([0, 8]),
     z_at=st.sampled_from(["mode", "axis"]),
     solver=st.sampled_from(["dense", "sparse"]),
+    list_band=st.sampled_from([None, Band(low_hz=20, high_hz=30), Band(low_hz=0, high_hz=100)]),
 )
 def test_no_listing_option_changes_a_finding(seed, **options):
     assert {"pass", "fail"} <= {verdict for _, verdict, *_ in verdicts(seed)}
@@ -118,14 +119,13 @@ def test_passivity_allows_for_a_stated_or_required_phase_error():
 
 @pytest.mark.parametrize(
     "options",
-    [{"required_band": Band(low_hz=1.0, high_hz=3000.0)}, {"accuracy_floor": Accuracy(phase_deg=30.0)}],
+    [{"required_band": Band(low_hz=1.0, high_hz=30000.0)}, {"accuracy_floor": Accuracy(phase_deg=45.0)}],
 )
 def test_grid_strength_is_no_surer_than_an_analysis_under_the_same_options(options):
-    case, chosen = resonance.case(), AnalysisOptions(**options)
+    grid = weak_inverter(1.0)
+    case, chosen = greybox.Case(grid.network, grid.submissions()), AnalysisOptions(**options)
     rule = {"kind": "grid-strength", "short_circuit_ratio": 2, "x_over_r": 20}
-    assert verdict(case, rule) == "pass"
-    stable = analyse(case.network, case.submissions, chosen).stability == "stable"
-    assert verdict(case, rule, chosen) == ("pass" if stable else "inconclusive")
+    assert (verdict(case, rule), verdict(case, rule, chosen)) == ("pass", "inconclusive")
 
 
 def test_a_mode_that_no_apparatus_sees_is_not_blamed_on_a_new_one():
