@@ -19,6 +19,7 @@ commands = typer.Typer()
 FolderArgument = Annotated[Path | None, typer.Argument(help="A case folder; needs no server.")]
 AnalysisOption = Annotated[str | None, typer.Option(help="An analysis on the server, in place of a folder.")]
 ApparatusOption = Annotated[str, typer.Option(help="The apparatus's id.")]
+PortOption = Annotated[str | None, typer.Option(help="One of its ports. By default, the first AC one.")]
 
 
 def _factors(form: str, what: str) -> Any:
@@ -61,7 +62,7 @@ def terminal(
     case: FolderArgument = None,
     analysis: AnalysisOption = None,
     scenario: ScenarioOption = None,
-    port: Annotated[str | None, typer.Option(help="One of its ports; by default the first AC one.")] = None,
+    port: PortOption = None,
     report: Annotated[Path | None, typer.Option(help="Also write the plots to an HTML file.")] = None,
 ) -> None:
     """Show an apparatus against the rest of the grid: stability margins, short-circuit ratio, R and X.
@@ -115,11 +116,12 @@ def step_response(
     scenario: ScenarioOption = None,
     axis: Annotated[Literal["d", "q"], typer.Option(help="The axis of the voltage step.")] = "d",
     duration_s: Annotated[float | None, typer.Option(help="By default, long enough to see it ring.")] = None,
+    port: PortOption = None,
 ) -> None:
     """Print an apparatus's current after a small step of voltage in series with it, as JSON."""
     from shared_schema.response import StepResponse
 
-    step = flag.given(axis=axis, duration_s=duration_s)
+    step = flag.given(axis=axis, duration_s=duration_s, port=port)
     if inputs := _local(case, analysis, scenario):
         from server.analysis.probes.step_response import step_response as simulate
 

@@ -79,6 +79,12 @@ def report(pack: RulePack, findings: Iterable[Finding]) -> ComplianceReport:
     )
 
 
+def with_set_apart(checked: ComplianceReport, scenarios: Sequence[str]) -> ComplianceReport:
+    """The report, saying which scenarios were left unjudged on purpose."""
+    note = f"Scenarios that island the grid or have no power flow were set apart: {', '.join(scenarios)}."
+    return checked.model_copy(update={"not_covered": [*checked.not_covered, note]}) if scenarios else checked
+
+
 def _rules_for(pack: RulePack, scenario: str | None, category: str | None) -> list[Rule]:
     return [rule for rule in pack.rules if rule.judges(BASE_CATEGORY if scenario is None else category)]
 

@@ -23,13 +23,21 @@ from shared_schema.rules import CrossoverRule, Shaft, ShaftDampingRule
 
 RESISTANCE = "resistance at the reactance crossover (pu)"
 DAMPING = "electrical plus mechanical damping (pu)"
+AS_SCANNED = (
+    "The crossover screen takes each scan as it stands, although one is far enough from its solved operating "
+    "point to change the outcome. A stability rule counts that gap."
+)
 # A figure's uncertainty is this many standard deviations, over this many draws of the data's errors.
 _COVERAGE = 2.0
 _DRAWS = 12
 
 
 def reactance_crossover(rule: CrossoverRule, evidence: Evidence) -> list[Finding]:
-    """The loop's resistance must be positive wherever its reactance rises through zero."""
+    """The loop's resistance must be positive wherever its reactance rises through zero.
+
+    This screen is defined on a plant's scan as it was taken, which serves for every state of the grid. So a gap in
+    operating point is reported where it could change the outcome, but it does not withhold one.
+    """
     nominal = evidence.result.nominal_hz
     band = phase_band(rule, nominal)
     if band.high_hz <= band.low_hz:
@@ -60,8 +68,8 @@ def _at_crossing(
 ) -> Finding:
     name, dq_hz = evidence.assembly.units[k].apparatus.id, crossing.frequency_hz - result.nominal_hz
     if mode := _mode_behind(crossing, abs(dq_hz), result):
-        # Near a mode, Z ≈ slope·(s − λ). The resistance is as uncertain as the mode, with every known error.
-        spread = crossing.slope * mode.total_uncertainty
+        # Near a mode, Z ≈ slope·(s − λ), so the resistance is as uncertain as the mode.
+        spread = crossing.slope * (mode.uncertainty + mode.accuracy_shift)
     else:
         spread = _uncertainty(
             evidence,
@@ -81,7 +89,10 @@ def _at_crossing(
         "limit": 0.0,
         "frequency_hz": abs(dq_hz),
     }
-    return finding(rule, verdict, RESISTANCE, message, apparatus=[name], **figures)
+    assumed = []
+    if mode and crossing.slope * mode.total_uncertainty > abs(crossing.resistance) > spread:
+        message, assumed = f"{message}. A scan at the solved operating point could differ in sign", [AS_SCANNED]
+    return finding(rule, verdict, RESISTANCE, message, apparatus=[name], assumed=assumed, **figures)
 
 
 def _mode_behind(crossing: Crossing, dq_hz: float, result: Result) -> Mode | None:
