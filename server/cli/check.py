@@ -34,14 +34,17 @@ def check(
     analysis: Annotated[str | None, typer.Option(help="Read this analysis's verdict.")] = None,
     rules: flag.RulesOption = None,
     junit: Annotated[Path | None, typer.Option(help="Also write the findings as JUnit XML.")] = None,
-    scenarios: Annotated[Path | None, typer.Option(help="With a folder: a TOML or JSON file of scenarios.")] = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="With a folder: a TOML or JSON file of scenarios.")
+    ] = None,
     outages: Annotated[
         bool, typer.Option("--outages", help="With a folder: also take out each branch in turn.")
     ] = False,
     set_apart: Annotated[
         bool,
         typer.Option(
-            "--set-apart", help="With a folder: leave out the scenarios that island the grid or have no power flow."
+            "--set-apart",
+            help="With a folder: leave out the scenarios that island the grid or have no power flow.",
         ),
     ] = False,
     options_file: flag.OptionsFileOption = None,
@@ -62,7 +65,10 @@ def check(
     options = flag.analysis_options(options_file)
     if case is not None:
         stated = read_scenarios(scenarios) if scenarios else NewScenarios()
-        flags = {"branch_outages": outages or stated.branch_outages, "set_apart": set_apart or stated.set_apart}
+        flags = {
+            "branch_outages": outages or stated.branch_outages,
+            "set_apart": set_apart or stated.set_apart,
+        }
         report = _check_folder(case, pack or load_pack("default"), options, stated.model_copy(update=flags))
     elif scenarios or outages or set_apart:
         raise InputError("A study has its own scenarios; add them with `greybox scenario`")
@@ -82,11 +88,14 @@ def _check_folder(
     from server.case_folder import read_case
     from server.compliance import sweep
     from server.compliance.evaluate import with_set_apart
-    from server.exchange.studies.scenarios import scenarios_of
     from server.grid.outages import sort_outages
 
     case = read_case(folder)
-    scenarios, apart = scenarios_of(case.network, wanted), list[str]()
+    scenarios, apart = list(wanted.scenarios), list[str]()
+    if wanted.branch_outages or wanted.branches:
+        from server.exchange.studies.scenarios import scenarios_of
+
+        scenarios = scenarios_of(case.network, wanted)
     if wanted.set_apart:
         kept = sort_outages(case.network, scenarios)
         scenarios, apart = kept.usable, [*kept.islanding, *kept.unsolved]

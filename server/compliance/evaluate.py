@@ -10,6 +10,7 @@ from server.compliance.findings import MISSING, SEVERITY, finding, noted, worst
 from server.compliance.scope import judges_new, named_by
 from shared_schema.compliance import ComplianceReport, Finding, RuleKind
 from shared_schema.errors import GreyboxError
+from shared_schema.graphs import some_of
 from shared_schema.network import Network
 from shared_schema.result import ApparatusInput, Result
 from shared_schema.rules import BASE_CATEGORY, Rule, RulePack, ShaftDampingRule
@@ -30,8 +31,6 @@ _CHECKS: dict[RuleKind, Callable[[Any, Evidence], Iterable[Finding]]] = {
 # These judge each apparatus by its own submission or dynamic model, which a stand-in does not have.
 _ON_OWN_DATA = ("grid-strength", "passivity", "data-quality")
 NOT_APPLIED = "not applied"
-# A note names this many apparatus, and counts the rest.
-_NAMED = 5
 
 
 def evaluate(
@@ -81,7 +80,7 @@ def report(pack: RulePack, findings: Iterable[Finding]) -> ComplianceReport:
 
 def with_set_apart(checked: ComplianceReport, scenarios: Sequence[str]) -> ComplianceReport:
     """The report, saying which scenarios were left unjudged on purpose."""
-    note = f"Scenarios that island the grid or have no power flow were set apart: {', '.join(scenarios)}."
+    note = f"Scenarios that island the grid or have no power flow were set apart: {some_of(scenarios)}."
     return checked.model_copy(update={"not_covered": [*checked.not_covered, note]}) if scenarios else checked
 
 
@@ -148,17 +147,12 @@ def _assumptions(
     rule: Rule, evidence: Evidence, scope: Sequence[ApparatusInput], stood_in: Sequence[str]
 ) -> Iterable[str]:
     if stood_in:
-        yield f"A stand-in took the place of the vendor's data for {_some(stood_in)}."
+        yield f"A stand-in took the place of the vendor's data for {some_of(stood_in)}."
     if judges_new(rule) and (recorded := [e.apparatus for e in evidence.result.apparatus if e.dynamic_model]):
-        yield f"Dynamic records took the place of a scan for {_some(recorded)}."
+        yield f"Dynamic records took the place of a scan for {some_of(recorded)}."
     unknown = [e.apparatus for e in scope if evidence.apparatus(e.apparatus).technology is None]
     if rule.technologies and unknown:
-        yield f"The network states no technology for {_some(unknown)}, so rules for any technology apply."
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _NAMED
-    return ", ".join(names[:_NAMED]) + (f" and {more} more" if more > 0 else "")
+        yield f"The network states no technology for {some_of(unknown)}, so rules for any technology apply."
 
 
 def _not_applied(rule: Rule, reason: str) -> Finding:

@@ -11,7 +11,6 @@ from server.compliance.findings import (
     about,
     at_least,
     at_most,
-    covers,
     finding,
     gap_findings,
     leaders,
@@ -191,8 +190,12 @@ def _judge(
     elif not found:
         message = f"No {'other ' * bool(advice)}mode in {span(band)} comes near the limit"
         found = [finding(rule, "pass", gauge.quantity, message, limit=gauge.limit)]
-    narrowed = f"The rule {rule.id} was judged from {span(band)} only, since the data go no further."
-    return noted(found + advice, assumed, [narrowed] * (not covers(band, stated)))
+    ends = {
+        f"below {band.low_hz:g} Hz, since the data start there": band.low_hz > stated.low_hz,
+        f"above {band.high_hz:g} Hz, since the data end there": band.high_hz < stated.high_hz,
+    }
+    unjudged = [f"The rule {rule.id} was not judged {end}." for end, is_cut in ends.items() if is_cut]
+    return noted(found + advice, assumed, unjudged)
 
 
 def _excusing(

@@ -35,8 +35,8 @@ _DRAWS = 12
 def reactance_crossover(rule: CrossoverRule, evidence: Evidence) -> list[Finding]:
     """The loop's resistance must be positive wherever its reactance rises through zero.
 
-    This screen is defined on a plant's scan as it was taken, which serves for every state of the grid. So a gap in
-    operating point is reported where it could change the outcome, but it does not withhold one.
+    This screen is defined on a plant's scan as it was taken, which serves for every state of the grid. So a
+    gap in operating point is reported where it could change the outcome, but it does not withhold one.
     """
     nominal = evidence.result.nominal_hz
     band = phase_band(rule, nominal)
@@ -81,7 +81,17 @@ def _at_crossing(
         f"At {name} the reactance of plant and grid rises through zero at {crossing.frequency_hz:.4g} Hz "
         f"in the phases, where their resistance is {crossing.resistance:+.3g} pu; it must be positive"
     )
-    if verdict == "fail" and mode and not mode.established:
+    assumed = []
+    if (
+        mode
+        and mode.gap_shift
+        and crossing.slope * mode.total_uncertainty > abs(crossing.resistance) > spread
+    ):
+        message, assumed = (
+            f"{message}. A scan at the solved operating point could differ in sign",
+            [AS_SCANNED],
+        )
+    elif verdict == "fail" and mode and not mode.established:
         verdict, message = "inconclusive", f"{message}, but the mode there is not established: {mode.doubt}"
     figures = {
         "measured": crossing.resistance,
@@ -89,9 +99,6 @@ def _at_crossing(
         "limit": 0.0,
         "frequency_hz": abs(dq_hz),
     }
-    assumed = []
-    if mode and crossing.slope * mode.total_uncertainty > abs(crossing.resistance) > spread:
-        message, assumed = f"{message}. A scan at the solved operating point could differ in sign", [AS_SCANNED]
     return finding(rule, verdict, RESISTANCE, message, apparatus=[name], assumed=assumed, **figures)
 
 

@@ -17,6 +17,7 @@ from server.web.figures.style import (
     VERMILION,
     Figure,
     Spec,
+    View,
     axis,
     figure,
     frequency_axis,
@@ -28,8 +29,8 @@ from shared_schema.limits import MAX_FREQUENCIES
 from shared_schema.terminal import Curve, Margins, TerminalView
 
 _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 121))
-# Near the nominal frequency a converter's impedance soars. The axes hold this share of the points.
-_FRAMED = (4, 96)
+# A sharp peak would flatten the rest of a curve, so an axis is framed on these percentiles of its values.
+_FRAMED = (2, 98)
 
 
 def impedances(view: TerminalView) -> Figure:
@@ -145,10 +146,17 @@ def passivity(view: TerminalView) -> Figure:
         {"name": "Not passive", "mode": "lines", "x": shared["x"], "y": rounded(negative), **shaded},
         _line(label(view.apparatus), BLUE) | shared | {"y": rounded(view.conductance)},
     ]
-    conductance = axis("Least conductance (pu)", zerolinecolor=MUTED)
-    return figure(
-        traces[0 if negative.any() else 1 :], 320, xaxis=frequency_axis(), yaxis=conductance, showlegend=True
+    even = np.geomspace(view.frequency_hz[0], view.frequency_hz[-1], 200)
+    framed = _frame(np.interp(even, view.frequency_hz, view.conductance))
+    drawn = figure(
+        traces[0 if negative.any() else 1 :],
+        320,
+        xaxis=frequency_axis(dtick="D2"),
+        yaxis=axis("Least conductance (pu)", zerolinecolor=MUTED, range=framed),
+        showlegend=True,
     )
+    whole: View = {"label": "With the peaks", "layout": {"yaxis.autorange": True}}
+    return drawn | {"views": [{"label": "Near zero", "layout": {"yaxis.range": framed}}, whole]}
 
 
 def _line(name: str, colour: str) -> Spec:

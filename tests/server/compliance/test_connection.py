@@ -42,7 +42,7 @@ def binding(report):
 def test_a_good_plant_passes_on_a_scan_from_one_hertz_and_the_report_says_what_is_left_out():
     report = check(beside_coil(0.2, 0.2))
     assert (report.verdict, greybox.check(beside_coil(0.2, 0.2)).verdict) == ("pass", "inconclusive")
-    assert any("1 to 50 Hz only" in note for note in report.not_covered)
+    assert any("not judged below 1 Hz" in note for note in report.not_covered)
     assert any("outside 1 to 1000 Hz" in note for note in report.not_covered)
 
 

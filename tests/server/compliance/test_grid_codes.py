@@ -178,7 +178,9 @@ def test_the_68_bus_grid_under_ercots_clauses():
 
 
 def test_every_kind_of_rule_takes_converters_and_no_black_box_is_blamed():
-    grid = generate_hybrid(0, detuned=True)
+    grid = generate_hybrid(0, detuned=True).with_black_box(
+        "box", ["far", "shore"], ["tie"], r=0.01, x=0.08, b=0.05
+    )
     boxes = {unit.id for unit in grid.network.apparatus if unit.passive}
     rules = load_pack("example")
     rules = rules.model_copy(update={"rules": [*rules.rules, *pack(**CROSSOVER).rules]})
