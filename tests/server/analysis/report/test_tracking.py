@@ -1,7 +1,7 @@
 import pytest
 
 import greybox
-from server.analysis.report.tracking import compare, track
+from server.analysis.report.tracking import compare, followed_modes, track
 from tests.support import demonstration, resonance
 
 
@@ -31,3 +31,12 @@ def test_a_track_gives_the_worst_scenario_and_skips_those_without_the_mode():
     assert [point.scenario for point in slow.points] == [None, "worse", "better"]
     assert slow.worst.scenario == "worse"
     assert complex(slow.worst.eigenvalue) == pytest.approx(resonance.slow_mode(0.0))
+
+
+def test_a_mode_that_no_apparatus_sees_pairs_with_itself():
+    case = resonance.case()
+    line = case.network.branches[0]
+    network = case.network.model_copy(update={"branches": [line, line.model_copy(update={"id": "second"})]})
+    result = greybox.analyse(greybox.Case(network, case.submissions))
+    assert any(not mode.participants for mode in followed_modes(result))
+    assert all(change.before == change.after for change in compare(result, result).modes)
