@@ -1,32 +1,33 @@
 """The vendor's pages. They are given its view and its own data, and never a result or a network."""
 
-from functools import partial
-
 from fastapi import Response
 
 from server.exchange import intake
 from server.exchange.access import audit_log, tokens
 from server.exchange.releases import views
-from server.exchange.submissions import requests, submissions, withdrawal
+from server.exchange.submissions import submissions, withdrawal
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged
+from server.web.pages.portal import scans
+from server.web.pages.portal.requests import own_requests_of, requests_page
 from server.web.pages.submissions import submission_page
-from server.web.pages.visits import Form, SignedIn, Visit
+from server.web.pages.visits import Form, SignedIn
 from server.web.sheets.view import ViewSheet
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError
-from shared_schema.messages import Receipt, Reuse
+from shared_schema.messages import Reuse
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 
 router = router_for("vendor", prefix="/portal")
+router.include_router(scans.router)
 
 
 @router.get("")
 def own_requests(visit: SignedIn) -> Response:
-    return _requests_page(visit)
+    return requests_page(visit)
 
 
 @router.post("/submissions")
@@ -37,14 +38,16 @@ def submit(visit: SignedIn, form: Form) -> Response:
         submission = validate(Submission, parse_json(sent.data, sent.name), sent.name)
         receipt = intake.submit(visit.services, visit.caller, study, submission)
     except GreyboxError as error:
-        return _requests_page(visit, study, error=error)
-    return _requests_page(visit, study, receipt)
+        return requests_page(visit, study, error=error)
+    return requests_page(visit, study, receipt)
 
 
 @router.get("/submissions")
 def own_submissions(visit: SignedIn, paging: Paged) -> Response:
     listing = submissions.listing(visit.services, visit.caller, paging)
-    return page(visit, "portal/submissions.html", submissions=listing, paging=paging)
+    return page(
+        visit, "portal/submissions.html", submissions=listing, paging=paging, requests=own_requests_of(visit)
+    )
 
 
 @router.get("/submissions/{submission}")
@@ -62,7 +65,7 @@ def withdraw(visit: SignedIn, submission: str) -> Response:
 def reuse(visit: SignedIn, submission: str, form: Form) -> Response:
     study = fields.text(form, "study") or ""
     wanted = validate(Reuse, {"submission": submission, "apparatus": fields.text(form, "apparatus")})
-    return _requests_page(visit, study, intake.reuse(visit.services, visit.caller, study, wanted))
+    return requests_page(visit, study, intake.reuse(visit.services, visit.caller, study, wanted))
 
 
 @router.get("/tokens")
@@ -90,10 +93,3 @@ def own_view(visit: SignedIn, analysis: str, paging: Paged, mode: str | None = N
 def reads(visit: SignedIn, paging: Paged) -> Response:
     listing = audit_log.spectra_reads(visit.services, visit.caller, paging, views=True)
     return page(visit, "portal/reads.html", reads=listing, paging=paging)
-
-
-def _requests_page(
-    visit: Visit, study: str | None = None, receipt: Receipt | None = None, error: GreyboxError | None = None
-) -> Response:
-    asked = fields.everything(partial(requests.listing, visit.services, visit.caller))
-    return page(visit, "portal/requests.html", error, requests=asked, study=study, receipt=receipt)
