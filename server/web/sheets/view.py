@@ -6,9 +6,9 @@ from functools import cached_property
 
 from server.web.figures.poles import pole_map
 from server.web.figures.style import Figure
-from server.web.ranking import Concern, concern
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import Verdict
+from shared_schema.concern import Concern, concern
 from shared_schema.messages import Page, Paging
 from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewParticipant
 

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from fastapi import Depends, Request, Response
-from shared_io.scans.upload import FURTHER_QUESTIONS, Question
 from starlette.datastructures import FormData
 
 from server.exchange import intake
@@ -22,6 +21,7 @@ from server.web.pages.portal.requests import own_requests_of, requests_page
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_io.documents import parse_json
 from shared_io.scans.limits import MAX_SCAN_BYTES
+from shared_io.scans.upload import FURTHER_QUESTIONS, Question
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.request import SpectrumRequest
 from shared_schema.validation import validate

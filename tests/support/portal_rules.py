@@ -1,0 +1,3 @@
+"""Who may use the portal's upload and the pre-check kit's pages, for the test of every route."""
+
+PORTAL_ROUTES = {("vendor",): "POST /portal/scans"}
