@@ -3,13 +3,12 @@
 import threading
 from collections.abc import Mapping
 
-from shared_io.scans.upload import Upload, read_upload
-
 from server.exchange.access import access
 from server.exchange.access.callers import Caller
 from server.refusals import RetryLater
 from server.services.services import Services
 from shared_io.scans.limits import MAX_SCAN_BYTES
+from shared_io.scans.upload import Upload, read_upload
 from shared_schema.errors import Code, InputError
 from shared_schema.request import SpectrumRequest
 
