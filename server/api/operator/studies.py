@@ -75,8 +75,9 @@ def change_settings(
 
 @router.get("/rule-packs")
 def list_rule_packs(_: Operator, paging: Paged) -> Page[RulePack]:
-    """The shipped packs. Send one, or your own, as `rules` of a study or an analysis."""
-    return page_of([shipped_pack(name) for name in pack_names()], paging)
+    """The shipped packs, the default first. Send one, or your own, as `rules` of a study or an analysis."""
+    names = sorted(pack_names(), key=lambda name: name != "default")
+    return page_of([shipped_pack(name) for name in names], paging)
 
 
 @router.get("/studies/{study}/apparatus")

@@ -110,7 +110,7 @@ def remote_command(group: typer.Typer, name: str | None = None) -> Callable[[Com
         @wraps(function)
         def closing(remote: Remote, **arguments: Any) -> None:
             with remote.opened:
-                function(remote, **arguments)
+                function(remote=remote, **arguments)
 
         group.command(name)(with_flags(Remote, closing))
         return function

@@ -1,6 +1,7 @@
 """`greybox study`: create a study, revise it, and see whose submissions are outstanding."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,10 +9,12 @@ import typer
 
 from server.cli import options as flag
 from server.cli.options import command_group
+from server.cli.plant_flags import PlantFlags
 from server.cli.remote.session import Remote, StudyArgument, YesOption, confirm_erasure, remote_command
 from server.cli.remote.submissions import feedback
 from server.compliance.packs import load_pack
 from shared_io.documents import read_document, read_settings_file
+from shared_io.flag_groups import with_flags
 from shared_io.terminal import err, out, print_table
 from shared_schema.errors import InputError
 from shared_schema.messages import Invitation, NewInvitation
@@ -179,6 +182,13 @@ def stand_in(
     model = None if kind == "none" else flag.given(kind=kind, r=r, x=x, base_mva=base_mva)
     body = validate(StandInChanges, {"stand_ins": dict.fromkeys(apparatus, model)}, "The command line")
     remote.show(remote.send(StudyInfo, "PATCH", "/studies/{}/stand-ins", study, body=body), _show)
+
+
+@remote_command(group)
+@partial(with_flags, PlantFlags)
+def add_plant(flags: PlantFlags, remote: Remote, study: StudyArgument) -> None:
+    """Add a plant at a bus, mark it as new, and ask its vendor for a spectrum."""
+    remote.show(remote.send(StudyInfo, "POST", "/studies/{}/plants", study, body=flags.plant()), _show)
 
 
 @remote_command(group)

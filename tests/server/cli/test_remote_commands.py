@@ -113,6 +113,9 @@ def read_and_release(server, tmp_path, first):
         greybox("step-response", "--analysis", first, "--apparatus", "coil", "--axis", "q").json["axis"]
         == "q"
     )
+    assert (
+        greybox("terminal", "--analysis", first, "--apparatus", "coil", "--json").json["apparatus"] == "coil"
+    )
     greybox("analysis", "network", first, "--scenario", "more", "--out", "more.json")
     assert json.loads((tmp_path / "more.json").read_text())["branches"][0]["xc"] == pytest.approx(0.18)
     greybox("analysis", "export", second, "--out", "f.csv", "--table", "findings")
