@@ -48,14 +48,15 @@ class Outage(Part):
 
     branch: str | None = Field(description="As a scenario's `outages` names it. None for the base case")
     second_branch: str | None = Field(None, description="The other one of a pair")
-    estimate: bool = Field(description="True if the figures are at the base case's operating point")
+    estimate: bool = Field(description="False if the outage was solved in full, and so has a verdict")
+    own_power_flow: bool = Field(False, description="If false, the base case's operating point was held")
     mode: PlantMode | None = Field(description="None if the plant takes part in no poorly damped mode")
     unstable: bool = Field(description="Whether a mode that the plant takes part in grows")
     short_circuit_ratio: float | None = Field(description="None if it is infinite, or at a DC port")
     stability: Stability | None = Field(None, description="The whole grid's verdict, if solved in full")
     reasons: list[str] = Field([], description="Why that verdict is what it is")
     estimated_damping_ratio: float | None = Field(None, description="What a full solution has replaced")
-    failure: Notice | None = Field(None, description="Why the full solution failed. The estimate then stands")
+    failure: Notice | None = Field(None, description="Why it cannot be solved. The estimate then stands")
 
 
 class IslandingOutage(Part):

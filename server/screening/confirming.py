@@ -11,7 +11,7 @@ from server.analysis.pipeline import analyse
 from server.analysis.progress import Progress, part_of
 from server.analysis.report.tracking import followed_modes
 from server.grid.scenarios import apply_scenario
-from server.screening.criteria import Criteria, grows, plant_mode
+from server.screening.criteria import Criteria, damping, grows, plant_mode
 from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.network import Network
@@ -33,33 +33,31 @@ class FullSolver:
 
     def ranked(self, estimates: Iterable[Outage], count: int, progress: Progress) -> list[Outage]:
         """Worst first, after the `count` that seemed worst have been solved."""
-        outages = sorted(estimates, key=_severity)
-        count = min(count, len(outages))
-        for k in range(count):
-            outages[k] = self.solved(outages[k], part_of(progress, k / count, (k + 1) / count))
-        return sorted(outages, key=_severity)
+        outages = sorted(estimates, key=severity)
+        chosen = [k for k, outage in enumerate(outages) if not outage.failure][:count]
+        for done, k in enumerate(chosen):
+            outages[k] = self.solved(
+                outages[k], part_of(progress, done / len(chosen), (done + 1) / len(chosen))
+            )
+        return sorted(outages, key=severity)
 
     def solved(self, outage: Outage, progress: Progress) -> Outage:
-        """An outage that cannot be solved keeps its estimate, and says why."""
-        names = [name for name in (outage.branch, outage.second_branch) if name]
-        stage = f"Solving the outage of {' and '.join(names)}" if names else "Solving the base case"
+        stage = f"Solving the outage of {outage.branch}" if outage.branch else "Solving the base case"
         listing = {"z_at": "mode", "list_band": self.criteria.band, "list_apparatus": [], "elements": 0}
         try:
             result = analyse(
-                apply_scenario(self.network, Scenario(name="outage", outages=names)),
+                variant(self.network, outage),
                 self.submissions,
                 self.options.model_copy(update=listing),
                 fits=self.fits,
                 progress=lambda _, done: progress(stage, done),
             )
         except GreyboxError as error:
-            if error.code == Code.CANCELLED or not names:
-                raise
-            message = ". ".join([error.message, *map(str, error.problems)])
-            return outage.model_copy(update={"failure": Notice(code=error.code, message=message)})
+            return failed(outage, error)
         mode = self._worst_mode(result)
         found = {
             "estimate": False,
+            "own_power_flow": True,
             "mode": mode,
             "unstable": grows(mode),
             "stability": result.stability,
@@ -80,10 +78,24 @@ class FullSolver:
             and (share := part.layer1 / mode.layer1_total) >= self.criteria.min_share
             and self.criteria.covers(np.array(value := complex(mode.eigenvalue)), np.array(part.layer1))
         ]
-        return min(own, key=lambda mode: mode.damping_ratio, default=None)
+        return min(own, key=damping, default=None)
 
 
-def _severity(outage: Outage) -> tuple[float, float]:
+def severity(outage: Outage) -> tuple[float, float]:
     """By the plant's least damping, and among equals by the strength of the grid."""
-    damping = outage.mode.damping_ratio if outage.mode else math.inf
-    return damping, math.inf if outage.short_circuit_ratio is None else outage.short_circuit_ratio
+    return damping(
+        outage.mode
+    ), math.inf if outage.short_circuit_ratio is None else outage.short_circuit_ratio
+
+
+def variant(network: Network, outage: Outage) -> Network:
+    names = [name for name in (outage.branch, outage.second_branch) if name]
+    return apply_scenario(network, Scenario(name="outage", outages=names))
+
+
+def failed(outage: Outage, error: GreyboxError) -> Outage:
+    """An outage that cannot be solved keeps its estimate, and says why. The base case must be solvable."""
+    if error.code == Code.CANCELLED or outage.branch is None:
+        raise error
+    message = ". ".join([error.message, *map(str, error.problems)])
+    return outage.model_copy(update={"failure": Notice(code=error.code, message=message)})

@@ -55,5 +55,10 @@ def plant_mode(value: complex, layer1: float, share: float, uncertainty: float |
     )
 
 
+def damping(mode: PlantMode | None) -> float:
+    """What modes and outages are ranked by."""
+    return mode.damping_ratio if mode else math.inf
+
+
 def grows(mode: PlantMode | None) -> bool:
     return mode is not None and mode.eigenvalue.re > _NO_GROWTH

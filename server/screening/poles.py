@@ -11,12 +11,11 @@ import numpy as np
 
 from shared_schema.arrays import Complexes, Floats, Indices
 
-# Samples in each octave along the imaginary axis, and along a ray near the real one for fast growth.
-_ON_AXIS = 28
-_ON_RAY = 4
 # The axis is passed just to its right, where a lossless network has no pole.
 AXIS = 0.003 + 1j
-_RAY = complex(math.cos(math.pi / 8), math.sin(math.pi / 8))
+# How many samples each octave has on each ray: on the axis, among the better damped modes, and near the real
+# axis for fast growth.
+_RAYS = {AXIS: 20, -0.3 + 0.95j: 9, 0.92 + 0.38j: 3}
 # An octave's model also takes the samples that lie within this factor of it, and keeps poles within the next.
 _SAMPLED_BEYOND = 1.16
 _KEPT_BEYOND = 1.02
@@ -36,8 +35,15 @@ class Octaves:
         count = max(1, math.ceil(math.log2(high / low)))
         span = (low / _SAMPLED_BEYOND, high * _SAMPLED_BEYOND)
         octaves = math.log2(span[1] / span[0])
-        axis, ray = (np.geomspace(*span, 2 + math.ceil(density * octaves)) for density in (_ON_AXIS, _ON_RAY))
-        return cls(np.concatenate([AXIS * axis, _RAY * ray]), np.geomspace(low, high, count + 1))
+        rays = [ray * np.geomspace(*span, 2 + math.ceil(density * octaves)) for ray, density in _RAYS.items()]
+        return cls(np.concatenate(rays), np.geomspace(low, high, count + 1))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def holding(self, values: Complexes) -> Indices:
+        """The octave of each value."""
+        return np.asarray(np.searchsorted(self.edges[1:-1], abs(values)))
 
     def poles(self, octave: int, values: Complexes) -> tuple[Complexes, Complexes]:
         """The poles (M,) in one octave and their residues (M, C, C), from the `values` (S, C, C) at `s`."""

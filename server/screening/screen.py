@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
@@ -15,8 +16,9 @@ from server.grid.notices import network_notices
 from server.grid.scenarios import apply_scenario
 from server.grid.topology import some_of
 from server.screening.confirming import FullSolver
+from server.screening.correcting import Corrector, most_upsetting
 from server.screening.criteria import Criteria, grows
-from server.screening.estimates import Estimator
+from server.screening.estimates import Estimates, Estimator
 from server.screening.lines import Line, lines_of, splits
 from server.screening.radial import radial_paths
 from server.screening.strength import plant_mva, short_circuit_ratios
@@ -58,25 +60,29 @@ def screen(
     if len(lines) > MAX_LINES:
         message = f"The grid has {len(lines)} lines and transformers, and a screening takes up to {MAX_LINES}"
         raise InputError(f"{message}. Reduce the distant parts of the grid to equivalents", Code.TOO_LARGE)
-    step = _steps(
-        report, fits=1, singles=4, radial=1, confirm=request.confirm and 10, pairs=request.pairs and 8
-    )
+    weights = {"confirm": request.confirm and 10, "pairs": request.pairs and 10}
+    step = _steps(report, fits=1, estimates=3, corrections=3, radial=1, **weights)
     buses = network.apparatus[place].buses
     islanding = splits(network, lines, buses)
     with solving(), np.errstate(all="ignore"):
         assembly = assemble(network, submissions, options.tolerance, fits, step["fits"])
-        criteria = _criteria(assembly, request, options)
-        estimator = Estimator(
-            Updates(assembly, place, [x for x in lines if x.name not in islanding]), criteria
-        )
-        base, *singles = _estimated(estimator, step["singles"])
-        radial = radial_paths(network, lines, buses[0], lambda: step["radial"]("Finding radial paths", 0.0))
+        criteria, band = _criteria(assembly, request, options), assembly.band
         solver = FullSolver(network, submissions, request.apparatus, options, criteria, fits)
+        updates = Updates(assembly, place, [line for line in lines if line.name not in islanding])
+        estimator = Estimator(updates, criteria, (math.tau * band.low_hz, math.tau * band.high_hz))
+        estimates = estimator.estimate(step["estimates"])
+        corrector, (base, *singles) = (
+            Corrector(solver, estimator, estimates.known),
+            _outages(updates, estimates),
+        )
+        singles = corrector.corrected(singles, most_upsetting(updates, estimates), step["corrections"])
+        radial = radial_paths(network, lines, buses[0], lambda: step["radial"]("Finding radial paths", 0.0))
         if request.confirm:
             base = solver.solved(base, part_of(step["confirm"], 0.0, 0.2))
         singles = solver.ranked(singles, request.confirm, part_of(step["confirm"], 0.2, 1.0))
         worst = [outage.branch for outage in singles[: request.pairs]]
-        pairs, parted = _pairs(network, estimator, worst, part_of(step["pairs"], 0.0, 0.5))
+        pairs, parted = _pairs(network, estimator, worst, part_of(step["pairs"], 0.0, 0.3))
+        pairs = corrector.corrected(pairs, [], part_of(step["pairs"], 0.3, 0.5))
         pairs = solver.ranked(pairs, request.confirm, part_of(step["pairs"], 0.5, 1.0))
     imported = network_notices(network, assembly.band, [u.apparatus.id for u in assembly.units if u.stand_in])
     warnings = warnings_of(assembly, apparatus_inputs(assembly.units), submissions, options)
@@ -130,15 +136,16 @@ def _criteria(assembly: Assembly, request: ScreenRequest, options: AnalysisOptio
     return Criteria(Band(low_hz=low, high_hz=high), options.max_damping_ratio, request.min_share, nominal_hz)
 
 
-def _estimated(estimator: Estimator, progress: Progress) -> list[Outage]:
-    """The estimator's own grid, and then that with each of its lines out."""
-    own, modes = estimator.estimate(progress)
-    own_ratio, ratios = short_circuit_ratios(estimator.updates)
-    names = [None, *(line.name for line in estimator.updates.lines)]
+def _outages(updates: Updates, estimates: Estimates) -> list[Outage]:
+    """The grid with no further line out, and then with each."""
+    own, modes = next(iter(estimates.known), None), estimates.worst
+    own_ratio, ratios = short_circuit_ratios(updates)
+    names = [None, *(line.name for line in updates.lines)]
     return [
         Outage(
             branch=name,
             estimate=True,
+            own_power_flow=name is None,
             mode=mode,
             unstable=grows(mode),
             short_circuit_ratio=ratio if math.isfinite(ratio) else None,
@@ -161,7 +168,9 @@ def _pairs(
         parted += [_after(first, outage) for outage in islanding.values()]
         if others := [line for line in lines[k + 1 :] if line.name not in islanding]:
             part = part_of(progress, k / len(lines), (k + 1) / len(lines))
-            pairs += [_after(first, outage) for outage in _estimated(single.after(first, others), part)[1:]]
+            updates = Updates(single.updates.assembly, single.updates.plant, others, [first])
+            estimates = replace(single, updates=updates).estimate(part)
+            pairs += [_after(first, outage) for outage in _outages(updates, estimates)[1:]]
     return pairs, parted
 
 

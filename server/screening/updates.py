@@ -11,6 +11,7 @@ Z_UU lies on the pattern of T's factors, so one selected inverse and two solutio
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -76,7 +77,6 @@ class Updates:
         self.system = system = _with_room(assembly, outer)
         self.terminal, self.width = system.first_apparatus + plant, int(equations.widths[plant])
         self._port = system.wiring.ports[width * self.terminal : width * self.terminal + self.width]
-        self._inverse = SelectedInverse(system.wiring.plan)
         by_shape: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
         for k in range(len(lines)):
             if outer[k]:
@@ -85,6 +85,10 @@ class Updates:
         groups = [_alike(system, places, outer, inner, links) for places in by_shape.values()]
         self._groups = [group for group in groups if group.places[0] < len(self.lines)]
         self._where = {k: (group, row) for group in groups for row, k in enumerate(group.places.tolist())}
+
+    @cached_property
+    def _inverse(self) -> SelectedInverse:
+        return SelectedInverse(self.system.wiring.plan)
 
     def factors(self, nodal: Complexes, terminals: Complexes, out: Indices | None = None) -> Factors:
         """The factors of `nodal` (slots, 2, 2, S), without the `gone` lines and each column's `out`."""
@@ -117,9 +121,12 @@ class Updates:
 
     def impedances(self, factors: Factors, terminals: Complexes) -> tuple[Complexes, Complexes]:
         """Z_kk (S, C, C) of the grid that was factorised, and Z′_kk (lines, S, C, C) with each line out."""
-        inverse, right, left = self._inverse(factors), self.responses(factors), self.responses(factors, True)
+        right = self.responses(factors)
         own, count = self.at_plant(right), terminals.shape[-1]
         changed = np.repeat(own[None], len(self.lines), axis=0)
+        if not self._groups:
+            return own, changed
+        inverse, left = self._inverse(factors), self.responses(factors, True)
         for group in self._groups:
             y, shape = group.admittance(terminals), (len(group.places), count, 2 * group.buses.shape[1], -1)
             between = inverse[group.slots].transpose(0, 5, 1, 3, 2, 4).reshape(shape)
