@@ -48,7 +48,7 @@ def limit(
     """Find how far one quantity can go while the case still meets a rule pack.
 
     A size is a multiple of the plant's present size, and compensation is a share of the branch's reactance.
-    The answer says what stands in the way of going further, which may be that the spectra do not reach so far.
+    The answer says what stands in the way of going further, such as spectra that do not reach so far.
     """
     from server.case_folder import read_case
     from server.cli.scenario_file import read_scenarios

@@ -39,7 +39,8 @@ def headline(limit: Limit) -> str:
     found = amount(request.quantity, limit.value) + " its present size" * (request.quantity == "size")
     power = "" if limit.p_mw is None else f", or {limit.p_mw:.5g} MW"
     proven = "meets" if limit.obstacle == "rule" else "is shown to meet"
-    return f"The {_SOUGHT[request.quantity]} of {request.subject} that {proven} the rule pack {limit.pack} is {found}{power}."
+    sought = f"The {_SOUGHT[request.quantity]} of {request.subject}"
+    return f"{sought} that {proven} the rule pack {limit.pack} is {found}{power}."
 
 
 def remarks(limit: Limit) -> Iterator[str]:

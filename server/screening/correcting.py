@@ -1,8 +1,8 @@
 """Better estimates for the few outages that lead the ranking, or that move the operating point most.
 
 An outage also shifts angles and reactive powers, to which a machine's swings are sensitive, and no update of
-low rank can show that. So these few get their own power flow, and the plant's modes are found again near those
-that are known. That is far less work than a full solution, and it gives no verdict.
+low rank can show that. So these few get their own power flow, and the plant's modes are found again near
+those that are known. That is far less work than a full solution, and it gives no verdict.
 """
 
 import math
@@ -24,7 +24,7 @@ from shared_schema.screening import Outage, PlantMode
 # A correction's work grows with the number of buses. These bound how many outages get one.
 _BUSES_IN_ALL = 24_000
 _FEWEST = 12
-_MOST = 40
+_MOST = 32
 # Modes are sought within this factor of the known ones' sizes.
 _REACH = 1.5
 

@@ -193,8 +193,8 @@ def _step(
     value: float, report: ComplianceReport, outcomes: dict[str | None, Outcome], submitted: set[str]
 ) -> LimitStep:
     results = [outcome for outcome in outcomes.values() if isinstance(outcome, Result)]
-    # Where a spectrum is too far from its operating point, the operator's own model takes over. A limit of that
-    # model would pass for the plant's.
+    # Where a spectrum is too far from its operating point, the operator's own model takes over. A limit of
+    # that model would pass for the plant's.
     if lapsed := sorted({a.apparatus for r in results for a in r.apparatus if not a.submission} & submitted):
         reason = f"No spectrum of {', '.join(lapsed)} is near enough to its operating point"
         return LimitStep(value=value, verdict="inconclusive", obstacle="spectra", reason=reason)

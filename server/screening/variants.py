@@ -46,7 +46,7 @@ def variants_of(
 
     at(request.span[1])
     if request.quantity == "size":
-        said = f"{name} grows by copies of its unit, each at the same power, and the slack bus takes the difference"
+        said = f"{name} grows by copies of its unit at the same power, and the slack bus takes the difference"
         return Variants(at, submissions, 1.0, Notice(code="limit-size", message=said, apparatus=name))
     present = next(b.xc / b.x for b in network.branches if name in (b.id, b.part_of))
     said = f"The series capacitor of {name} changes alone, and each value has its own power flow"

@@ -32,7 +32,7 @@ class OutageGrid:
     submissions: list
 
     def truth(self, *outages):
-        """For each apparatus, the eigenvalue of its worst mode or None. Raises AnalysisError with no power flow."""
+        """Each apparatus's worst eigenvalue, or None. Raises AnalysisError if there is no power flow."""
         network = apply_scenario(self.network, Scenario(name="outage", outages=list(outages)))
         return worst_modes(_solve(network, self.spaces(network)))
 
