@@ -15,6 +15,8 @@ def with_flags(group: type, function: Callable[..., None]) -> Callable[..., None
         function(group(*(given.pop(name) for name in flags)), **given)
 
     _, *own = signature(function).parameters.values()
-    vars(command)["__signature__"] = Signature([*own, *flags.values()])
+    vars(command)["__signature__"] = Signature(
+        [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
+    )
     command.__annotations__ = {flag.name: flag.annotation for flag in (*own, *flags.values())}
     return command

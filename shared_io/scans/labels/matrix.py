@@ -37,7 +37,8 @@ def _by_channel_names(texts: Mapping[Key, str]) -> dict[Key, Heading] | None:
     found = _last_matches(_NAMES, texts)
     pairs = list(map(_pair, found.values()))
     rows = dict.fromkeys(row for row, _ in pairs)
-    ports = dict.fromkeys(map(_port, rows))
+    # AC ports first, and then by number, so that the order of the columns decides nothing.
+    ports = sorted(set(map(_port, rows)), key=lambda name: (name[:2], int(name[2:] or 0), name))
     if rows.keys() != {column for _, column in pairs} or all(_port(a) == _port(b) for a, b in pairs):
         return None
     channels = [axis + name[2:] for name in ports for axis in (("d", "q") if name[:2] == "ac" else ("dc",))]

@@ -71,6 +71,11 @@ def test_a_numbered_table_is_never_cut_to_its_first_two_channels(tmp_path, width
     assert_is(convert(path, {}, ports=ports, **PER_UNIT), matrix(width), [tuple(p.values()) for p in ports])
 
 
+def test_named_channels_may_come_in_any_order(tmp_path):
+    path = table(tmp_path / "y.csv", matrix(3)[:, ::-1, ::-1], "Y_{}_{}_{}", ["dc", "q", "d"])
+    assert_is(convert(path, {}, **PER_UNIT), matrix(3), [("ac", "ac"), ("dc", "dc")])
+
+
 def test_a_missing_element_is_named(tmp_path):
     path = table(tmp_path / "y.csv", matrix(3), "Y{}{}_{}")
     path.write_text(path.read_text().replace("Y23", "spare"))
