@@ -32,6 +32,11 @@ class Equivalent(Part):
     terms: list[Term] = Field(max_length=MAX_POLES)
     error: NonNegative = Field(description="Its typical distance from the true impedance, as a share of that")
 
+    @property
+    def order(self) -> int:
+        """The number of its poles, with both of each pair counted."""
+        return sum(2 if term.pole.im else 1 for term in self.terms)
+
     @model_validator(mode="after")
     def _fits_the_ports(self) -> Self:
         size = width_of(self.ports) ** 2

@@ -11,6 +11,7 @@ from server.exchange import intake
 from server.exchange.access import audit_log, tokens
 from server.exchange.releases import views
 from server.exchange.submissions import requests, submissions, withdrawal
+from shared_schema.kit import Kits
 from shared_schema.messages import (
     AnalysisIds,
     Page,
@@ -143,6 +144,12 @@ def list_view_modes(services: Exchange, caller: Vendor, analysis: str, paging: P
 def list_view_findings(services: Exchange, caller: Vendor, analysis: str, paging: Paged) -> Page[ViewFinding]:
     """The findings of your view, one page at a time."""
     return views.findings(services, caller, analysis, paging)
+
+
+@router.get("/analyses/{analysis}/kits", response_model=Kits)
+def get_kits(services: Exchange, caller: Vendor, analysis: str) -> Response:
+    """Your pre-check kits: coarse equivalents of the grid. There are none until the operator gives one."""
+    return json_answer(views.kits(services, caller, analysis))
 
 
 @router.get("/reads")

@@ -8,8 +8,9 @@
     findings.py     which findings a vendor sees, and which messages the compliance role reads
     needs.py        what a view tells a vendor whose data keep the verdict open
     requests.py     the operating points and the bands that a request may name
+    kits.py         which cases a pre-check kit holds, and how coarse its equivalents of the grid are
     timing.py       the times at which a vendor is told that things happened
-    inference.py    what a vendor could infer from a view, in plain words for the operator
+    inference.py    what a vendor could infer from a view or a kit, in plain words for the operator
 
 Nothing here reads the store, and no other code decides what is withheld. `docs/privacy.md` is the same policy
 in prose, and `benchmarks/disclosure.py` measures it.

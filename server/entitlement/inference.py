@@ -1,7 +1,8 @@
-"""What a vendor could infer from its view, in plain words for the operator who is about to release it."""
+"""What a vendor could infer from a view or a kit, in plain words for the operator who is to release it."""
 
 from collections.abc import Iterator, Set
 
+from shared_schema.kit import Kit
 from shared_schema.network import Network
 from shared_schema.view import VendorView
 
@@ -23,6 +24,36 @@ def could_infer(vendor: str, view: VendorView, network: Network, earlier_release
         sentences.append(
             f"It can count the scenarios that show it a mode ({len(scenarios)}), but not tell what they are."
         )
+    return sentences
+
+
+def kit_discloses(vendor: str, kit: Kit, network: Network) -> list[str]:
+    """What a pre-check kit gives away, which is far more than a view does."""
+    errors = [equivalent.error for equivalent in kit.equivalents]
+    sentences = [
+        f"{vendor} learns the grid's impedance at {kit.apparatus}'s own ports from {kit.band.low_hz:g} to "
+        f"{kit.band.high_hz:g} Hz, to about {min(errors):.0%}. That gives the grid's strength and its main "
+        "resonances, which is far more than a view gives."
+    ]
+    if len(errors) > 1:
+        sentences.append(
+            f"It gets that impedance for {len(errors)} cases, and sees how they differ. It is not told what "
+            "they are, and learns no operating point that its requests do not show."
+        )
+    if neighbours := neighbours_of(vendor, {kit.apparatus}, network):
+        sentences.append(
+            f"Other vendors' apparatus lie on the same bus or one branch away: {', '.join(neighbours)}. "
+            f"They are not named, but they shape that impedance. If {vendor} knows their type, it can estimate "
+            "their spectra and their controllers' bandwidths. Ask their vendors before you release this kit."
+        )
+    else:
+        sentences.append(
+            "No other vendor's apparatus lies on the same bus or one branch away. Those further off still "
+            "shape the impedance, but less."
+        )
+    sentences.append(
+        "It learns the limits on damping in the study's rules. No bus, branch or party is named."
+    )
     return sentences
 
 

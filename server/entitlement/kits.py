@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.analysis.model.assembly import Assembly
+from server.analysis.model.unit import Unit
 from server.analysis.probes.terminal_loop import loop_at
 from server.compliance.scope import stated_band
 from server.entitlement.blurring import Offsets
+from shared_io.kits.judging import judged_modes, scanned_plant, worst
 from shared_io.kits.rational import Rational, fit, misfit
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Band, Block
-from shared_schema.kit import MAX_EQUIVALENTS, MAX_POLES, Equivalent, KitLimit
+from shared_schema.kit import MAX_EQUIVALENTS, MAX_POLES, Equivalent, Kit, KitLimit
 from shared_schema.mode_kind import is_physical
 from shared_schema.ports import Port
 from shared_schema.result import Result
@@ -91,11 +93,20 @@ def kit_limits(pack: RulePack, nominal_hz: float) -> Iterator[KitLimit]:
 
 
 def equivalent_at(
-    assembly: Assembly, apparatus: str, name: str, ports: Sequence[Port], band: Band, offsets: Offsets
+    assembly: Assembly,
+    apparatus: str,
+    name: str,
+    ports: Sequence[Port],
+    band: Band,
+    base_mva: float,
+    offsets: Offsets,
 ) -> Equivalent:
     """`ports` hold the operating points that the vendor is told, which are never a scenario's own."""
     place = assembly.place_of(apparatus)
-    model, error = coarse_model(lambda hz: loop_at(assembly, place, hz).grid_impedance, band, offsets)
+    rebased = base_mva / assembly.units[place].base_mva
+    model, error = coarse_model(
+        lambda hz: rebased * loop_at(assembly, place, hz).grid_impedance, band, offsets
+    )
     return Equivalent(
         id=name,
         ports=list(ports),
@@ -124,3 +135,23 @@ def coarse_model(
     model = min(models, key=lambda one: misfit(one, s, bent))
     steps = math.ceil(max(misfit(model, s, impedance(hz)), BEND) / _ERROR_STEP)
     return model, round(steps * _ERROR_STEP, 6)
+
+
+def fidelity(kit: Kit, equivalent: Equivalent, case: Case, unit: Unit) -> str:
+    """For the operator: what the kit finds for the plant as it was analysed, beside what the study found."""
+    hz = np.geomspace(kit.band.low_hz, kit.band.high_hz, _SAMPLES)
+    own = unit.rational(1j * math.tau * hz) * unit.base_mva / kit.base_mva
+    modes = judged_modes(kit, equivalent, scanned_plant(kit, hz, own, None))
+    least = min(modes, key=lambda mode: mode.damping_ratio, default=None)
+    text = f"{equivalent.id} ({case.scenario or 'the base case'}) gives the verdict {worst(m.verdict for m in modes)}"
+    if least:
+        text += (
+            f", with a least damping of {least.damping_ratio:.1%} ± {100 * least.spread:.1f} points at "
+            f"{least.frequency_hz:.3g} Hz"
+        )
+    if case.damping_ratio is None:
+        return f"{text}. The study lists no mode of {kit.apparatus}'s in the kit's band."
+    text += f". The study finds {case.damping_ratio:.1%}."
+    if least is None or abs(least.damping_ratio - case.damping_ratio) > least.spread + _WORSE_BY:
+        text += " The two disagree, so a pass of this equivalent would be no safe guide."
+    return text

@@ -20,13 +20,20 @@ def write_advised(
     settings: Settings, changes: Sequence[Change], analysed: Mapping[str, Analysed], out: Path | None = None
 ) -> Settings:
     """The copy holds the values that were analysed, plus the step, whatever the file has now."""
+    return write_copy(settings, _differences(settings, changes, analysed), out)
+
+
+def write_copy(
+    settings: Settings, parameters: Mapping[str, Mapping[str, float]], out: Path | None
+) -> Settings:
+    """A copy of the settings with these parameters, by apparatus. No file is overwritten."""
     import tomlkit
 
     target = out or _free_name(settings.path)
     if target.exists():
         raise InputError(f"{target}: exists already; choose another --out", Code.CONFLICT)
     document: Any = tomlkit.parse(read_text(settings.path))
-    for apparatus, values in _differences(settings, changes, analysed).items():
+    for apparatus, values in parameters.items():
         table = document[_spelt(document, "apparatus")][apparatus]
         if (key := _spelt(table, "parameters")) not in table:
             table[key] = tomlkit.inline_table()

@@ -1,5 +1,7 @@
 """Advice as tables and a closing sentence."""
 
+from collections.abc import Sequence
+
 from shared_io.terminal import print_table
 from vendor_agent.advice.document import Advice, Change, Prediction
 from vendor_agent.cli.text import complex_text, counted, print_notes, say
@@ -17,10 +19,7 @@ _LIMITS = {None: "", "step": "the step limit", "bound": "its bound"}
 
 def show_advice(advice: Advice) -> None:
     say(f"Study {advice.study}, analysis {advice.analysis}\n")
-    if advice.changes:
-        headings = ["Apparatus", "Parameter", "Analysed", "Proposed", "Change", "Stopped by"]
-        print_table(headings, map(_change_row, advice.changes))
-        say()
+    show_changes(advice.changes)
     goals = [p for p in advice.predictions if p.role == "goal"]
     guarded = [p for p in advice.predictions if p.role == "guarded" and advice.changes]
     guarded.sort(key=lambda p: p.predicted_damping_ratio - p.damping_ratio)
@@ -37,6 +36,13 @@ def show_advice(advice: Advice) -> None:
     elif advice.changes:
         say("--apply writes the step to a copy of the settings, and submits it.")
     print_notes(advice.notes)
+
+
+def show_changes(changes: Sequence[Change]) -> None:
+    if changes:
+        headings = ["Apparatus", "Parameter", "Analysed", "Proposed", "Change", "Stopped by"]
+        print_table(headings, map(_change_row, changes))
+        say()
 
 
 def _change_row(c: Change) -> list[str]:

@@ -24,7 +24,7 @@ from server.store.engine import Database
 from server.store.fits import StoredFits
 from server.store.ids import AnalysisId, StudyId
 from server.store.paging import count
-from server.store.tables import AnalysisRow, SubmissionRow, ViewRow
+from server.store.tables import AnalysisRow, StudyRow, SubmissionRow, ViewRow
 from shared_schema.compliance import ComplianceReport
 from shared_schema.messages import AnalysisInfo
 from shared_schema.policy import Policy
@@ -91,17 +91,21 @@ def draft(database: Database, analysis_id: AnalysisId, policy: Policy) -> Releas
         pack = RulePack.model_validate_json(queries.analysis(session, analysis_id).rules)
         on_new_plants = {rule.id for rule in pack.rules if rule.new_only}
         model = cache(partial(_own_model, database, study.id))
-        # Four identifiers make a key of 256 bits. None of them is ever shown.
-        keys = {v: "".join(opaque_id(study, v, "blurring", part) for part in range(4)) for v in parts}
+        offsets = {vendor: offsets_of(study, vendor) for vendor in parts}
         for run, result in each_result(session, analysis_id):
             findings = unpack(ComplianceReport, run.report or b"").findings
             for vendor, cases in parts.items():
                 alias = run.scenario and opaque_id(study, vendor, "scenario", run.scenario)
-                protection = Protection(Offsets(keys[vendor]), model)
+                protection = Protection(offsets[vendor], model)
                 cases[alias or ""] = entitled_view(
                     vendor, result, findings, policy, protection, analysis_id, study.id, alias, on_new_plants
                 )
     return Release(policy, {vendor: joined(cases) for vendor, cases in parts.items()})
+
+
+def offsets_of(study: StudyRow, vendor: str) -> Offsets:
+    """Four identifiers make a key of 256 bits. None of them is ever shown."""
+    return Offsets("".join(opaque_id(study, vendor, "blurring", part) for part in range(4)))
 
 
 def publish(session: Session, caller: Caller | None, analysis_id: AnalysisId, drafted: Release) -> None:

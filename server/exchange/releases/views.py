@@ -11,6 +11,7 @@ from server.services.services import Services
 from server.store.columns import unpack, unpack_json
 from server.store.paging import FIRST_PAGE, matching, page, page_of
 from server.store.tables import AnalysisRow, ViewRow
+from shared_schema.kit import Kits
 from shared_schema.messages import Page, Paging, ReleaseInfo
 from shared_schema.validation import Model
 from shared_schema.view import VendorView, ViewFinding, ViewMode
@@ -50,6 +51,24 @@ def findings(
     services: Services, caller: Caller, analysis: str, paging: Paging = FIRST_PAGE
 ) -> Page[ViewFinding]:
     return _page(ViewFinding, "findings", _read(services, caller, analysis), paging)
+
+
+def kits(services: Services, caller: Caller, analysis: str) -> Kits:
+    """The pre-check kits that came with the view. There are none unless the operator has released one."""
+    with services.database.write() as session:
+        row, study = access.view(session, caller, analysis)
+        if row.kit is None:
+            return Kits(analysis=row.analysis, study=study)
+        detail = {"subject": row.analysis, "owner": row.vendor, "purpose": "kit download"}
+        record(session, caller, "view.read", study=study, **detail)
+        return unpack(Kits, row.kit)
+
+
+def kit_apparatus(services: Services, caller: Caller, analysis: str) -> list[str]:
+    """Those of the vendor's apparatus that have a kit."""
+    with services.database.read() as session:
+        row, _ = access.view(session, caller, analysis)
+        return [kit.apparatus for kit in unpack(Kits, row.kit).kits] if row.kit else []
 
 
 def _page(kind: type[Model], field: str, packed: bytes, paging: Paging) -> Page[Model]:

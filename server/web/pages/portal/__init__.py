@@ -86,7 +86,15 @@ def own_view(visit: SignedIn, analysis: str, paging: Paged, mode: str | None = N
     sheet = ViewSheet(
         view, lambda one: address("", mode=one.id, offset=paging.offset or None) + "#mode", mode, paging
     )
-    return page(visit, "portal/analysis.html", sheet=sheet)
+    with_kit = views.kit_apparatus(visit.services, visit.caller, analysis)
+    return page(visit, "portal/analysis.html", sheet=sheet, with_kit=with_kit)
+
+
+@router.get("/analyses/{analysis}/kits")
+def own_kits(visit: SignedIn, analysis: str) -> Response:
+    document = views.kits(visit.services, visit.caller, analysis).model_dump_json()
+    headers = {"Content-Disposition": 'attachment; filename="kit.json"'}
+    return Response(document, media_type="application/json", headers=headers)
 
 
 @router.get("/reads")
