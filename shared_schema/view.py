@@ -17,6 +17,8 @@ from shared_schema.request import NeedKind
 
 # Stands in a finding for one or more scenarios, without saying which or how many.
 SOME_SCENARIOS = "some"
+# Protected figures seldom turn a layer by more than this many radians.
+_TYPICAL_TURN = 0.3
 
 
 class ViewParameter(Part):
@@ -50,6 +52,10 @@ class ViewParticipant(Part):
     admittance_factor: Block | None = Field(
         None, description="With `ports`, the dual of p, for which Δλ = ⟨dual, ΔY(λ)⟩ even where Y is singular"
     )
+
+    def sign_doubt(self, layer2: Complex) -> float:
+        """How far from zero the real part of its Layer 2, or of a port's, must be for its sign to count."""
+        return _TYPICAL_TURN * abs(complex(layer2)) if self.factor_error else 0.0
 
 
 class ViewMode(Part):

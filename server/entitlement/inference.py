@@ -43,8 +43,9 @@ def kit_discloses(vendor: str, kit: Kit, network: Network) -> list[str]:
     if neighbours := neighbours_of(vendor, {kit.apparatus}, network):
         sentences.append(
             f"Other vendors' apparatus lie on the same bus or one branch away: {', '.join(neighbours)}. "
-            f"They are not named, but they shape that impedance. If {vendor} knows their type, it can estimate "
-            "their spectra and their controllers' bandwidths. Ask their vendors before you release this kit."
+            f"They are not named, but they shape that impedance. If {vendor} knows their type, it can "
+            "estimate their spectra and their controllers' bandwidths. Ask their vendors before you release "
+            "this kit."
         )
     else:
         sentences.append(

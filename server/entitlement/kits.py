@@ -143,7 +143,8 @@ def fidelity(kit: Kit, equivalent: Equivalent, case: Case, unit: Unit) -> str:
     own = unit.rational(1j * math.tau * hz) * unit.base_mva / kit.base_mva
     modes = judged_modes(kit, equivalent, scanned_plant(kit, hz, own, None))
     least = min(modes, key=lambda mode: mode.damping_ratio, default=None)
-    text = f"{equivalent.id} ({case.scenario or 'the base case'}) gives the verdict {worst(m.verdict for m in modes)}"
+    verdict = worst(mode.verdict for mode in modes)
+    text = f"{equivalent.id} ({case.scenario or 'the base case'}) gives the verdict “{verdict}”"
     if least:
         text += (
             f", with a least damping of {least.damping_ratio:.1%} ± {100 * least.spread:.1f} points at "

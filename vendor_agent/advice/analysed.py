@@ -55,7 +55,7 @@ def _linear_model(entry: Entry, settings: Settings) -> Linearised | None:
     if table.is_class:
         table = table.model_copy(update={"parameters": entry.values})
     source = open_source(entry.apparatus, table, settings.folder)
-    linear = source.linearised(entry.operating_point, entry.nominal_hz)
+    linear = source.linearised(entry.point, entry.nominal_hz)
     sent, now = np.array(entry.fingerprint), linear.space.fingerprint() if linear else np.empty(0)
     if sent.shape != now.shape or not (abs(now - sent) <= _SAME_MODEL * sent[:, :1]).all():
         raise InputError(

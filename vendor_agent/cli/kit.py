@@ -104,9 +104,8 @@ def _show(one: "CheckedApparatus") -> None:
 
     show_changes(one.changes)
     subject = f"With these changes, {one.apparatus}" if one.changes else one.apparatus
-    say(
-        f"{subject} {_VERDICTS[one.verdict]}. The kit judges {one.band.low_hz:g} to {one.band.high_hz:g} Hz.\n"
-    )
+    span = f"{one.band.low_hz:g} to {one.band.high_hz:g} Hz"
+    say(f"{subject} {_VERDICTS[one.verdict]}. The kit judges {span}.\n")
     if one.modes:
         headings = ["Equivalent", "Hz", "Damping", "± (points)", "Required", "Verdict"]
         print_table(headings, map(_mode_row, one.modes[:_LISTED_MODES]))

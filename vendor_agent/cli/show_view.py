@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from shared_io.terminal import print_table
+from shared_schema.base import Complex
 from shared_schema.errors import Code, InputError
 from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewPort
 from vendor_agent.advice.concern import worst_first
@@ -35,7 +36,14 @@ def show_view(view: LocalView, total: int) -> None:
         say()
     if view.modes:
         say(f"Your apparatus take part in {counted(total, 'mode')} of concern.\n")
-        headings = ["Mode", "Hz", "Damping", "Led by", "More of it", "Most effect: Δ Re λ (1/s) for +10%"]
+        headings = [
+            "Mode",
+            "Hz",
+            "Damping",
+            "Led by",
+            "A lower impedance",
+            "Most effect: Δ Re λ (1/s) for +10%",
+        ]
         print_table(headings, map(_mode_row, view.modes))
         hidden = f"--all lists {total - len(view.modes)} more. " if total > len(view.modes) else ""
         say(f"\n{hidden}--mode {view.modes[0].id} shows one in full. A negative Δ Re λ damps the mode.")
@@ -56,7 +64,7 @@ def show_mode(mode: LocalMode) -> None:
         f"λ = {complex_text(complex(mode.eigenvalue))} ± {mode.uncertainty:.2g} 1/s\n"
     )
     print_table(
-        ["Apparatus", "Layer 1", "Layer 2", "More of it"],
+        ["Apparatus", "Layer 1", "Layer 2", "A lower impedance"],
         (row for participant in mode.participants for row in _layer_rows(participant)),
     )
     for p in mode.participants:
@@ -69,7 +77,12 @@ def _layer_rows(participant: LocalParticipant) -> Iterator[list[str]]:
     parts: dict[str, LocalParticipant | ViewPort] = {participant.apparatus: participant}
     parts |= {f"  port {port.port} ({port.kind.upper()})": port for port in participant.ports}
     for name, part in parts.items():
-        yield [name, f"{part.layer1:.4g}", complex_text(complex(part.layer2)), _effect(part)]
+        yield [
+            name,
+            f"{part.layer1:.4g}",
+            complex_text(complex(part.layer2)),
+            _effect(participant, part.layer2),
+        ]
 
 
 def _show_inside(participant: LocalParticipant) -> None:
@@ -103,7 +116,7 @@ def _mode_row(mode: LocalMode) -> list[str]:
     lead = mode.participants[0]
     strongest = sorted(lead.layer3, key=lambda p: -abs(p.relative().real))[:_LISTED_PARAMETERS]
     effects = ", ".join(f"{p.parameter} {p.relative().real / 10:+.2g}" for p in strongest)
-    return [*row, lead.apparatus, _effect(lead), effects]
+    return [*row, lead.apparatus, _effect(lead, lead.layer2), effects]
 
 
 def _parameter_row(p: LocalParameter, layer1: float) -> list[str]:
@@ -113,7 +126,7 @@ def _parameter_row(p: LocalParameter, layer1: float) -> list[str]:
         p.parameter + (f" (sent as {p.alias})" if p.alias else ""),
         "" if p.value is None else f"{p.value:g}",
         "0" if negligible else complex_text(shift),
-        "no effect" if negligible else "damps" if slope.real < 0 else "harms",
+        "no effect" if negligible else "damps it" if slope.real < 0 else "undamps it",
         "your model" if p.origin == "local" else "the operator",
     ]
 
@@ -124,8 +137,10 @@ def _finding_row(f: ViewFinding) -> list[str]:
     return [verdict, f.rule, ", ".join(f.apparatus), f.quantity, *figures, f.scenario or "base"]
 
 
-def _effect(part: LocalParticipant | ViewPort) -> str:
-    return "helps" if part.layer2.re > 0 else "harms"
+def _effect(participant: LocalParticipant, layer2: Complex) -> str:
+    if abs(layer2.re) < participant.sign_doubt(layer2):
+        return "unclear"
+    return "damps it" if layer2.re > 0 else "undamps it"
 
 
 def _marks(mode: LocalMode) -> str:
