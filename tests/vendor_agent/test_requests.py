@@ -151,5 +151,5 @@ def test_a_class_and_a_state_space_answer_requests_that_have_ports(vendor_server
     assert {each["status"] for each in vendor.json("requests")} == {"answered"}
     assert vendor.json("sync") == {"receipts": [], "notes": [], "unchanged": 2, "problems": []}
     assert vendor.run("receipts").out.count("link:") == 2
-    assert vendor.run("log").code == run("plot", "sent-files/H1.json").code == 0
+    assert run("log").code == run("plot", "sent-files/H1.json").code == 0
     assert study.analyse().stability == "stable"

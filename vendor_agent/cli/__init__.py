@@ -10,7 +10,18 @@ from shared_io.verbose import VerboseOption
 from shared_schema.version import VERSION
 
 # In the order of a vendor's work, which is the order of the help.
-_MODULES = ("init", "sync", "results", "advise", "convert", "measure", "plot", "submissions", "account")
+_MODULES = (
+    "init",
+    "sync",
+    "results",
+    "advise",
+    "kit",
+    "convert",
+    "measure",
+    "plot",
+    "submissions",
+    "account",
+)
 
 
 def _show_version(wanted: bool) -> None:
