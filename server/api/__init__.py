@@ -8,9 +8,9 @@ from fastapi.routing import APIRoute
 
 from server.api import compliance, own_token, vendor
 from server.api.openapi import complete
-from server.api.operator import analyses, parties, results, screenings, studies, uploads
+from server.api.operator import analyses, kits, parties, results, screenings, studies, uploads
 
-_MODULES = (parties, uploads, studies, screenings, analyses, results, compliance, vendor, own_token)
+_MODULES = (parties, uploads, studies, screenings, analyses, results, kits, compliance, vendor, own_token)
 
 
 def install(app: FastAPI) -> None:

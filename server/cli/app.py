@@ -14,6 +14,7 @@ _MODULES = {
     "analyse": ("analyse",),
     "check": ("check",),
     "screen": ("screen",),
+    "limit": ("limit",),
     "probe": ("what-if", "admittance", "step-response", "terminal"),
     "requests": ("requests",),
     "serve": ("serve", "worker"),
@@ -26,6 +27,7 @@ _MODULES = {
     "remote.submissions": ("submission",),
     "remote.screenings": ("screening",),
     "remote.results": ("analysis",),
+    "remote.kits": ("kit",),
     "remote.access": ("vendor", "token", "audit"),
 }
 

@@ -34,7 +34,7 @@ _API = {
         POST /studies/{study}/screenings, GET /studies/{study}/screenings, GET /screenings/{screening},
         GET /screenings/{screening}/result, POST /screenings/{screening}/cancel,
         DELETE /screenings/{screening}, POST /studies/{study}/submissions,
-        GET /analyses/{analysis}/terminal
+        GET /analyses/{analysis}/terminal, GET /analyses/{analysis}/kit, POST /analyses/{analysis}/kit
     """,
     ("vendor",): """
         GET /vendor/requests, GET /vendor/reads, GET /vendor/analyses, GET /vendor/analyses/{analysis},
@@ -43,7 +43,7 @@ _API = {
         GET /vendor/submissions/{submission}/document, DELETE /vendor/submissions/{submission},
         GET /vendor/analyses/{analysis}/modes, GET /vendor/analyses/{analysis}/findings,
         GET /vendor/tokens, GET /vendor/submissions/{submission}/analyses,
-        POST /vendor/studies/{study}/submissions/reuse
+        POST /vendor/studies/{study}/submissions/reuse, GET /vendor/analyses/{analysis}/kits
     """,
 }
 

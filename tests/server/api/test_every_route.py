@@ -15,6 +15,7 @@ QUERIES = {
     "/api/v1/analyses/{analysis}/admittance": {"apparatus": "{apparatus}"},
     "/api/v1/analyses/{analysis}/step-response": {"apparatus": "{apparatus}"},
     "/api/v1/analyses/{analysis}/terminal": {"apparatus": "{apparatus}"},
+    "/api/v1/analyses/{analysis}/kit": {"apparatus": "{apparatus}"},
     "/api/v1/analyses/{analysis}/comparison": {"before": "{analysis}"},
     "/api/v1/analyses/{analysis}/preview": {"vendor": "{vendor}"},
     **page_rules.PAGE_QUERIES,
