@@ -1,17 +1,18 @@
-"""Covers a part of the region with discs, inside each of which every eigenvalue has converged.
+"""Fills a part of the region with discs, inside each of which every eigenvalue has converged.
 
-A shift goes to the middle of the largest square not yet covered. Its disc reaches out to the nearest
+A shift goes to the middle of the largest square that lies in no disc. Its disc reaches out to the nearest
 estimate that has not converged. Squares that straddle discs are quartered until each lies within one.
 """
 
 from collections import deque
 from dataclasses import dataclass, field
+from threading import Event
 
 import numpy as np
 
 from server.analysis.eigen.clusters import overlapping
 from server.analysis.eigen.krylov import Arnoldi, Inverter, Ritz
-from server.analysis.eigen.region import Region
+from server.analysis.eigen.region import STILL, Region
 from server.analysis.model.system import System
 from shared_schema.arrays import Complexes, Floats, Mask
 
@@ -42,36 +43,57 @@ class Effort:
 
 
 @dataclass(eq=False)
-class Cover:
-    """The discs over the strip `low` ≤ Im λ < `high` of the region, and every eigenvalue inside them."""
+class Strip:
+    """The discs over the part `low` ≤ Im λ < `high` of the region, and every eigenvalue inside them.
+
+    It adds no disc beyond `most_discs`, nor once it is `stopped`.
+    """
 
     system: System
     region: Region
     low: float
     high: float
     effort: Effort
+    most_discs: int
+    stopped: Event
     centres: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     radii: Floats = field(default_factory=lambda: np.zeros(0))
     found: list[complex] = field(default_factory=list)
 
-    def complete(self, most_discs: int) -> None:
-        """Adds discs until the strip is covered, or there are `most_discs`."""
-        reach = self.region.reach
+    def follow(self, leads: Complexes) -> None:
+        """Adds a disc at each lead in this strip that lies in none, and then at the leads that it gives."""
+        left = leads[(leads.imag >= self.low) & (leads.imag < self.high)].tolist()[::-1]
+        while left and self._may_go_on():
+            if self._is_new(np.array([lead := left.pop()]))[0]:
+                left += self._add_disc(lead)
+
+    def search(self, leads: Complexes | None = None, decaying_only: bool = False) -> None:
+        """Follows the `leads`, and adds discs until the whole strip lies in them, or all of it that decays."""
+        self.follow(np.zeros(0, complex) if leads is None else leads)
+        region, reach = self.region, self.region.reach
+        right, top = (0.0, min(self.high, region.top)) if decaying_only else (reach, self.high)
         # Off-centre, so that no shift falls on an axis or at the nominal frequency.
         squares = deque([(complex(0.0123 * reach, 0.5077 * reach), 1.1 * reach)])
-        while squares and len(self.radii) < most_discs:
+        while squares and self._may_go_on():
             centre, half = square = squares.popleft()
-            if not self._meets(centre, half) or self._is_done(centre, half):
+            low, high = max(centre.imag - half, self.low), min(centre.imag + half, top)
+            if low > high or centre.real - half > right or centre.real + half < region.left_edge(low, high):
                 continue
-            at, small = np.array([centre]), half < _EDGE * (abs(centre) + self.region.clearance)
-            if self._is_new(at)[0] and (small or self._wanted(at)[0]):
-                leads = [centre]
-                while leads and len(self.radii) < most_discs:
-                    if self._is_new(np.array([lead := leads.pop()]))[0]:
-                        leads += self._add_disc(lead)
+            if self._is_done(centre, half):
+                continue
+            at, small = np.array([centre]), half < _EDGE * (abs(centre) + region.clearance)
+            wanted = self._wanted(at)[0] and centre.real <= right and centre.imag <= top
+            if self._is_new(at)[0] and (wanted or (small and not self._in_notch(centre))):
+                self.follow(np.array(self._add_disc(centre)[::-1], complex))
                 squares.appendleft(square)
-            else:
+            elif half > STILL:
                 squares.extend((centre + corner * half / 2, half / 2) for corner in _CORNERS.tolist())
+
+    def _may_go_on(self) -> bool:
+        return len(self.radii) < self.most_discs and not self.stopped.is_set()
+
+    def _in_notch(self, point: complex) -> bool:
+        return self.region.notch[0] <= point.imag <= self.region.notch[1] and point.real < STILL
 
     def _is_done(self, centre: complex, half: float) -> bool:
         """Whether a square lies in one disc, or is a sliver beside the discs that it touches."""
@@ -83,11 +105,6 @@ class Cover:
         """The eigenvalues found in this strip, whether in the region or just beside it."""
         values = np.array(self.found, complex)
         return values[(values.imag >= self.low) & (values.imag < self.high)]
-
-    def _meets(self, centre: complex, half: float) -> bool:
-        bottom, top = max(centre.imag - half, self.low), min(centre.imag + half, self.high)
-        edge = self.region.left_edge(max(bottom, min(top, self.region.top)))
-        return bottom <= top and centre.real + half >= edge and centre.real - half <= self.region.reach
 
     def _wanted(self, values: Complexes) -> Mask:
         return self.region.contains(values) & (values.imag >= self.low) & (values.imag < self.high)

@@ -1,13 +1,19 @@
 """The part of the complex plane in which eigenvalues are looked for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from shared_schema.arrays import Complexes, Mask
 from shared_schema.base import Band
 
+# A direct current in a loop of inductors is seen in the dq frame within this share of the nominal frequency.
+DC_OFFSET_WIDTH = 0.01
+# A real part below this, in 1/s, is not told from zero: such a mode takes eleven days to grow by a factor e.
+STILL = 1e-6
 # Growing eigenvalues are looked for this many times beyond the top of the band. Further out, a fitted
 # model says nothing about its apparatus.
 _REACH = 2.0
@@ -23,40 +29,61 @@ class Region:
     """In the upper half-plane, all with |Re λ| and Im λ up to `reach` that lies right of a boundary.
 
     The boundary is Re λ = −`clearance` − `slope`·Im λ up to Im λ = `top`, and Re λ = −`clearance` above.
+    If `offsets_at` gives the nominal angular frequency, a notch there leaves out the DC offsets. Whatever
+    grows at that frequency is still inside.
     """
 
     top: float
     slope: float
     clearance: float
     reach: float
+    offsets_at: float | None = None
 
     @classmethod
-    def of(cls, band: Band, max_damping_ratio: float) -> "Region":
-        """Every instability, and every mode in the band that is damped by less than the ratio."""
+    def of(cls, band: Band, max_damping_ratio: float, widest_hz: float = 0.0) -> "Region":
+        """Every mode in the band that is damped by less than the ratio, and every instability.
+
+        Instabilities are sought beyond the band, and beyond `widest_hz`.
+        """
         low, high = 2 * math.pi * band.low_hz, 2 * math.pi * band.high_hz
         slope = math.tan(math.asin(max_damping_ratio))
-        return cls(_OVERLAP * high, slope, _CLEARANCE * low, _REACH * high)
+        return cls(_OVERLAP * high, slope, _CLEARANCE * low, _REACH * max(high, 2 * math.pi * widest_hz))
 
-    def left_edge(self, height: float) -> float:
-        """The least real part at Im λ = `height`."""
-        return max(-self.clearance - (self.slope * height if height <= self.top else 0.0), -self.reach)
+    @property
+    def notch(self) -> tuple[float, float]:
+        """The least and the greatest Im λ of the DC offsets that are left out."""
+        if self.offsets_at is None:
+            return math.inf, math.inf
+        return (1 - DC_OFFSET_WIDTH) * self.offsets_at, (1 + DC_OFFSET_WIDTH) * self.offsets_at
+
+    def left_edge(self, low: float, high: float) -> float:
+        """The least real part between two values of Im λ."""
+        if self.notch[0] <= low and high <= self.notch[1]:
+            return STILL
+        return self._sloping(min(high, self.top)) if low < self.top else -self.clearance
+
+    def _sloping(self, height: float) -> float:
+        return max(-self.clearance - self.slope * height, -self.reach)
 
     def contains(self, values: Complexes) -> Mask:
         """Which of `values`, or of their conjugates, lie in the region."""
-        height = abs(values.imag)
+        height, (low, high) = abs(values.imag), self.notch
         edge = -self.clearance - np.where(height <= self.top, self.slope * height, 0.0)
+        edge[(height >= low) & (height <= high)] = STILL
         return np.asarray((values.real >= edge) & (abs(values.real) <= self.reach) & (height <= self.reach))
 
-    def outline(self) -> Complexes:
-        """The corners, anticlockwise from the positive real axis round to the negative one."""
-        knee = min(self.top, (self.reach - self.clearance) / self.slope) if self.slope else self.top
-        corners = [
-            complex(self.reach, 0),
-            complex(self.reach, self.reach),
-            complex(-self.clearance, self.reach),
-            complex(-self.clearance, self.top),
-            complex(self.left_edge(self.top), self.top),
-            complex(self.left_edge(knee), knee),
-            complex(-self.clearance, 0),
-        ]
+    def outline(self, height: float = math.inf, through: Sequence[float] = ()) -> Complexes:
+        """The corners of the part below `height`, anticlockwise from the positive real axis to the negative.
+
+        The sides also have a corner at each of the heights in `through`.
+        """
+        height = min(height, self.reach)
+        knee = (self.reach - self.clearance) / self.slope if self.slope else math.inf
+        turns = {0.0, self.top, min(knee, self.top), *self.notch, *through}
+        heights = [*sorted(turn for turn in turns if turn < height), height]
+        corners = [complex(self.reach, 0), complex(self.reach, height)]
+        for high, low in pairwise(reversed(heights)):
+            edge = self.left_edge(low, high)
+            slopes = edge < 0 and high <= self.top
+            corners += [complex(edge, high), complex(self._sloping(low) if slopes else edge, low)]
         return np.array(list(dict.fromkeys(corners)))

@@ -1,14 +1,18 @@
 """The eigenvalues in a region, by whichever solver suits the system's size."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from server.analysis.eigen.dense_search import dense_eigenvalues
 from server.analysis.eigen.region import Region
+from server.analysis.eigen.sparse_search import sparse_eigenvalues
 from server.analysis.model.system import System
 from server.analysis.progress import Progress, silent
 from shared_schema.arrays import Complexes
 from shared_schema.errors import Code, InputError
+
+log = logging.getLogger(__name__)
 
 # The two solvers take about the same time at this order.
 _SPARSE_FROM_ORDER = 2_500
@@ -18,12 +22,21 @@ _LARGEST_DENSE_ORDER = 12_000
 
 @dataclass(frozen=True, eq=False)
 class Eigenvalues:
-    """`eigenvalues` have Im λ ≥ 0, and a repeated one is given as often as it occurs."""
+    """`eigenvalues` have Im λ ≥ 0, and a repeated one is given as often as it occurs.
+
+    `offsets` is the number of DC offsets that the region's notch leaves out, if it has one.
+    """
 
     eigenvalues: Complexes
     solver: Literal["dense", "sparse"]
     complete: bool
     evidence: str
+    offsets: int | None = None
+
+
+def is_large(system: System) -> bool:
+    """Whether it pays to find only some of the eigenvalues."""
+    return system.order >= _SPARSE_FROM_ORDER
 
 
 def find_eigenvalues(
@@ -31,17 +44,37 @@ def find_eigenvalues(
     region: Region,
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
+    few: bool = False,
 ) -> Eigenvalues:
-    if solver == "sparse" or (solver == "auto" and system.order >= _SPARSE_FROM_ORDER):
-        from server.analysis.eigen.sparse_search import sparse_eigenvalues
+    """Every eigenvalue in the region. `few` says that it is likely to hold only a few."""
+    if solver == "sparse" or (solver == "auto" and is_large(system)):
+        found = _sparse(system, region, progress, few)
+    else:
+        found = _dense(system, region)
+    log.debug("%s", found.evidence)
+    return found
 
-        eigenvalues, complete, evidence = sparse_eigenvalues(system, region, progress)
-        return Eigenvalues(eigenvalues, "sparse", complete, evidence)
+
+def _sparse(system: System, region: Region, progress: Progress, few: bool) -> Eigenvalues:
+    found = sparse_eigenvalues(system, region, progress, few)
+    count = {0: "confirms that number", None: "could not be followed"}.get(
+        found.missed, f"differs from that by {found.missed}, counting conjugates"
+    )
+    evidence = (
+        f"Shift and invert found {len(found.eigenvalues)} eigenvalues in {found.discs} discs over the region. "
+        f"A count by the argument principle along its outline {count}."
+    )
+    return Eigenvalues(found.eigenvalues, "sparse", found.missed == 0, evidence, found.offsets)
+
+
+def _dense(system: System, region: Region) -> Eigenvalues:
     if system.order > _LARGEST_DENSE_ORDER:
         message = (
             f"The grid has {system.order} states, too many for the dense solver; choose `auto` or `sparse`"
         )
         raise InputError(message, Code.TOO_LARGE)
-    eigenvalues = dense_eigenvalues(system)
+    values = dense_eigenvalues(system)
+    inside, every = (values[part.contains(values)] for part in (region, replace(region, offsets_at=None)))
     evidence = f"Every eigenvalue of the system, of order {system.order}, was computed."
-    return Eigenvalues(eigenvalues[region.contains(eigenvalues)], "dense", True, evidence)
+    offsets = None if region.offsets_at is None else len(every) - len(inside)
+    return Eigenvalues(inside, "dense", True, evidence, offsets)

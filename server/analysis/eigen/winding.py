@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from server.analysis.model.block_lu import log_determinants
 from server.analysis.model.system import System
 from shared_schema.arrays import Complexes, Floats, Mask
 
@@ -24,8 +25,8 @@ def log_determinant(system: System, s: Complexes, change: Complexes | None = Non
     """log det T at each of `s` (S,), up to whole turns. `change` (K, W, W, S) is added to the apparatus."""
     values = np.empty(len(s), complex)
     for part in system.batches(len(s)):
-        pivots = system.factors(s[part], None if change is None else change[..., part]).pivots
-        values[part] = np.log(abs(pivots)).sum(axis=0) + 1j * np.angle(pivots).sum(axis=0)
+        nodal = system.nodal(s[part], None if change is None else change[..., part])
+        values[part] = log_determinants(system.wiring.plan, nodal)
     return values
 
 

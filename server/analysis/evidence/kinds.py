@@ -6,14 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes
+from server.analysis.eigen.region import DC_OFFSET_WIDTH as DC_OFFSET_WIDTH
 from server.analysis.evidence.establishment import CLEAR_GROWTH
 from server.analysis.model.assembly import Assembly
 from server.grid.topology import ac_areas
 from shared_schema.arrays import Floats, Indices, Mask
 from shared_schema.mode_kind import ModeKind
 
-# A direct current in a loop of inductors is seen in the dq frame within this share of the nominal frequency.
-DC_OFFSET_WIDTH = 0.01
 # The reference turns every voltage of its island alike. This is the least cosine between that and its shape.
 _ALIGNED = 0.7
 # Below this share of a mode's whole shape, an island's part in it is rounding.

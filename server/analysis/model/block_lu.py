@@ -1,106 +1,17 @@
 """Sparse LU in 2×2 blocks, of one pattern at many values of s at once.
 
-A nodal admittance keeps its pattern as s changes, so the elimination is planned once. Buses of least degree
-that do not touch are eliminated together, as one level, and s is the last axis of every array: a level is
-a few array operations however many frequencies there are. Rows are not exchanged. A pivot is the admittance
-of a part of the grid, which is singular only at that part's own eigenvalues.
+s is the last axis of every array, so a level of the elimination is a few array operations however many
+frequencies there are. Rows are exchanged only within a front. A pivot is the admittance of a part of the
+grid, which is singular only at that part's own eigenvalues.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from server.analysis.model.elimination import Elimination, Front
+from server.analysis.model.elimination import plan_elimination as plan_elimination
 from shared_schema.arrays import Complexes, Indices
-
-# Taking buses up to this much above the least degree makes fewer levels, for a little more fill.
-_DEGREE_SLACK = 2
-
-
-@dataclass(frozen=True, eq=False)
-class Sum:
-    """Subtracts rows from their targets, several of which may be the same."""
-
-    order: Indices
-    starts: Indices
-    targets: Indices
-
-    @classmethod
-    def into(cls, targets: Indices) -> "Sum":
-        order = np.argsort(targets, kind="stable")
-        distinct, starts = np.unique(targets[order], return_index=True)
-        return cls(order, starts, distinct)
-
-    def subtract(self, array: Complexes, rows: Complexes) -> None:
-        if len(rows):
-            array[self.targets] -= np.add.reduceat(rows[self.order], self.starts, axis=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """Edge j joins `pivot[j]` to `neighbour[j]`; its blocks are in the slots `lower[j]` and `upper[j]`."""
-
-    buses: Indices
-    pivot: Indices
-    neighbour: Indices
-    lower: Indices
-    upper: Indices
-    pair_lower: Indices
-    pair_upper: Indices
-    fill: Sum
-    forward: Sum
-    backward: Sum
-
-
-@dataclass(frozen=True, eq=False)
-class Elimination:
-    """Block (i, j) is kept in slot `slots[i, j]`. Block (k, k) is in slot k."""
-
-    size: int
-    slots: dict[tuple[int, int], int]
-    levels: tuple[Level, ...]
-
-
-def plan_elimination(size: int, edges: Iterable[tuple[int, int]]) -> Elimination:
-    """The order of elimination for `size` buses, by minimum degree."""
-    graph: dict[int, set[int]] = {k: set() for k in range(size)}
-    for i, j in edges:
-        graph[i].add(j)
-        graph[j].add(i)
-    slots = {(k, k): k for k in range(size)}
-    levels = []
-    while graph:
-        levels.append(_eliminate(graph, _independent(graph), slots))
-    return Elimination(size, slots, tuple(levels))
-
-
-def _independent(graph: dict[int, set[int]]) -> list[int]:
-    limit = min(map(len, graph.values())) + _DEGREE_SLACK
-    chosen: list[int] = []
-    blocked: set[int] = set()
-    for _, bus in sorted((len(near), bus) for bus, near in graph.items() if len(near) <= limit):
-        if bus not in blocked:
-            chosen.append(bus)
-            blocked |= graph[bus]
-    return chosen
-
-
-def _eliminate(graph: dict[int, set[int]], buses: list[int], slots: dict[tuple[int, int], int]) -> Level:
-    def slot(i: int, j: int) -> int:
-        return slots.setdefault((i, j), len(slots))
-
-    edges, pairs = [], []
-    for k in buses:
-        near = sorted(graph.pop(k))
-        edges += [(k, i, slot(i, k), slot(k, i)) for i in near]
-        pairs += [(slot(i, k), slot(k, j), slot(i, j)) for i in near for j in near]
-        for i in near:
-            graph[i].update(near)
-            graph[i] -= {i, k}
-    pivot, neighbour, lower, upper = np.array(edges, np.intp).reshape(-1, 4).T
-    pair_lower, pair_upper, fill = np.array(pairs, np.intp).reshape(-1, 3).T
-    sums = (Sum.into(targets) for targets in (fill, neighbour, pivot))
-    return Level(np.array(buses), pivot, neighbour, lower, upper, pair_lower, pair_upper, *sums)
 
 
 def product(left: Complexes, right: Complexes) -> Complexes:
@@ -118,38 +29,119 @@ def apply_blocks(blocks: Complexes, vectors: Complexes) -> Complexes:
     return result
 
 
+def gathered(blocks: Complexes, cells: Indices) -> Complexes:
+    """A dense part (S, rows, columns) of the matrix that `blocks` (slots, 2, 2, S) holds."""
+    return np.ascontiguousarray(blocks.reshape(-1, blocks.shape[-1]).take(cells, axis=0).transpose(2, 0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class DenseFactors:
+    """A front's part of D⁻¹, L and U, each with s as its first axis."""
+
+    inverse: Complexes
+    lower: Complexes
+    upper: Complexes
+
+    def transposed(self) -> "DenseFactors":
+        return DenseFactors(*(part.swapaxes(1, 2) for part in (self.inverse, self.upper, self.lower)))
+
+
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """(I + L)·D·(I + U), with D⁻¹ in the diagonal slots. `pivots` (N, S) are the determinants of D."""
+    """(I + L)·D·(I + U). The levels' part is in `blocks`, with D⁻¹ in the diagonal slots; `dense` has the rest."""
 
     plan: Elimination
     blocks: Complexes
-    pivots: Complexes
+    dense: tuple[DenseFactors, ...]
 
     def solve(self, right: Complexes, transposed: bool = False) -> Complexes:
         """The solution (N, 2, S) for a right-hand side of that shape."""
         blocks = self.blocks.swapaxes(1, 2) if transposed else self.blocks
+        dense = [part.transposed() if transposed else part for part in self.dense]
         x = right.astype(complex)
         for level in self.plan.levels:
             below = blocks[level.upper if transposed else level.lower]
             level.forward.subtract(x, apply_blocks(below, x[level.pivot]))
-        x = apply_blocks(blocks[: self.plan.size], x)
+            x[level.buses] = apply_blocks(blocks[level.buses], x[level.buses])
+        for front, part in zip(self.plan.fronts, dense, strict=True):
+            own = x[front.buses]
+            x[front.boundary] -= _times(part.lower, own)
+            x[front.buses] = _times(part.inverse, own)
+        for front, part in zip(reversed(self.plan.fronts), reversed(dense), strict=True):
+            x[front.buses] -= _times(part.upper, x[front.boundary])
         for level in reversed(self.plan.levels):
             above = blocks[level.lower if transposed else level.upper]
             level.backward.subtract(x, apply_blocks(above, x[level.neighbour]))
         return x
 
 
+def _times(matrices: Complexes, vectors: Complexes) -> Complexes:
+    """Matrices (S, 2A, 2B) times vectors (B, 2, S), shaped (A, 2, S). One matrix serves any number of vectors."""
+    count = vectors.shape[-1]
+    columns = np.ascontiguousarray(vectors.reshape(-1, count).T)[:, :, None]
+    return np.asarray((matrices @ columns)[:, :, 0].T.reshape(-1, 2, count))
+
+
 def factorise(plan: Elimination, blocks: Complexes) -> Factors:
     """Overwrites `blocks` (slots, 2, 2, S)."""
-    pivots = np.empty((plan.size, blocks.shape[-1]), complex)
+    blocks, dense = np.ascontiguousarray(blocks), []
+    _eliminate_levels(plan, blocks, keep=True)
+    for front in plan.fronts:
+        own, below, above = _parts(front, blocks)
+        inverse = _inverted(own)
+        dense.append(DenseFactors(inverse, below @ inverse, inverse @ above))
+        _update(front, blocks, dense[-1].lower @ above)
+    return Factors(plan, blocks, tuple(dense))
+
+
+def log_determinants(plan: Elimination, blocks: Complexes) -> Complexes:
+    """The logarithm (S,) of the determinant, up to whole turns. Overwrites `blocks` (slots, 2, 2, S)."""
+    blocks = np.ascontiguousarray(blocks)
+    pivots = _eliminate_levels(plan, blocks, keep=False)
+    sizes = abs(pivots)
+    total = np.log(sizes).sum(axis=0) + 1j * np.angle((pivots / sizes).prod(axis=0))
+    for front in plan.fronts:
+        own, below, above = _parts(front, blocks)
+        sign, size = np.linalg.slogdet(own)
+        total += size + 1j * np.angle(sign)
+        if len(front.boundary):
+            _update(front, blocks, below @ _inverted(own) @ above)
+    return np.asarray(total)
+
+
+def _eliminate_levels(plan: Elimination, blocks: Complexes, keep: bool) -> Complexes:
+    """Returns the determinants of the pivots. U is finished only if the factors are to be kept."""
+    pivots = [np.ones((0, blocks.shape[-1]), complex)]
     signs = np.array([[1, -1], [-1, 1]])[:, :, None]
     for level in plan.levels:
         d = blocks[level.buses]
-        pivots[level.buses] = determinant = d[:, 0, 0] * d[:, 1, 1] - d[:, 0, 1] * d[:, 1, 0]
-        blocks[level.buses] = d[:, ::-1, ::-1].swapaxes(1, 2) * (signs * (1 / determinant)[:, None, None])
+        pivots.append(d[:, 0, 0] * d[:, 1, 1] - d[:, 0, 1] * d[:, 1, 0])
+        blocks[level.buses] = d[:, ::-1, ::-1].swapaxes(1, 2) * (signs * (1 / pivots[-1])[:, None, None])
         inverse = blocks[level.pivot]
         blocks[level.lower] = product(blocks[level.lower], inverse)
         level.fill.subtract(blocks, product(blocks[level.pair_lower], blocks[level.pair_upper]))
-        blocks[level.upper] = product(inverse, blocks[level.upper])
-    return Factors(plan, blocks, pivots)
+        if keep:
+            blocks[level.upper] = product(inverse, blocks[level.upper])
+    return np.concatenate(pivots)
+
+
+def _parts(front: Front, blocks: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+    """A front's own block, and those below it and to its right."""
+    size = 2 * len(front.buses)
+    columns = gathered(blocks, front.cells[:, :size])
+    return columns[:, :size], columns[:, size:], gathered(blocks, front.cells[:size, size:])
+
+
+def _update(front: Front, blocks: Complexes, change: Complexes) -> None:
+    size = 2 * len(front.buses)
+    blocks.reshape(-1, blocks.shape[-1])[front.cells[size:, size:]] -= change.transpose(1, 2, 0)
+
+
+def _inverted(matrices: Complexes) -> Complexes:
+    """As with a level's pivot, one that is singular gives values that are not finite, at its own s alone."""
+    try:
+        return np.asarray(np.linalg.inv(matrices), complex)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(matrices, np.nan)
+        return np.concatenate([_inverted(one[None]) for one in matrices])

@@ -20,14 +20,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from server.analysis.model.block_lu import Elimination, Factors, factorise, plan_elimination
+from server.analysis.model.block_lu import Factors, factorise
+from server.analysis.model.elimination import Elimination, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
 from server.grid.rational import RationalAdmittance, RationalAdmittances, padded
 from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
 _BATCH_NUMBERS = 2**18
-_LEAST_BATCH = 8
+_LEAST_BATCH = 16
 
 
 class SingularSystemError(ArithmeticError):
