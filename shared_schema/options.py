@@ -1,11 +1,11 @@
 """What the operator can choose about an analysis."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from shared_schema.accuracy import Accuracy
-from shared_schema.base import Band, Document, Flag, Fraction, Name, Part
+from shared_schema.base import Band, Document, Flag, Fraction, Name, Part, refuse
 from shared_schema.limits import MAX_APPARATUS, MAX_ELEMENTS
 
 # Further than this from its operating point, a spectrum is refused outright.
@@ -51,6 +51,12 @@ class AnalysisOptions(Document):
     accuracy_floor: Accuracy | None = Field(
         None, description="Every scan is taken to be at least this inaccurate, whatever it states"
     )
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.list_band and self.list_band.high_hz < self.list_band.low_hz:
+            refuse([(("list_band", "high_hz"), "must not be below low_hz")])
+        return self
 
     def band_to_cover(self, nominal_hz: float) -> Band:
         """The band that every spectrum must cover before a grid can be called stable."""

@@ -1,20 +1,25 @@
 """The whole analysis: from a network and its spectra to the modes, who drives them, and the verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from server.analysis.eigen.region import Region
-from server.analysis.eigen.search import find_eigenvalues
+import numpy as np
+
+from server.analysis.eigen.search import is_large
 from server.analysis.evidence.hidden_aperiodic import hidden_aperiodic_rate
-from server.analysis.evidence.modes import Listing, cut, damping_ratios, list_modes
+from server.analysis.evidence.modes import Listing, damping_ratios, list_modes
 from server.analysis.evidence.sample_check import check_samples
 from server.analysis.evidence.verdict import VERDICT_DAMPING, Verdict, decide
 from server.analysis.fit.cache import FitCache
+from server.analysis.limits import require_within_limits
 from server.analysis.model.assembly import Assembly, SolvedGrid, assemble, solving
 from server.analysis.progress import Progress, part_of, silent
 from server.analysis.report.mode_records import bare_records, full_records
 from server.analysis.report.notices import apparatus_inputs, assumptions_of, drift_warnings, warnings_of
+from server.analysis.report.selection import listed_modes, selection_warnings
+from server.analysis.scope import Question, search_for
 from server.grid.notices import network_notices
+from shared_schema.arrays import Complexes
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
 from shared_schema.result import Mode, Result, SampleCheck, Search
@@ -30,21 +35,32 @@ def analyse(
     fits: FitCache | None = None,
     progress: Progress | None = None,
     solved: SolvedGrid | None = None,
+    start: Result | None = None,
+    question: Question | None = None,
 ) -> Result:
     """Analyses a grid, taking each apparatus's nearest submission, or its stand-in if it has no usable one.
 
-    `fits` keeps fits from one call to the next. `progress` is called with a stage's name and the share done.
-    `solved` is the network's power flow, if the caller already has it.
+    `fits` keeps fits from one call to the next. `progress` is called with a stage's name and the share done;
+    an exception that it raises cancels the analysis. `solved` is the network's power flow, if the caller
+    already has it. `start` is the result of a like grid, such as a scenario's base case, whose modes speed up
+    the search. With a `question`, a large grid may list only the modes that it asks for; `Result.search` says
+    which were looked for. Neither alters the verdict.
+
     Raises one InputError with every finding about the submissions, or AnalysisError if the grid has no
     power flow or a spectrum no fit.
     """
     report = progress or silent
+    require_within_limits(network, options, narrowed=question is not None)
+    known = np.array([complex(mode.eigenvalue) for mode in start.modes], complex) if start else None
     with solving():
         report("Solving the power flow", 0.0)
         assembly = assemble(
             network, submissions, options.tolerance, fits, part_of(report, 0.02, 0.35), solved
         )
-        found = judge(assembly, options, part_of(report, 0.35, 0.92))
+        leading = options.elements if is_large(assembly.system) else None
+        found = judge(
+            assembly, options, part_of(report, 0.35, 0.92), question=question, start=known, leading=leading
+        )
         report("Working out the participation", 0.92)
         modes, inputs = full_records(assembly, found.listing, options), apparatus_inputs(assembly.units)
     imported = network_notices(network, assembly.band, [u.apparatus.id for u in assembly.units if u.stand_in])
@@ -63,6 +79,7 @@ def analyse(
         warnings=[
             *found.verdict.warnings,
             *warnings_of(assembly, inputs, submissions, options),
+            *selection_warnings(assembly.units, options),
             *drift_warnings(modes),
             *imported.warnings,
         ],
@@ -91,35 +108,36 @@ def judge(
     options: AnalysisOptions,
     progress: Progress = silent,
     before: Judgement | None = None,
+    *,
+    question: Question | None = None,
+    start: Complexes | None = None,
+    leading: int | None = None,
 ) -> Judgement:
     """Finds the modes and decides on stability. No listing option alters the verdict.
 
     `before` is the judgement that a what-if starts from. Resizing unbalances the currents on purpose, so a
-    mode that gaps may hide can be looked for only there.
+    mode that gaps may hide can be looked for only there. `start` are the eigenvalues of a like grid. If
+    `leading` is given, each mode keeps the layers of only that many network elements.
     """
-    widest_hz = max((fit.band.high_hz for fit in assembly.fits if fit), default=assembly.band.high_hz)
-    region = Region.of(assembly.band, max(options.max_damping_ratio, VERDICT_DAMPING))
-    region = replace(region, reach=region.reach * widest_hz / assembly.band.high_hz)
     progress("Finding the modes", 0.0)
-    spectrum = find_eigenvalues(assembly.system, region, options.solver, part_of(progress, 0.0, 0.8))
-    progress("Weighing the evidence", 0.8)
-    listing = list_modes(assembly, spectrum.eigenvalues, options.accuracy_floor)
-    check = check_samples(
-        assembly, spectrum.eigenvalues[damping_ratios(spectrum.eigenvalues) < VERDICT_DAMPING]
-    )
+    scope = search_for(assembly, options, part_of(progress, 0.0, 0.65), question, start)
+    found, values = scope.found, scope.found.eigenvalues
+    listing = list_modes(assembly, values, options.accuracy_floor, leading, part_of(progress, 0.65, 0.9))
+    progress("Checking against the samples", 0.9)
+    check = check_samples(assembly, values[damping_ratios(values) < VERDICT_DAMPING])
     search = Search(
-        solver=spectrum.solver,
+        solver=found.solver,
         order=assembly.system.order,
-        band=assembly.band,
-        max_damping_ratio=options.max_damping_ratio,
-        max_growth_rate=region.reach,
-        complete=spectrum.complete,
-        evidence=spectrum.evidence,
+        band=scope.band,
+        max_damping_ratio=min(options.max_damping_ratio, scope.damping_ratio),
+        max_growth_rate=scope.region.reach,
+        complete=found.complete,
+        evidence=found.evidence,
+        dc_offsets_counted=found.offsets,
     )
     resized = before is not None and assembly.resized is not None
-    hidden = (
-        before.hidden_rate if before and resized else hidden_aperiodic_rate(assembly, spectrum.eigenvalues)
-    )
+    hidden = before.hidden_rate if before and resized else hidden_aperiodic_rate(assembly, values)
     verdict = decide(assembly, listing, hidden, search, check, options)
-    listing = cut(listing, options.max_damping_ratio)
+    listing, left_out = listed_modes(assembly.units, listing, options)
+    search = search.model_copy(update={"modes_left_out": left_out})
     return Judgement(verdict, listing, bare_records(assembly.units, listing), search, check, hidden)

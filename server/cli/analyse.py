@@ -20,6 +20,9 @@ def analyse(
     max_damping: flag.MaxDampingOption = None,
     solver: flag.SolverOption = None,
     elements: flag.ElementsOption = None,
+    band: flag.BandOption = None,
+    apparatus: flag.ListedApparatusOption = None,
+    dc_offsets: flag.DcOffsetsOption = None,
     options_file: flag.OptionsFileOption = None,
     every_mode: flag.AllModesOption = False,
     mode: flag.ModeOption = None,
@@ -35,7 +38,14 @@ def analyse(
     A report or export also carries the findings under --rules, or under the default pack.
     """
     options = flag.analysis_options(
-        options_file, z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
+        options_file,
+        z_at=z_at,
+        max_damping_ratio=max_damping,
+        solver=solver,
+        elements=elements,
+        list_band=band and {"low_hz": band[0], "high_hz": band[1]},
+        list_apparatus=apparatus or None,
+        list_dc_offsets=dc_offsets,
     )
     files = None
     if report or export or rules:

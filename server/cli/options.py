@@ -24,6 +24,24 @@ SolverOption = Annotated[
 ElementsOption = Annotated[
     int | None, typer.Option(help="How many network elements each mode lists.", show_default="8")
 ]
+BandOption = Annotated[
+    tuple[float, float] | None,
+    typer.Option("--band", metavar="LOW HIGH", help="List only the modes between these frequencies, in Hz."),
+]
+ListedApparatusOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--apparatus", help="List only the modes that this apparatus takes part in. Can be repeated."
+    ),
+]
+DcOffsetsOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--list-dc-offsets/--count-dc-offsets",
+        help="List the DC offsets, or only count them.",
+        show_default="counted on a large grid",
+    ),
+]
 OptionsFileOption = Annotated[
     Path | None, typer.Option("--options", help="Analysis options in a JSON file, as an exported case has.")
 ]

@@ -11,10 +11,12 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy import sparse
 
 from server.grid.equations_links import Element, Link, is_infinite_bus, links_of
 from server.grid.power_flow import PowerFlow
 from server.grid.rational import RationalAdmittances, as_rotation
+from server.grid.topology import ac_areas
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 from shared_schema.network import Network
 
@@ -32,7 +34,8 @@ class NetworkEquations:
     A link has two ends and an apparatus one for each port. Unused ends and channels have zero gain.
     An apparatus's gain holds its bus angle, base and scale, so its terminal is in its local frame and on
     its own base. `channels` gives those of each port of each apparatus, and `element_of` (L,) each link's
-    place in `elements`. `is_dc` (N,) marks the DC buses and `is_dc_link` (L,) their links.
+    place in `elements`. `is_dc` (N,) marks the DC buses and `is_dc_link` (L,) their links. `areas` holds the
+    free buses of each synchronous AC area.
     """
 
     omega: float
@@ -46,6 +49,15 @@ class NetworkEquations:
     channels: tuple[tuple[slice, ...], ...]
     is_dc: Mask
     is_dc_link: Mask
+    areas: tuple[Indices, ...]
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """(E, L): adds up the links of each element."""
+        places = self.element_of, np.arange(len(self.links))
+        return sparse.csr_array(
+            (np.ones(len(self.links)), places), shape=(len(self.elements), len(self.links))
+        )
 
     @cached_property
     def widths(self) -> Indices:
@@ -102,6 +114,7 @@ def network_equations(
         channels,
         np.array([bus in dc for bus in buses], bool),
         is_dc_link,
+        tuple(np.array([place[bus] for bus in area if bus in place], np.intp) for area in ac_areas(network)),
     )
 
 

@@ -101,13 +101,18 @@ class RationalAdmittances:
             np.concatenate([padded(self.e, width, 1, 2), *(t.e[None] for t in more)]),
         )
 
-    def since(self, first: int) -> "RationalAdmittances":
-        """Those from place `first` on."""
-        own = self.owner >= first
-        vectors = self.outputs[own], self.inputs[own]
-        return RationalAdmittances(
-            self.owner[own] - first, self.poles[own], *vectors, self.d[first:], self.e[first:]
+    def some(self, places: Indices) -> "RationalAdmittances":
+        """Those at `places`, which must rise."""
+        if len(places) == len(self):
+            return self
+        own = np.isin(self.owner, places)
+        states = (
+            np.searchsorted(places, self.owner[own]),
+            self.poles[own],
+            self.outputs[own],
+            self.inputs[own],
         )
+        return RationalAdmittances(*states, self.d[places], self.e[places])
 
     def _spread(self, rows: Complexes) -> sparse.csr_array:
         """(P·w, n), whose column j holds `rows[j]` (w,) in the w places of its owner."""

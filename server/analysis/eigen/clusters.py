@@ -1,5 +1,7 @@
 """Modes too close to tell apart, whose separate residues mean nothing."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from server.grid.topology import connected_groups
@@ -21,6 +23,18 @@ def clusters(eigenvalues: Complexes, uncertainty: Floats) -> list[Indices]:
     """
     radii = np.maximum(uncertainty, _REPEATED * np.maximum(abs(eigenvalues), 1))
     return [group for group in _chains(eigenvalues, radii, np.minimum) if len(group) > 1]
+
+
+def in_batches(groups: Sequence[Indices], size: int) -> Iterator[list[Indices]]:
+    """Whole groups, with up to `size` members in each batch unless one group alone has more."""
+    batch: list[Indices] = []
+    for group in groups:
+        if batch and sum(map(len, batch)) + len(group) > size:
+            yield batch
+            batch = []
+        batch.append(group)
+    if batch:
+        yield batch
 
 
 def _chains(values: Complexes, radii: Floats, reach: np.ufunc) -> list[Indices]:

@@ -35,12 +35,14 @@ _FACTORS = 16
 class Counter:
     """Counts on any outline of one system, and works out the polynomial only once at each point.
 
-    `alive` is called between batches of that work, so that it can be stopped.
+    `alive` is called between batches of that work, so that it can be stopped. `points` are those of the last
+    count, which lie closer together the nearer an eigenvalue is that was not found.
     """
 
     def __init__(self, system: System, alive: Callable[[], None] = lambda: None) -> None:
         self._system, self._alive = system, alive
         self._known: dict[complex, complex] = {}
+        self.points = np.zeros(0, complex)
 
     def missed(self, corners: Complexes, found: Complexes) -> int | None:
         """How many eigenvalues inside, with conjugates, are not among `found`; None if unsure.
@@ -57,6 +59,7 @@ class Counter:
 
         sides = [np.linspace(a, b, _FIRST_POINTS, endpoint=False) for a, b in pairwise(corners)]
         winding = follow(evaluate, _steps, np.concatenate([*sides, corners[-1:]]), _MOST_POINTS)
+        self.points = winding.points
         # The lower half of the outline mirrors the upper, so half a turn along this half is one eigenvalue.
         count = round((winding.phase[-1] - winding.phase[0]) / np.pi) if winding.resolved else None
         log.debug(
@@ -95,7 +98,9 @@ def _steps(points: Complexes, values: Complexes) -> tuple[Floats, Mask]:
     third = np.diff(second) / (s[3:] - s[:-3])
     before, step, after = lengths[:-2], lengths[1:-1], lengths[2:]
     # The integral of the cubic through the four slopes.
-    expected = step * (slope[1:-2] + slope[2:-1]) / 2 - step**3 * (second[:-1] + third * (before + step / 2)) / 6
+    expected = (
+        step * (slope[1:-2] + slope[2:-1]) / 2 - step**3 * (second[:-1] + third * (before + step / 2)) / 6
+    )
     surprise = wrapped(np.diff(values[0]) - expected)
     bend = 1.5 * abs(third * step**2) * (abs(before) + abs(step)) * (abs(step) + abs(after))
     return (expected + surprise).imag, (abs(surprise) < _SURPRISE) & (bend < _BEND)

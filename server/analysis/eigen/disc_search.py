@@ -68,15 +68,17 @@ class Strip:
                 left += self._add_disc(lead)
 
     def search(self, leads: Complexes | None = None, decaying_only: bool = False) -> None:
-        """Follows the `leads`, and adds discs until the whole strip lies in them, or all of it that decays."""
+        """Follows the `leads`, and adds discs until they hold the whole strip, or its decaying part."""
         self.follow(np.zeros(0, complex) if leads is None else leads)
         region, reach = self.region, self.region.reach
-        right, top = (0.0, min(self.high, region.top)) if decaying_only else (reach, self.high)
+        right, bottom, top = reach, self.low, self.high
+        if decaying_only:
+            right, bottom, top = 0.0, max(bottom, region.bottom), min(top, region.top)
         # Off-centre, so that no shift falls on an axis or at the nominal frequency.
         squares = deque([(complex(0.0123 * reach, 0.5077 * reach), 1.1 * reach)])
         while squares and self._may_go_on():
             centre, half = square = squares.popleft()
-            low, high = max(centre.imag - half, self.low), min(centre.imag + half, top)
+            low, high = max(centre.imag - half, bottom), min(centre.imag + half, top)
             if low > high or centre.real - half > right or centre.real + half < region.left_edge(low, high):
                 continue
             if self._is_done(centre, half):

@@ -3,15 +3,15 @@
 With right and left vectors scaled so that z_Lᵀ·P′·z = 1, the residue of P(s)⁻¹ at λ is z·z_Lᵀ.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.linalg import eig
 
-from server.analysis.eigen.clusters import overlapping
+from server.analysis.eigen.clusters import in_batches, overlapping
 from server.analysis.eigen.elements import element_layers
 from server.analysis.model.system import System
+from server.analysis.progress import Progress, silent
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # Eigenvalues closer than this share of their size have their vectors found together.
@@ -24,6 +24,8 @@ _CONVERGED = 1e-9
 _MOST_REFINEMENTS = 12
 # An element of P is the outcome of at most about this many rounded operations.
 _ROUNDINGS = 16
+# Below this share of a mode's whole shape, an area's part in it is rounding.
+_PRESENT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +33,12 @@ class Eigenmodes:
     """M modes. The four vectors are (M, K, W), for each apparatus in its local frame and on its own base.
 
     Res Ẑ_kk = voltage·left_voltageᵀ and Res Ŷ_kk = current·left_currentᵀ, so a small change of the
-    admittances moves an eigenvalue by δλ = −Σ_k left_voltageᵀ·δY_k(λ)·voltage. `element_layer1` and
-    `element_layer2` are (M, E), for the network's elements. `bus_voltage` (M, N, 2) is the mode's shape.
+    admittances moves an eigenvalue by δλ = −Σ_k left_voltageᵀ·δY_k(λ)·voltage.
+
+    `element_layer1` and `element_layer2` (M, E) are those of the network's elements at `element_places`: all
+    of them in order, or each mode's leading ones. `network_layer2` (M,) is the sum over all. `turning` (M, A)
+    is the cosine between a mode's voltages in each AC area and a common rotation of them.
+
     `rounding` (M,) bounds the error of the arithmetic in each eigenvalue, in 1/s. `widths` (K,) says how many
     of the W channels each apparatus has; the rest hold zeros.
     """
@@ -44,7 +50,9 @@ class Eigenmodes:
     left_current: Complexes
     element_layer1: Floats
     element_layer2: Complexes
-    bus_voltage: Complexes
+    element_places: Indices
+    network_layer2: Complexes
+    turning: Floats
     rounding: Floats
     widths: Indices
 
@@ -53,6 +61,8 @@ class Eigenmodes:
 
     def take(self, chosen: Indices | Mask) -> "Eigenmodes":
         """Some of the modes."""
+        if np.array_equal(np.arange(len(self))[chosen], np.arange(len(self))):
+            return self
         return replace(self, **{name: getattr(self, name)[chosen] for name in _BY_MODE})
 
     def at(self, k: int) -> tuple[Complexes, Complexes]:
@@ -63,16 +73,24 @@ class Eigenmodes:
 _BY_MODE = [field.name for field in fields(Eigenmodes) if field.name != "widths"]
 
 
-def eigenmodes(system: System, eigenvalues: Complexes) -> Eigenmodes:
-    """The modes at `eigenvalues` (M,), in that order. A repeated one is given as often as it occurs."""
-    if not len(eigenvalues):
-        return _at_terminals(system, eigenvalues, *np.zeros((2, system.order, 0), complex))
-    groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
-    parts = [_solve_groups(system, eigenvalues, batch) for batch in _batches(groups, system.batch)]
-    found = replace(
-        parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_MODE}
-    )
-    return found.take(np.argsort(np.concatenate(groups)))
+def eigenmodes(
+    system: System, eigenvalues: Complexes, leading: int | None = None, progress: Progress = silent
+) -> Eigenmodes:
+    """The modes at `eigenvalues` (M,), in that order. A repeated one is given as often as it occurs.
+
+    If `leading` is given, each mode keeps the layers of only that many network elements.
+    """
+    found = _at_terminals(system, eigenvalues[:0], *np.zeros((2, system.order, 0), complex), leading)
+    arrays = {name: getattr(found, name) for name in _BY_MODE}
+    arrays = {name: np.empty((len(eigenvalues), *a.shape[1:]), a.dtype) for name, a in arrays.items()}
+    groups, done = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues)), 0
+    for batch in in_batches(groups, system.batch):
+        progress("Working out the modes' shapes", done / len(eigenvalues))
+        part = _solve_groups(system, eigenvalues, batch, leading)
+        for name, array in arrays.items():
+            array[np.concatenate(batch)] = getattr(part, name)
+        done += len(part)
+    return replace(found, **arrays)
 
 
 def refine(system: System, guesses: Complexes) -> Complexes:
@@ -95,16 +113,6 @@ def refine(system: System, guesses: Complexes) -> Complexes:
 
 def _sizes(values: Complexes) -> Floats:
     return np.asarray(np.maximum(abs(values), 1.0))
-
-
-def _batches(groups: list[Indices], size: int) -> Iterator[list[Indices]]:
-    batch: list[Indices] = []
-    for group in groups:
-        if batch and sum(map(len, batch)) + len(group) > size:
-            yield batch
-            batch = []
-        batch.append(group)
-    yield batch
 
 
 def _starts(system: System, count: int) -> tuple[Complexes, Complexes]:
@@ -131,7 +139,9 @@ def _quotient(system: System, right: Complexes, left: Complexes) -> Complexes:
     return -_dot(left, system.constant @ right) / _dot(left, system.slope @ right)
 
 
-def _solve_groups(system: System, eigenvalues: Complexes, groups: list[Indices]) -> Eigenmodes:
+def _solve_groups(
+    system: System, eigenvalues: Complexes, groups: list[Indices], leading: int | None
+) -> Eigenmodes:
     given = eigenvalues[np.concatenate(groups)]
     right, left = _iterate(system, given, *_starts(system, len(given)))
     end = 0
@@ -144,7 +154,7 @@ def _solve_groups(system: System, eigenvalues: Complexes, groups: list[Indices])
     # The quotient adds digits to a sound eigenvalue, but takes them from a defective one.
     values = np.where(abs(values - given) < _TOGETHER * _sizes(given), values, given)
     values.imag = np.where(given.imag == 0, 0.0, abs(values.imag))
-    return _at_terminals(system, values, right, left)
+    return _at_terminals(system, values, right, left, leading)
 
 
 def _separate(
@@ -160,7 +170,9 @@ def _separate(
     return right @ vectors, left @ np.linalg.pinv(mass @ vectors).T
 
 
-def _at_terminals(system: System, values: Complexes, right: Complexes, left: Complexes) -> Eigenmodes:
+def _at_terminals(
+    system: System, values: Complexes, right: Complexes, left: Complexes, leading: int | None
+) -> Eigenmodes:
     terminals, size, first = system.terminals, system.voltages, system.first_apparatus
     d, e = terminals.direct
     voltage, left_voltage = system.wiring.ports @ right[:size], system.wiring.ports @ left[:size]
@@ -170,8 +182,8 @@ def _at_terminals(system: System, values: Complexes, right: Complexes, left: Com
         vectors.reshape(len(terminals), system.width, len(values))
         for vectors in (voltage, left_voltage, current, left_current)
     )
-    layer1, layer2 = element_layers(
-        system, values, current[:first, :2], left_current[:first, :2], left_voltage[:first, :2]
+    layer1, layer2, places, total = element_layers(
+        system, values, current[:first, :2], left_current[:first, :2], left_voltage[:first, :2], leading
     )
 
     def of_apparatus(vectors: Complexes) -> Complexes:
@@ -185,10 +197,23 @@ def _at_terminals(system: System, values: Complexes, right: Complexes, left: Com
         left_current=of_apparatus(left_current),
         element_layer1=layer1,
         element_layer2=layer2,
-        bus_voltage=right[:size].T.reshape(len(values), size // 2, 2).copy(),
+        element_places=places,
+        network_layer2=total,
+        turning=_turning(system, right[:size].reshape(size // 2, 2, len(values))),
         rounding=_rounding(system, values, right, left),
         widths=system.equations.widths,
     )
+
+
+def _turning(system: System, shape: Complexes) -> Floats:
+    """From the bus voltages (N, 2, M). It is zero for an area that has no part in the mode."""
+    power, cosines = (abs(shape) ** 2).sum(axis=1), np.zeros((shape.shape[2], len(system.equations.areas)))
+    for a, buses in enumerate(system.equations.areas):
+        voltage, size = system.equations.voltage[buses], np.sqrt(power[buses].sum(axis=0))
+        along = abs(voltage.real @ shape[buses, 1] - voltage.imag @ shape[buses, 0])
+        present = size > _PRESENT * np.sqrt(power.sum(axis=0))
+        cosines[present, a] = along[present] / (size[present] * np.linalg.norm(voltage))
+    return cosines
 
 
 def _rounding(system: System, values: Complexes, right: Complexes, left: Complexes) -> Floats:

@@ -28,9 +28,9 @@ _OVERLAP = 1.001
 class Region:
     """In the upper half-plane, all with |Re λ| and Im λ up to `reach` that lies right of a boundary.
 
-    The boundary is Re λ = −`clearance` − `slope`·Im λ up to Im λ = `top`, and Re λ = −`clearance` above.
-    If `offsets_at` gives the nominal angular frequency, a notch there leaves out the DC offsets. Whatever
-    grows at that frequency is still inside.
+    The boundary is Re λ = −`clearance` − `slope`·Im λ from Im λ = `bottom` to `top`, and Re λ = −`clearance`
+    elsewhere. If `offsets_at` gives the nominal angular frequency, a notch there leaves out the DC offsets.
+    Whatever grows at that frequency is still inside.
     """
 
     top: float
@@ -38,6 +38,7 @@ class Region:
     clearance: float
     reach: float
     offsets_at: float | None = None
+    bottom: float = 0.0
 
     @classmethod
     def of(cls, band: Band, max_damping_ratio: float, widest_hz: float = 0.0) -> "Region":
@@ -60,7 +61,9 @@ class Region:
         """The least real part between two values of Im λ."""
         if self.notch[0] <= low and high <= self.notch[1]:
             return STILL
-        return self._sloping(min(high, self.top)) if low < self.top else -self.clearance
+        return (
+            self._sloping(min(high, self.top)) if low < self.top and high > self.bottom else -self.clearance
+        )
 
     def _sloping(self, height: float) -> float:
         return max(-self.clearance - self.slope * height, -self.reach)
@@ -68,7 +71,9 @@ class Region:
     def contains(self, values: Complexes) -> Mask:
         """Which of `values`, or of their conjugates, lie in the region."""
         height, (low, high) = abs(values.imag), self.notch
-        edge = -self.clearance - np.where(height <= self.top, self.slope * height, 0.0)
+        edge = -self.clearance - np.where(
+            (height >= self.bottom) & (height <= self.top), self.slope * height, 0.0
+        )
         edge[(height >= low) & (height <= high)] = STILL
         return np.asarray((values.real >= edge) & (abs(values.real) <= self.reach) & (height <= self.reach))
 
@@ -79,11 +84,11 @@ class Region:
         """
         height = min(height, self.reach)
         knee = (self.reach - self.clearance) / self.slope if self.slope else math.inf
-        turns = {0.0, self.top, min(knee, self.top), *self.notch, *through}
+        turns = {0.0, self.bottom, self.top, min(knee, self.top), *self.notch, *through}
         heights = [*sorted(turn for turn in turns if turn < height), height]
         corners = [complex(self.reach, 0), complex(self.reach, height)]
         for high, low in pairwise(reversed(heights)):
             edge = self.left_edge(low, high)
-            slopes = edge < 0 and high <= self.top
+            slopes = edge < 0 and self.bottom <= low and high <= self.top
             corners += [complex(edge, high), complex(self._sloping(low) if slopes else edge, low)]
         return np.array(list(dict.fromkeys(corners)))

@@ -24,14 +24,16 @@ _LARGEST_DENSE_ORDER = 12_000
 class Eigenvalues:
     """`eigenvalues` have Im λ ≥ 0, and a repeated one is given as often as it occurs.
 
-    `offsets` is the number of DC offsets that the region's notch leaves out, if it has one.
+    `offsets` is the number of DC offsets that the region's notch leaves out, if it has one. `outline` are
+    points along the region's edge, which the sparse solver spaces finely enough to resolve every mode nearby.
     """
 
     eigenvalues: Complexes
     solver: Literal["dense", "sparse"]
     complete: bool
     evidence: str
-    offsets: int | None = None
+    offsets: int | None
+    outline: Complexes
 
 
 def is_large(system: System) -> bool:
@@ -45,6 +47,7 @@ def find_eigenvalues(
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
     few: bool = False,
+    start: Complexes | None = None,
 ) -> Eigenvalues:
     """Every eigenvalue in the region. `few` says that it is likely to hold only a few."""
     if solver == "sparse" or (solver == "auto" and is_large(system)):
@@ -61,10 +64,10 @@ def _sparse(system: System, region: Region, progress: Progress, few: bool) -> Ei
         found.missed, f"differs from that by {found.missed}, counting conjugates"
     )
     evidence = (
-        f"Shift and invert found {len(found.eigenvalues)} eigenvalues in {found.discs} discs over the region. "
-        f"A count by the argument principle along its outline {count}."
+        f"Shift and invert found {len(found.eigenvalues)} eigenvalues in {found.discs} discs over the "
+        f"region. A count by the argument principle along its outline {count}."
     )
-    return Eigenvalues(found.eigenvalues, "sparse", found.missed == 0, evidence, found.offsets)
+    return Eigenvalues(found.eigenvalues, "sparse", found.missed == 0, evidence, found.offsets, found.outline)
 
 
 def _dense(system: System, region: Region) -> Eigenvalues:
@@ -77,4 +80,4 @@ def _dense(system: System, region: Region) -> Eigenvalues:
     inside, every = (values[part.contains(values)] for part in (region, replace(region, offsets_at=None)))
     evidence = f"Every eigenvalue of the system, of order {system.order}, was computed."
     offsets = None if region.offsets_at is None else len(every) - len(inside)
-    return Eigenvalues(inside, "dense", True, evidence, offsets)
+    return Eigenvalues(inside, "dense", True, evidence, offsets, region.outline())

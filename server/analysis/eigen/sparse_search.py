@@ -42,15 +42,19 @@ class SparseOutcome:
     """`missed` is the count's verdict: zero if `eigenvalues` are all, and None if it could not be followed.
 
     `offsets` is the number of DC offsets in the region's notch, where it has one and they could be counted.
+    `outline` are the points at which the count followed the region's edge.
     """
 
     eigenvalues: Complexes
     discs: int
     missed: int | None
     offsets: int | None
+    outline: Complexes
 
 
-def sparse_eigenvalues(system: System, region: Region, progress: Progress, few: bool = False) -> SparseOutcome:
+def sparse_eigenvalues(
+    system: System, region: Region, progress: Progress, few: bool = False
+) -> SparseOutcome:
     """The eigenvalues with Im λ ≥ 0. If the region is likely to hold only a `few`, the count goes first."""
     search = _Search(system, region, progress)
     missed = None
@@ -59,12 +63,12 @@ def sparse_eigenvalues(system: System, region: Region, progress: Progress, few: 
         if (missed := search.missed()) == 0:
             break
     found, whole = search.found(), replace(region, offsets_at=None)
-    inside, offsets = found[region.contains(found)], None
+    inside, offsets, outline = found[region.contains(found)], None, search.counter.points
     if region.offsets_at is not None and missed == 0:
         # The count is of those that are not yet known, and takes in their conjugates.
         unknown = search.counter.missed(whole.outline(through=[*search.partings, *region.notch]), found)
         offsets = None if unknown is None else unknown // 2 + int(whole.contains(found).sum()) - len(inside)
-    return SparseOutcome(inside, search.discs, missed, offsets)
+    return SparseOutcome(inside, search.discs, missed, offsets, outline)
 
 
 class _Search:
@@ -108,7 +112,9 @@ class _Search:
     def _leads(self) -> Complexes:
         """Beside the angle reference, and beside each apparatus's own growing modes."""
         poles = self.system.terminals.poles
-        growing = poles[self.region.contains(poles) & (poles.real > self.region.clearance) & (poles.imag >= 0)]
+        growing = poles[
+            self.region.contains(poles) & (poles.real > self.region.clearance) & (poles.imag >= 0)
+        ]
         return np.append(growing * (1 + 0.0123j), self.region.clearance * (0.7 + 0.4j))
 
     def _lacking(self) -> list[Strip]:

@@ -15,8 +15,6 @@ from shared_schema.mode_kind import ModeKind
 
 # The reference turns every voltage of its island alike. This is the least cosine between that and its shape.
 _ALIGNED = 0.7
-# Below this share of a mode's whole shape, an island's part in it is rounding.
-_PRESENT = 1e-6
 # The reference lies at zero but for errors in the data. It is sought within this many times their
 # first-order effect, and always within a rate in 1/s that a model's small inconsistencies can give it.
 _ERROR_MULTIPLE = 3.0
@@ -39,11 +37,8 @@ def kinds_of(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> list
 
 def made_by_gaps(assembly: Assembly, modes: Eigenmodes) -> Mask:
     """Which modes may be an angle reference that gaps in operating point have carried away from zero."""
-    near = np.flatnonzero(abs(modes.eigenvalues) <= _ERROR_MULTIPLE * _drift(assembly, modes))
-    made = np.zeros(len(modes), bool)
-    for buses in floating_islands(assembly):
-        made[near] |= _turns(assembly, modes.take(near), buses)
-    return made
+    near = abs(modes.eigenvalues) <= _ERROR_MULTIPLE * _drift(assembly, modes)
+    return np.asarray(near & (modes.turning[:, _floating_areas(assembly)] > _ALIGNED).any(axis=1))
 
 
 def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> Iterator[int]:
@@ -51,9 +46,8 @@ def _references(assembly: Assembly, modes: Eigenmodes, uncertainty: Floats) -> I
     values = modes.eigenvalues
     unexplained = np.maximum(abs(values) - _ERROR_MULTIPLE * (uncertainty + _drift(assembly, modes)), 0)
     free = (unexplained <= IMPERCEPTIBLE) & (values.imag < 2 * math.pi * assembly.band.low_hz)
-    for buses in floating_islands(assembly):
-        candidates = np.flatnonzero(free)
-        candidates = candidates[_turns(assembly, modes.take(candidates), buses)]
+    for area in _floating_areas(assembly):
+        candidates = np.flatnonzero(free & (modes.turning[:, area] > _ALIGNED))
         if len(candidates):
             # Errors can part zero and a slow neighbour to either side. The growing one is then their work.
             chosen = min(candidates.tolist(), key=lambda m: (unexplained[m], -values[m].real))
@@ -75,23 +69,14 @@ def _drift(assembly: Assembly, modes: Eigenmodes) -> Floats:
 
 def floating_islands(assembly: Assembly) -> Iterator[Indices]:
     """The buses of each synchronous AC area that nothing ties to a fixed angle."""
-    place = {bus: k for k, bus in enumerate(assembly.system.equations.buses)}
+    return (assembly.system.equations.areas[area] for area in _floating_areas(assembly))
+
+
+def _floating_areas(assembly: Assembly) -> list[int]:
     tied = {source.bus for source in assembly.network.sources}
     for unit in assembly.units:
         if unit.stand_in and unit.apparatus.stand_in and unit.apparatus.stand_in.kind == "source":
             tied.update(unit.apparatus.buses)
         if unit.dynamic_model is not None and unit.dynamic_model.fixed_angle:
             tied.update(unit.apparatus.buses)
-    for island in ac_areas(assembly.network):
-        if tied.isdisjoint(island):
-            yield np.array([place[bus] for bus in island])
-
-
-def _turns(assembly: Assembly, modes: Eigenmodes, buses: Indices) -> Mask:
-    """Which modes' voltages on these buses are a common rotation."""
-    voltage, shape = assembly.system.equations.voltage[buses], modes.bus_voltage[:, buses]
-    rotation = np.stack([-voltage.imag, voltage.real], axis=1) / np.linalg.norm(voltage)
-    size, whole = (np.linalg.norm(v, axis=(1, 2)) for v in (shape, modes.bus_voltage))
-    return np.asarray(
-        (abs((shape * rotation).sum(axis=(1, 2))) > _ALIGNED * size) & (size > _PRESENT * whole)
-    )
+    return [place for place, area in enumerate(ac_areas(assembly.network)) if tied.isdisjoint(area)]

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes, eigenmodes
+from server.analysis.eigen.region import STILL
 from server.analysis.evidence.establishment import doubts
 from server.analysis.evidence.kinds import kinds_of, made_by_gaps
 from server.analysis.evidence.uncertainty import Uncertainty, mode_uncertainty
 from server.analysis.model.assembly import Assembly
 from server.analysis.participation import clear_of_poles
+from server.analysis.progress import Progress, part_of, silent
 from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.base import Band
 from shared_schema.mode_kind import ModeKind
 
-# A real part below this, in 1/s, is the solver's rounding.
-_ROUNDING = 1e-6
 _HARMLESS: dict[ModeKind, str] = {
     "dc-offset": "it is a dc offset, which the errors in the data put just right of the axis",
     "reference": "it is the angle reference, which the errors in the data have moved from zero",
@@ -45,29 +45,33 @@ def damping_ratios(eigenvalues: Complexes) -> Floats:
     return np.asarray(-eigenvalues.real / np.maximum(abs(eigenvalues), np.finfo(float).tiny)) + 0.0
 
 
-def list_modes(assembly: Assembly, eigenvalues: Complexes, floor: Accuracy | None) -> Listing:
-    """The modes up to the band's top, and all that grow. No scan is more accurate than the `floor`."""
-    wanted = (eigenvalues.imag <= 2 * math.pi * assembly.band.high_hz) | (eigenvalues.real > _ROUNDING)
-    modes = eigenmodes(assembly.system, np.sort_complex(eigenvalues[wanted]))
+def list_modes(
+    assembly: Assembly,
+    eigenvalues: Complexes,
+    floor: Accuracy | None,
+    leading: int | None = None,
+    progress: Progress = silent,
+) -> Listing:
+    """The modes up to the band's top, and all that grow. No scan is more accurate than the `floor`.
+
+    If `leading` is given, each mode keeps the layers of only that many network elements.
+    """
+    wanted = (eigenvalues.imag <= 2 * math.pi * assembly.band.high_hz) | (eigenvalues.real > STILL)
+    modes = eigenmodes(
+        assembly.system, np.sort_complex(eigenvalues[wanted]), leading, part_of(progress, 0.0, 0.7)
+    )
+    progress("Weighing the evidence", 0.7)
     clear = clear_of_poles(assembly.units, modes)
     uncertainty = mode_uncertainty(assembly, clear, floor)
     kinds, values = kinds_of(assembly, modes, uncertainty.radius + uncertainty.accuracy), modes.eigenvalues
     doubted = [
-        _HARMLESS[kind] if kind in _HARMLESS and growth > _ROUNDING else doubt
+        _HARMLESS[kind] if kind in _HARMLESS and growth > STILL else doubt
         for kind, growth, doubt in zip(kinds, values.real, doubts(assembly, clear, uncertainty), strict=True)
     ]
-    for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > _ROUNDING)):
+    for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > STILL)):
         doubted[m] = doubted[m] or _MADE_BY_GAPS
     found = Listing(modes, uncertainty, kinds, doubted)
     return found.take(_worst_first(found, assembly.band))
-
-
-def cut(listing: Listing, max_damping_ratio: float) -> Listing:
-    """The modes with less damping than the ratio, those that may grow, and the angle references."""
-    values = listing.modes.eigenvalues
-    listed = (damping_ratios(values) < max_damping_ratio) | (values.real + listing.uncertainty.total >= 0)
-    listed |= np.array([kind == "reference" for kind in listing.kinds], bool)
-    return listing.take(np.flatnonzero(listed))
 
 
 def _worst_first(listing: Listing, band: Band) -> Indices:

@@ -48,7 +48,7 @@ class DenseFactors:
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """(I + L)·D·(I + U). The levels' part is in `blocks`, with D⁻¹ in the diagonal slots; `dense` has the rest."""
+    """(I + L)·D·(I + U). `blocks` has the levels' part, with D⁻¹ on the diagonal, and `dense` the rest."""
 
     plan: Elimination
     blocks: Complexes
@@ -76,7 +76,7 @@ class Factors:
 
 
 def _times(matrices: Complexes, vectors: Complexes) -> Complexes:
-    """Matrices (S, 2A, 2B) times vectors (B, 2, S), shaped (A, 2, S). One matrix serves any number of vectors."""
+    """Matrices (S, 2A, 2B) times vectors (B, 2, S), shaped (A, 2, S)."""
     count = vectors.shape[-1]
     columns = np.ascontiguousarray(vectors.reshape(-1, count).T)[:, :, None]
     return np.asarray((matrices @ columns)[:, :, 0].T.reshape(-1, 2, count))

@@ -140,7 +140,7 @@ def _level(graph: Graph, buses: list[int], slots: Slots) -> Level:
 
 
 def _groups(graph: Graph) -> list[tuple[list[int], list[int]]]:
-    """Each front's buses and boundary. A front joins its parent in the elimination tree where that is cheaper."""
+    """Each front's buses and boundary. A front joins the next one that it changes, if that is cheaper."""
     boundaries: dict[int, list[int]] = {}
     while graph:
         boundaries |= {bus: _remove(graph, bus) for bus in _independent(graph, len(graph))}

@@ -125,7 +125,7 @@ class System:
     @cached_property
     def apparatus(self) -> RationalAdmittances:
         """The terminals that are apparatus."""
-        return self.terminals.since(self.first_apparatus)
+        return self.terminals.some(np.arange(self.first_apparatus, len(self.terminals)))
 
     @property
     def voltages(self) -> int:
@@ -233,6 +233,12 @@ class System:
         fed = (ports.T @ currents.reshape(ports.shape[0], count)).reshape(self.voltages // 2, 2, count)
         voltages = factors.solve(fed, transposed).reshape(self.voltages, count)
         return np.asarray((ports @ voltages).reshape(currents.shape))
+
+    def own_impedances(self, inverse: Complexes) -> Complexes:
+        """Each apparatus's Ẑ_kk (K, W, W, S), from the slots (slots, 2, 2, S) of T's inverse."""
+        count = inverse.shape[-1]
+        cells = self._apparatus_stamps.T @ inverse.reshape(-1, count)
+        return np.asarray(cells.reshape(-1, self.width, self.width, count))
 
     @property
     def batch(self) -> int:

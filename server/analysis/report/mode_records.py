@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from server.analysis.eigen.clusters import clusters
+from server.analysis.eigen.clusters import clusters, in_batches
+from server.analysis.eigen.eigenmodes import eigenmodes
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.uncertainty import LINE_95
 from server.analysis.model.assembly import Assembly
 from server.analysis.model.unit import Unit
 from server.analysis.participation import Layers, layers_of, summed
+from server.analysis.report.selection import NOTABLE_SHARE
 from server.analysis.report.shapes import mode_shapes
-from shared_schema.arrays import Floats, Indices
+from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.options import AnalysisOptions
 from shared_schema.result import Mode
 
@@ -21,10 +23,9 @@ Record = dict[str, Any]
 
 # Up to this many apparatus, every mode lists them all.
 _ALL_LISTED = 40
-# Beyond that it lists the leading ones, and any with this share of the Layer 1 total. A vendor whose
+# Beyond that it lists the leading ones, and any with a notable share of the Layer 1 total. A vendor whose
 # apparatus have that share together gets its own few leaders listed, since its view shows only what is here.
 _LEADING = 12
-_NOTABLE_SHARE = 0.02
 _LEADING_OF_A_VENDOR = 4
 # A Layer 1 below this share of |λ| is rounding, and gives no margin.
 _NO_PART = 1e-12
@@ -100,7 +101,7 @@ def _listed(layer1: Floats, vendor_of: Indices, by_vendor: Floats) -> Indices:
         return order[:0]
     if len(order) <= _ALL_LISTED:
         return order
-    notable = _NOTABLE_SHARE * layer1.sum()
+    notable = NOTABLE_SHARE * layer1.sum()
     kept = layer1[order] > notable
     kept[:_LEADING] = True
     for vendor in np.flatnonzero(by_vendor > notable):
@@ -120,7 +121,7 @@ def _participants(
         unit, rows, detailed = layers.units[k], np.flatnonzero(listed[:, k]), listed[:, k]
         # The sensitivities of dynamic records are costly, so a large grid has them only where they matter.
         if unit.dynamic_model is not None and len(layers.units) > _ALL_LISTED:
-            detailed = detailed & (layers.layer1[:, k] > _NOTABLE_SHARE * totals)
+            detailed = detailed & (layers.layer1[:, k] > NOTABLE_SHARE * totals)
         factors = (factor[rows].reshape(len(rows), -1) for factor in layers.factors(k))
         columns = [
             rows,
@@ -170,16 +171,21 @@ def _effects(unit: Unit, effects: list[complex], errors: list[float], share: flo
 
 
 def _elements(assembly: Assembly, layers: Layers, count: int) -> Iterator[Record]:
+    """Each mode's leading network elements, black boxes among them, and the Layer 2 of the whole network."""
     boxes = [k for k, unit in enumerate(assembly.units) if unit.passive]
     names = [
         *(("black-box", assembly.units[k].apparatus.id) for k in boxes),
         *assembly.system.equations.elements,
     ]
-    layer1 = np.hstack([layers.layer1[:, boxes], summed(layers.modes.element_layer1, layers.clusters)])
-    layer2 = np.hstack([layers.layer2[:, boxes], summed(layers.modes.element_layer2, layers.clusters)])
-    for m, (first, second) in enumerate(zip(layer1, layer2, strict=True)):
+    totals = summed(layers.modes.network_layer2, layers.clusters) + layers.layer2[:, boxes].sum(axis=1)
+    shared = _of_clusters(assembly, layers, count)
+    for m, total in enumerate(totals.tolist()):
+        own = layers.modes.element_places[m], layers.modes.element_layer1[m], layers.modes.element_layer2[m]
+        places, first, second = shared.get(m, own)
+        places = np.concatenate([np.arange(len(boxes)), len(boxes) + places])
+        first, second = np.append(layers.layer1[m, boxes], first), np.append(layers.layer2[m, boxes], second)
         leading = np.argsort(-abs(second), kind="stable")[:count]
-        rows = zip(leading.tolist(), first[leading].tolist(), second[leading].tolist(), strict=True)
+        rows = zip(places[leading].tolist(), first[leading].tolist(), second[leading].tolist(), strict=True)
         yield {
             "elements": [
                 {
@@ -191,5 +197,26 @@ def _elements(assembly: Assembly, layers: Layers, count: int) -> Iterator[Record
                 }
                 for e, one, two in rows
             ],
-            "network_layer2": _number(complex(second.sum())),
+            "network_layer2": _number(total),
         }
+
+
+def _of_clusters(
+    assembly: Assembly, layers: Layers, count: int
+) -> dict[int, tuple[Indices, Floats, Complexes]]:
+    """For each member of a cluster, the places and the summed layers of the cluster's leading elements.
+
+    The sums need every element of every member. Where only the leading ones were kept, the members are worked
+    out again, a few clusters at a time.
+    """
+    modes, system, found = layers.modes, assembly.system, {}
+    has_all = modes.element_layer2.shape[1] == len(system.equations.elements)
+    for batch in in_batches(layers.clusters if count else [], system.batch):
+        members = np.concatenate(batch)
+        whole = modes.take(members) if has_all else eigenmodes(system, modes.eigenvalues[members])
+        for cluster in batch:
+            own = np.isin(members, cluster)
+            first, second = whole.element_layer1[own].sum(axis=0), whole.element_layer2[own].sum(axis=0)
+            places = np.argsort(-abs(second), kind="stable")[:count]
+            found |= dict.fromkeys(cluster.tolist(), (places, first[places], second[places]))
+    return found

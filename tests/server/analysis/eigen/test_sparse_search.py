@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from server.analysis.eigen import sparse_search
-from server.analysis.eigen.counting import count_missed
+from server.analysis.eigen.counting import Counter
 from server.analysis.eigen.eigenmodes import eigenmodes, refine
 from server.analysis.eigen.region import Region
 from server.analysis.eigen.search import find_eigenvalues
@@ -45,10 +45,11 @@ def test_the_count_notices_each_eigenvalue_that_is_withheld():
     system, region = system_and_region(generate(2, 16).retuned("G2", voltage_gain=-30.0))
     found = find_eigenvalues(system, region, "dense").eigenvalues
     real, paired = found[found.imag == 0], found[found.imag > 0]
-    assert count_missed(system, region, found) == 0
-    assert count_missed(system, region, paired) == len(real) > 1
-    assert count_missed(system, region, np.concatenate([real, paired[3:]])) == 6
-    assert count_missed(system, region, found[:0]) == len(real) + 2 * len(paired)
+    counter, outline = Counter(system), region.outline()
+    assert counter.missed(outline, found) == 0
+    assert counter.missed(outline, paired) == len(real) > 1
+    assert counter.missed(outline, np.concatenate([real, paired[3:]])) == 6
+    assert counter.missed(outline, found[:0]) == len(real) + 2 * len(paired)
 
 
 def test_a_search_that_misses_modes_gives_no_stable_verdict(monkeypatch):

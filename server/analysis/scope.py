@@ -1,0 +1,108 @@
+"""How much of a large grid's spectrum is searched: what the question needs, and what the verdict needs.
+
+The verdict weighs every mode with less than `VERDICT_DAMPING`, because the errors of the data might carry one
+of them across the axis. Where those errors are too small to carry any mode across the edge of a narrower
+region, that region gives the same verdict, and the modes outside it are never computed.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from server.analysis.eigen.region import Region
+from server.analysis.eigen.search import Eigenvalues, find_eigenvalues, is_large
+from server.analysis.evidence.error_gain import HARMLESS_GAIN, error_gain, uncertain_units
+from server.analysis.evidence.verdict import VERDICT_DAMPING
+from server.analysis.limits import require_searchable
+from server.analysis.model.assembly import Assembly
+from server.analysis.progress import Progress, part_of
+from shared_schema.arrays import Complexes
+from shared_schema.base import Band
+from shared_schema.options import AnalysisOptions
+
+log = logging.getLogger(__name__)
+
+# With more uncertain spectra than this, their errors together are seldom harmless, and are not tested.
+_MOST_UNCERTAIN = 20
+# A region that must be widened goes this many times above the highest frequency that calls for it.
+_HEADROOM = 1.25
+# Under this damping ratio a grid has few modes, so the count goes before the search.
+_FEW_BELOW = 0.1
+
+
+@dataclass(frozen=True)
+class Question:
+    """The caller needs only the modes up to `high_hz` that may have less damping than `damping_ratio`."""
+
+    damping_ratio: float
+    high_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """What was `found` in `region`: all that grows, and all in `band` with less than `damping_ratio`."""
+
+    found: Eigenvalues
+    region: Region
+    band: Band
+    damping_ratio: float
+
+
+def search_for(
+    assembly: Assembly,
+    options: AnalysisOptions,
+    progress: Progress,
+    question: Question | None = None,
+    start: Complexes | None = None,
+) -> Scope:
+    """`start` are the eigenvalues of a like grid."""
+    system, data = assembly.system, assembly.band
+    widest_hz = max((fit.band.high_hz for fit in assembly.fits if fit), default=0.0)
+    whole = Region.of(data, 0.0, widest_hz)
+    if not (not is_large(system) if options.list_dc_offsets is None else options.list_dc_offsets):
+        whole = replace(whole, offsets_at=system.equations.omega)
+
+    def search(band: Band, damping: float, progress: Progress) -> Scope:
+        if band.high_hz == data.high_hz and damping >= _FEW_BELOW:
+            require_searchable(len(assembly.network.buses))
+        bottom = 2 * math.pi * band.low_hz if band.low_hz > data.low_hz else 0.0
+        own = Region.of(band, damping)
+        region = replace(whole, top=own.top, slope=own.slope, bottom=bottom / _HEADROOM)
+        found = find_eigenvalues(system, region, options.solver, progress, damping < _FEW_BELOW, start)
+        return Scope(found, region, band, damping)
+
+    band, damping = _asked(data, options, question)
+    usual = max(options.max_damping_ratio, VERDICT_DAMPING)
+    uncertain = uncertain_units(assembly.units, options.accuracy_floor)
+    narrower = band != data or damping < usual
+    if not (
+        narrower and is_large(system) and options.solver != "dense" and len(uncertain) <= _MOST_UNCERTAIN
+    ):
+        return search(data, usual, progress)
+    if not uncertain:
+        return search(band, damping, progress)
+    scope = search(band, damping, part_of(progress, 0.0, 0.4))
+    edge = scope.found.outline
+    gain = error_gain(assembly, uncertain, edge, options.accuracy_floor, part_of(progress, 0.4, 0.5))
+    risky_hz = abs(edge[~(gain < HARMLESS_GAIN)]) / (2 * math.pi)
+    log.debug(
+        "the data's errors have a loop gain of up to %.2g on the region's edge", np.max(gain, initial=0)
+    )
+    if scope.found.complete and not len(risky_hz):
+        return scope
+    high_hz = max(band.high_hz, _HEADROOM * risky_hz.max()) if scope.found.complete else data.high_hz
+    return search(
+        Band(low_hz=data.low_hz, high_hz=min(high_hz, data.high_hz)), usual, part_of(progress, 0.5, 1.0)
+    )
+
+
+def _asked(data: Band, options: AnalysisOptions, question: Question | None) -> tuple[Band, float]:
+    """The part of the data's band in which modes are wanted, and the damping ratio up to which they are."""
+    listed, damping = options.list_band or data, options.max_damping_ratio
+    high_hz = min(data.high_hz, listed.high_hz)
+    if question is not None:
+        high_hz, damping = min(high_hz, question.high_hz), min(damping, question.damping_ratio)
+    high_hz = max(high_hz, data.low_hz)
+    return Band(low_hz=min(max(data.low_hz, listed.low_hz), high_hz), high_hz=high_hz), damping
