@@ -1,7 +1,7 @@
 """The modes worth listing, worst first, each with its kind, its uncertainty and any doubt about it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from server.analysis.eigen.eigenmodes import Eigenmodes, eigenmodes
 from server.analysis.eigen.region import STILL
 from server.analysis.evidence.establishment import doubts
 from server.analysis.evidence.kinds import kinds_of, made_by_gaps
-from server.analysis.evidence.uncertainty import Uncertainty, mode_uncertainty
+from server.analysis.evidence.uncertainty import SOLVER_ERROR, Uncertainty, mode_uncertainty
 from server.analysis.model.assembly import Assembly
 from server.analysis.participation import clear_of_poles
 from server.analysis.progress import Progress, part_of, silent
@@ -64,9 +64,12 @@ def list_modes(
     clear = clear_of_poles(assembly.units, modes)
     uncertainty = mode_uncertainty(assembly, clear, floor)
     kinds, values = kinds_of(assembly, modes, uncertainty.radius + uncertainty.accuracy), modes.eigenvalues
+    # Which side of the axis rounding has left a lossless mode on says nothing against it.
+    rounded = clear.eigenvalues.real.clip(0) * (values.real < SOLVER_ERROR + modes.rounding)
+    own_doubts = doubts(assembly, replace(clear, eigenvalues=clear.eigenvalues - rounded), uncertainty)
     doubted = [
         _HARMLESS[kind] if kind in _HARMLESS and growth > STILL else doubt
-        for kind, growth, doubt in zip(kinds, values.real, doubts(assembly, clear, uncertainty), strict=True)
+        for kind, growth, doubt in zip(kinds, values.real, own_doubts, strict=True)
     ]
     for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > STILL)):
         doubted[m] = doubted[m] or _MADE_BY_GAPS

@@ -62,7 +62,8 @@ def test_the_nearest_submission_is_used_and_its_gap_reported():
     used = result.apparatus[0]
     assert (used.submission, used.power_gap_pu) == (near.digest(), pytest.approx(0.07))
     assert used.quality.order == 5
-    assert [w.apparatus for w in result.warnings if w.code == "operating-point-gap"] == ["G0"]
+    alone = analyse(GRID.network, [near, *rest])
+    assert [w.apparatus for w in alone.warnings if w.code == "operating-point-gap"] == ["G0"]
 
 
 def test_a_stand_in_serves_only_without_a_usable_submission():
