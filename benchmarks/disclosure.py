@@ -1,6 +1,6 @@
 """What a vendor can work out from its views, under each policy. docs/privacy.md gives the figures.
 
-    python benchmarks/disclosure.py [--grids 40] [--keys 20] [--seed 0] [--only neighbour|grid|advice]
+    python benchmarks/disclosure.py [--grids 40] [--keys 20] [--seed 0] [--only neighbour|grid|advice|kit]
 
 Everything runs in this process, on simulated grids. The views come from the server's own analysis and policy.
 
@@ -11,6 +11,8 @@ dispatch, the range of each unknown figure, and how the policy works. It lacks o
 Grid: the owner of A29 in the 68-bus demonstration estimates the impedance beyond its terminal, with no model.
 
 Advice: the demonstration's vendors follow `advise` on protected views, to show that those are still of use.
+
+Kit: the curious vendor of the first part is given one pre-check kit, and no view.
 """
 
 import argparse
@@ -31,11 +33,14 @@ from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.entitlement.blurring import OFFSET_SHARE, SCALE_BLUR, Blur, Offsets
 from server.entitlement.figures import Protection
+from server.entitlement.kits import BEND, NEAR_ENOUGH, coarse_model
 from server.entitlement.views import entitled_view
 from server.grid.power_flow import solve_power_flow
 from server.grid.rational import RationalAdmittance
 from shared_io.demonstration import Tuning
+from shared_io.kits.rational import scales
 from shared_schema.arrays import Complexes, Floats
+from shared_schema.base import Band
 from shared_schema.network import Apparatus, Bus, Network, Source
 from shared_schema.policy import Policy
 from shared_schema.result import Result
@@ -202,12 +207,29 @@ def shared_bus(random: np.random.Generator) -> tuple[Floats, list[Release]]:
                 break
 
 
+def rest_impedance(figures: Floats) -> Callable[[Complexes], Complexes]:
+    """What the curious vendor's inverter is connected to: the rival's, beside the source."""
+    rival, (x, ratio) = rival_admittance(figures), np.exp(figures[-2:])
+
+    def impedance(s: Complexes) -> Complexes:
+        source = x * ((ratio + s[:, None, None] / (math.tau * NOMINAL_HZ)) * np.eye(2) + QUARTER_TURN)
+        return np.linalg.inv(rival(s) + np.linalg.inv(source))
+
+    return impedance
+
+
+def spectrum_error(secret: Floats, guess: Floats) -> float:
+    truth, found = (rival_admittance(figures)(SCORED) for figures in (secret, guess))
+    shares = np.linalg.norm(found - truth, axis=(1, 2)) / np.linalg.norm(truth, axis=(1, 2))
+    return float(np.sqrt(np.mean(shares**2)))
+
+
 def misfits(figures: Floats, seen: Sequence[Seen]) -> Floats:
     """ln(predicted/released) for λ and the four elements of p, as ten real numbers for each mode.
 
     p is compared in the basis in which the policy blurs it, where its errors are independent.
     """
-    rival, (x, ratio) = rival_admittance(figures), np.exp(figures[-2:])
+    rest = rest_impedance(figures)
     poles = np.array([one.release.admittance.poles for one in seen])
     residues = np.array(
         [a.outputs[:, :, None] * a.inputs[:, None] for a in (o.release.admittance for o in seen)]
@@ -218,8 +240,7 @@ def misfits(figures: Floats, seen: Sequence[Seen]) -> Floats:
 
     def loop(s: Complexes) -> Complexes:
         """Z_own + Z_rest, which is singular at a mode."""
-        source = x * ((ratio + s[:, None, None] / (math.tau * NOMINAL_HZ)) * np.eye(2) + QUARTER_TURN)
-        return np.linalg.inv(own(s)) + np.linalg.inv(rival(s) + np.linalg.inv(source))
+        return np.linalg.inv(own(s)) + rest(s)
 
     told = np.array([one.eigenvalue for one in seen])
     s = told.copy()
@@ -277,9 +298,7 @@ def neighbour_errors(secret: Floats, seen: Sequence[Seen], unknown: np.ndarray) 
         return figures
 
     def error(guess: Floats) -> float:
-        truth, found = (rival_admittance(figures)(SCORED) for figures in (secret, whole(guess)))
-        shares = np.linalg.norm(found - truth, axis=(1, 2)) / np.linalg.norm(truth, axis=(1, 2))
-        return float(np.sqrt(np.mean(shares**2)))
+        return spectrum_error(secret, whole(guess))
 
     errors = {"no view": error(MIDDLE[unknown])}
     for name, weigh, with_ranges in estimators(seen):
@@ -397,6 +416,46 @@ def advice(keys: int, seed: int) -> None:
         print(f"  {name}: exact {exact}, protected {dict(counts.most_common())}", flush=True)
 
 
+def kit_errors(secret: Floats, key: str) -> tuple[float, float]:
+    """The error of the neighbour's spectrum as estimated from one equivalent, and the equivalent's own."""
+    band, truth = Band(low_hz=2.0, high_hz=2 * NOMINAL_HZ), rest_impedance(secret)
+    model, stated = coarse_model(lambda hz: truth(2j * np.pi * hz), band, Offsets(key))
+    s = 2j * np.pi * np.geomspace(band.low_hz, band.high_hz, 40)
+    told, (rows, columns) = model(s), scales(model(s))
+
+    def residuals(guess: Floats) -> Floats:
+        """The last five unknowns are the keyed errors, from −1 to 1."""
+        figures, (stretch, *sizes) = guess[:-5], guess[-5:]
+        bend = np.outer(*(1 + BEND / 2 * np.reshape(sizes, (2, 2))))
+        errors = (
+            (rest_impedance(figures)(s * (1 + BEND * stretch)) * bend - told)
+            / rows[:, :, None]
+            / columns[:, None]
+        )
+        prior = np.append((figures - MIDDLE) / SPREAD, math.sqrt(3) * guess[-5:])
+        return np.concatenate((errors.real.ravel() / NEAR_ENOUGH, errors.imag.ravel() / NEAR_ENOUGH, prior))
+
+    bounds = (np.append(LOWEST, -np.ones(5)), np.append(HIGHEST, np.ones(5)))
+    starts = (np.append(start, np.zeros(5)) for start in (MIDDLE, secret))
+    searches = [least_squares(residuals, x, bounds=bounds, ftol=1e-3, max_nfev=20) for x in starts]
+    return spectrum_error(secret, min(searches, key=lambda search: search.cost).x[:-5]), stated
+
+
+def kit(grids: int, seed: int) -> None:
+    secrets = np.random.default_rng(seed).uniform(LOWEST, HIGHEST, (grids, len(RANGES)))
+    found, stated = np.array([kit_errors(secret, f"{seed} {n}") for n, secret in enumerate(secrets)]).T
+    print(f"Errors after one pre-check kit in {grids} grids: median and 10th percentile")
+    blind = [spectrum_error(secret, MIDDLE) for secret in secrets]
+    rows = {
+        "the neighbour's spectrum, with no kit": blind,
+        "the same, from the kit": found,
+        "the grid's impedance": stated,
+    }
+    for name, errors in rows.items():
+        median, tenth = np.percentile(errors, [50, 10])
+        print(f"  {name:40}{median:8.1%}{tenth:8.1%}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -404,7 +463,7 @@ def main() -> None:
     parser.add_argument("--grids", type=int, default=40)
     parser.add_argument("--keys", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", choices=["neighbour", "grid", "advice"])
+    parser.add_argument("--only", choices=["neighbour", "grid", "advice", "kit"])
     parser.add_argument("--policies", default="", help="For the neighbour, only those whose name holds this.")
     arguments = parser.parse_args()
     if arguments.only in (None, "neighbour"):
@@ -413,6 +472,8 @@ def main() -> None:
         grid(arguments.keys, arguments.seed)
     if arguments.only in (None, "advice"):
         advice(arguments.keys, arguments.seed)
+    if arguments.only in (None, "kit"):
+        kit(arguments.grids, arguments.seed)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""Reads a scan file that a vendor uploads as its tool wrote it. Nothing is stored here."""
+"""Reads a scan file that is uploaded as its tool wrote it. Nothing is stored here."""
 
 import threading
 from collections.abc import Mapping
 
-from server.exchange.access import access
 from server.exchange.access.callers import Caller
 from server.refusals import RetryLater
 from server.services.services import Services
@@ -12,7 +11,7 @@ from shared_io.scans.upload import Upload, read_upload
 from shared_schema.errors import Code, InputError
 from shared_schema.request import SpectrumRequest
 
-# Vendors' files are read one at a time, so that the operator's own computations always find a free process.
+# Scan files are read one at a time, so that the operator's own computations always find a free process.
 _TURN = threading.Lock()
 _WAIT_SECONDS = 20
 _RETRY_SECONDS = 5
@@ -27,7 +26,7 @@ def read_scan(
     answers: Mapping[str, str],
 ) -> Upload:
     """The submission, or the questions that remain. A child process parses the file, within its limits."""
-    access.vendor(caller)
+    caller.require("vendor", "operator")
     if len(data) > MAX_SCAN_BYTES:
         raise InputError(f"{name}: a scan file may hold at most {MAX_SCAN_BYTES >> 20} MiB", Code.TOO_LARGE)
     if not _TURN.acquire(timeout=_WAIT_SECONDS):

@@ -1,17 +1,17 @@
 """The vendor's pages. They are given its view and its own data, and never a result or a network."""
 
-from fastapi import Response
+from fastapi import Depends, Response
 
 from server.exchange import intake
-from server.exchange.access import audit_log, tokens
+from server.exchange.access import access, audit_log, tokens
 from server.exchange.releases import views
 from server.exchange.submissions import submissions, withdrawal
 from server.web.addresses import address
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged
-from server.web.pages.portal import scans
 from server.web.pages.portal.requests import own_requests_of, requests_page
+from server.web.pages.scan_steps import ScanDestination, scan_step, with_room_for_the_file
 from server.web.pages.submissions import submission_page
 from server.web.pages.visits import Form, SignedIn
 from server.web.sheets.view import ViewSheet
@@ -22,7 +22,6 @@ from shared_schema.submission import Submission
 from shared_schema.validation import validate
 
 router = router_for("vendor", prefix="/portal")
-router.include_router(scans.router)
 
 
 @router.get("")
@@ -40,6 +39,24 @@ def submit(visit: SignedIn, form: Form) -> Response:
     except GreyboxError as error:
         return requests_page(visit, study, error=error)
     return requests_page(visit, study, receipt)
+
+
+@router.post("/scans", dependencies=[Depends(with_room_for_the_file)])
+def upload_scan(visit: SignedIn, form: Form) -> Response:
+    def refuse(error: GreyboxError) -> Response:
+        return requests_page(visit, error=error)
+
+    request = next((r for r in own_requests_of(visit) if r.id == fields.text(form, "request")), None)
+    if request is None:
+        return refuse(access.not_found("request"))
+
+    def store(submission: Submission) -> Response:
+        receipt = intake.submit(visit.services, visit.caller, request.study, submission)
+        return requests_page(visit, request.study, receipt)
+
+    return scan_step(
+        visit, form, request, ScanDestination("/portal/scans", ("Requests", "/portal"), store, refuse)
+    )
 
 
 @router.get("/submissions")

@@ -1,4 +1,4 @@
-"""The portal's upload of a scan file: its questions, what was understood, and the submission that results.
+"""The upload of a scan file: its questions, what was understood, and the submission that results.
 
 The server keeps nothing between these steps. The file travels back and forth in a hidden field of the form.
 """
@@ -6,44 +6,54 @@ The server keeps nothing between these steps. The file travels back and forth in
 import base64
 import binascii
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
-from fastapi import Depends, Request, Response
+from fastapi import Request, Response
 from starlette.datastructures import FormData
 
-from server.exchange import intake
-from server.exchange.access import access
 from server.exchange.submissions.scans import read_scan
 from server.web.figures.curves import submission_bode
 from server.web.pages import fields
-from server.web.pages.answers import page, router_for
-from server.web.pages.portal.requests import own_requests_of, requests_page
-from server.web.pages.visits import Form, SignedIn, Visit
+from server.web.pages.answers import page
+from server.web.pages.visits import Visit
 from shared_io.documents import parse_json
 from shared_io.scans.limits import MAX_SCAN_BYTES
 from shared_io.scans.upload import FURTHER_QUESTIONS, Question
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.request import SpectrumRequest
+from shared_schema.submission import Submission
 from shared_schema.validation import validate
-
-router = router_for("vendor")
 
 _ANSWER = "answer."
 # Base64 takes four characters for three bytes.
 _FORM_LIMITS = {"max_files": 1, "max_fields": 256, "max_part_size": 4 * (MAX_SCAN_BYTES // 3 + 1)}
 
 
-async def _with_room_for_the_file(request: Request) -> None:
-    """A request's form is parsed once, so the checks that follow get this one."""
+@dataclass(frozen=True)
+class ScanDestination:
+    """`action` is the address that the form is sent to, and `back` the text and address of the page before.
+
+    `submit` stores the spectrum, and may raise. `refuse` answers when another file must be chosen.
+    """
+
+    action: str
+    back: tuple[str, str]
+    submit: Callable[[Submission], Response]
+    refuse: Callable[[GreyboxError], Response]
+
+
+async def with_room_for_the_file(request: Request) -> None:
+    """A route's dependency. A request's form is parsed once, so the checks that follow get this one."""
     await request.form(**_FORM_LIMITS)
 
 
-@router.post("/scans", dependencies=[Depends(_with_room_for_the_file)])
-def upload_scan(visit: SignedIn, form: Form) -> Response:
+def scan_step(visit: Visit, form: FormData, request: SpectrumRequest, to: ScanDestination) -> Response:
+    """The next page: the questions that remain, the spectrum to check, or whatever follows its submission."""
     try:
-        request, (name, data) = _request(visit, form), _file(form)
+        name, data = _file(form)
     except GreyboxError as error:
-        return requests_page(visit, error=error)
+        return to.refuse(error)
     typed = fields.entered(form).items()
     answers = {key.removeprefix(_ANSWER): value for key, value in typed if key.startswith(_ANSWER)}
     asked = _earlier_questions(form)
@@ -57,6 +67,7 @@ def upload_scan(visit: SignedIn, form: Form) -> Response:
             "portal/scan.html",
             error,
             request=request,
+            to=to,
             name=name,
             kept=base64.b64encode(data).decode(),
             answers=answers,
@@ -69,7 +80,7 @@ def upload_scan(visit: SignedIn, form: Form) -> Response:
         read = read_scan(visit.services, visit.caller, request, name, data, answers)
     except GreyboxError as error:
         # With no answer to correct, the fault is the file's, and another must be chosen.
-        return show(error) if answers else requests_page(visit, error=error)
+        return show(error) if answers else to.refuse(error)
     if read.submission is None:
         return show(questions=read.questions, read=read)
     shown: Callable[..., Response] = partial(show, read=read, bode=submission_bode(read.submission, None))
@@ -77,17 +88,9 @@ def upload_scan(visit: SignedIn, form: Form) -> Response:
     if fields.text(form, "send") != read.submission.digest():
         return shown()
     try:
-        receipt = intake.submit(visit.services, visit.caller, request.study, read.submission)
+        return to.submit(read.submission)
     except GreyboxError as error:
         return shown(error)
-    return requests_page(visit, request.study, receipt)
-
-
-def _request(visit: Visit, form: FormData) -> SpectrumRequest:
-    for request in own_requests_of(visit):
-        if request.id == fields.text(form, "request"):
-            return request
-    raise access.not_found("request")
 
 
 def _file(form: FormData) -> tuple[str, bytes]:
