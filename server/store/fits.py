@@ -1,6 +1,6 @@
 """Fits, kept by the submission's digest and the fitter's version, so that nothing is fitted twice.
 
-A key may go on after the digest, to tell apart two ways of fitting the same content, such as passive or not.
+The key of a passive fit goes on after the digest, since the same content can be fitted either way.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from server.store.columns import failure, failure_column
 from server.store.engine import Database
 from server.store.engine_locks import Locks, holding, locks_of
-from server.store.tables import FitFailureRow, StoredFit, SubmissionRow
+from server.store.tables import FitFailureRow, StoredFit, SubmissionRow, TerminalRow
 from shared_schema.errors import GreyboxError
 from shared_schema.submission import Submission
 
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 
 _DIGEST_LENGTH = 64
+_IS_PASSIVE = exists().where(
+    TerminalRow.study == SubmissionRow.study,
+    TerminalRow.apparatus == SubmissionRow.apparatus,
+    TerminalRow.passive,
+)
 
 
 class StoredFits:
@@ -68,12 +73,12 @@ class StoredFits:
         with closing(locks), holding(locks, _lock_name(digest)):
             yield
 
-    def obtain(self, submission: Submission) -> "Fit":
+    def obtain(self, submission: Submission, *, passive: bool = False) -> "Fit":
         """The stored fit of one submission, or else a new one."""
         from server.analysis.fit.scheduling import fit_all
 
         digest = submission.digest()
-        return fit_all({digest: submission}, self)[digest]
+        return fit_all({digest: submission}, self, passive=[submission.apparatus] if passive else [])[digest]
 
     def _keep(self, row: StoredFit | FitFailureRow, error: str | None) -> None:
         """Replace what any version of the fitter found, and tell the submissions with this content."""
@@ -83,7 +88,10 @@ class StoredFits:
                 for table in (StoredFit, FitFailureRow):
                     session.execute(delete(table).filter_by(digest=row.digest))
                 session.add(row)
-                session.execute(update(SubmissionRow).where(_holds(row.digest)).values(error=error))
+                fitted_so = _IS_PASSIVE if len(row.digest) > _DIGEST_LENGTH else ~_IS_PASSIVE
+                session.execute(
+                    update(SubmissionRow).where(_holds(row.digest), fitted_so).values(error=error)
+                )
 
 
 def forget_unused(session: Session, digests: Iterable[str]) -> None:

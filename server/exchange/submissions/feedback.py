@@ -5,7 +5,7 @@ from sqlalchemy.orm import Session
 from server.store import fits, queries
 from server.store.columns import failure_column, unpack
 from server.store.engine import Database
-from server.store.tables import StudyRow, SubmissionRow
+from server.store.tables import StudyRow, SubmissionRow, TerminalRow
 from shared_schema.errors import GreyboxError
 from shared_schema.submission import Submission
 
@@ -20,7 +20,9 @@ def assess(database: Database, submission_id: str) -> None:
             return
         band = queries.settings_of(session.get_one(StudyRow, row.study)).band
         submission = unpack(Submission, row.document)
-    quality = assess_quality(submission, fits.StoredFits(database).obtain(submission), band)
+        terminal = session.get(TerminalRow, (row.study, row.apparatus))
+    fit = fits.StoredFits(database).obtain(submission, passive=bool(terminal and terminal.passive))
+    quality = assess_quality(submission, fit, band)
     with database.write() as session:
         row = session.get(SubmissionRow, submission_id)
         if row and row.state != "withdrawn":

@@ -7,11 +7,13 @@ import zipfile
 
 import numpy as np
 import pytest
+from sqlalchemy import select
 
 from server.analysis.pipeline import analyse
 from server.case_folder import read_case
 from server.exchange.submissions import feedback
 from server.grid.power_flow import solve_power_flow
+from server.store.tables import StoredFit
 from shared_schema.options import AnalysisOptions
 from tests.support.exchange import HybridStudy, SmallStudy
 
@@ -108,6 +110,17 @@ def test_the_operator_uploads_a_black_box_and_nothing_else(exchange, operator, h
     feedback.assess(exchange.services.database, stored["id"])
     assert operator.get(f"/submissions/{stored['id']}")["feedback"] == "ready"
     assert operator.items("/audit", study=hybrid.id, action="submission.store")[0]["role"] == "operator"
+
+    def kept():
+        with exchange.services.database.read() as session:
+            keys = session.scalars(
+                select(StoredFit.digest).where(StoredFit.digest.startswith(stored["digest"]))
+            )
+            return [key.removeprefix(stored["digest"]) for key in keys]
+
+    assert kept() == ["-passive"]
+    operator.call("DELETE", hybrid.path)
+    assert kept() == []
 
 
 def test_a_hybrid_grid_is_analysed_probed_and_exported(operator, hybrid, tmp_path):

@@ -129,6 +129,8 @@ def read_and_release(server, tmp_path, first):
     assert "two buses" not in (tmp_path / "r.html").read_text()
     assert "coil" in greybox("analysis", "preview", second, "--vendor", "maker").out
     assert greybox("analysis", "release", second, "--json").json["released_at"]
+    assert "has not been given" in greybox("kit", "preview", second, "--apparatus", "coil").out
+    assert "has been given" in greybox("kit", "release", second, "--apparatus", "coil").out
     assert "refused" in greybox("analysis", "cancel", second, expect=4).err
     (tmp_path / "pipeline").write_text(token("compliance"))
     assert second in greybox("check", "--study", STUDY, "--token-file", "pipeline", expect=1).err

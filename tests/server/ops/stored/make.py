@@ -68,7 +68,7 @@ def populate(exchange):
 
 
 def a_connection_study(exchange):
-    """A new plant, a rule pack, budgets, a rejection, a screening and scenarios that are set apart."""
+    """A new plant, a rule pack, budgets, a rejection, a kit, a screening and scenarios that are set apart."""
     operator = exchange.operator
     pack = next(pack for pack in operator.items("/rule-packs") if pack["name"] == "connection")
     settings = {"rules": pack, "automation": {"analyse": True, "release": True}}
@@ -83,6 +83,7 @@ def a_connection_study(exchange):
     operator.post(f"/submissions/{rejected}/reject", {"reason": "It is on the wrong base"})
     study.submit_all()
     analysis = exchange.run_jobs(operator.items(f"{study.path}/analyses")[0]["id"])["id"]
+    operator.post(f"/analyses/{analysis}/kit", apparatus=study.unit["a"])
     screening = study.screen("a", confirm=1)
     link = operator.post(f"{study.path}/invitations", {"vendor": study.vendor["a"]})["link"]
     vendor = Party(exchange.client, invitations.accept(exchange.services, link.rpartition("/")[2]).token)
@@ -93,7 +94,7 @@ def a_connection_study(exchange):
             f"/screenings/{screening}/result",
             f"/submissions/{rejected}",
         ],
-        vendor: ["/vendor/requests", f"/vendor/analyses/{analysis}"],
+        vendor: ["/vendor/requests", f"/vendor/analyses/{analysis}", f"/vendor/analyses/{analysis}/kits"],
     }
 
 
