@@ -13,7 +13,7 @@ from shared_schema.version import VERSION
 
 _FILTERS = (
     *(wording.number, wording.signed, wording.percent, wording.error_percent, wording.complex_number),
-    *(wording.band, wording.moment, wording.counted, wording.mode_name, wording.some),
+    *(wording.band, wording.moment, wording.counted, wording.mode_name, wording.some, wording.sentence),
 )
 
 

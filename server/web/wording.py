@@ -14,7 +14,7 @@ from server.export.sentences import sample_margin as sample_margin
 from server.export.sentences import uncertainty_parts as uncertainty_parts
 from shared_schema.base import Band, Complex
 from shared_schema.messages import AnalysisInfo, RunInfo
-from shared_schema.network import Network
+from shared_schema.network import PLACEHOLDER_VENDOR, Network
 from shared_schema.ports import Port
 from shared_schema.result import Mode, PortInput, Search
 from shared_schema.scenario import Scenario
@@ -227,3 +227,13 @@ def unlisted_modes(search: Search) -> str:
     if search.modes_left_out:
         sentences.append(f"The options leave {counted(search.modes_left_out, 'mode')} out of the list.")
     return " ".join(sentences)
+
+
+def sentence(text: str) -> str:
+    """A message with its full stop, which messages leave out."""
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def named_vendors(vendors: Iterable[str]) -> list[str]:
+    """Without the placeholder that owns the apparatus which have no vendor yet."""
+    return [vendor for vendor in vendors if vendor != PLACEHOLDER_VENDOR]

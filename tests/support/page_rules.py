@@ -40,7 +40,7 @@ _PAGES = {
         GET /console/screenings/{screening}, GET /console/screenings/{screening}/progress,
         POST /console/screenings/{screening}/cancel, POST /console/screenings/{screening}/delete,
         POST /console/screenings/{screening}/scenarios,
-        GET /api/v1/analyses/{analysis}/report
+        GET /console/analyses/{analysis}/terminal, GET /api/v1/analyses/{analysis}/report
     """,
     ("vendor",): """
         GET /portal, GET /portal/reads, GET /portal/submissions, POST /portal/submissions,
@@ -58,6 +58,7 @@ PAGE_RULES = {
 }
 PAGE_VALUES = {"asset": "style.css", "secret": "unknown"}
 PAGE_QUERIES = {
+    "/console/analyses/{analysis}/kit": {"apparatus": "{apparatus}"},
     "/console/studies/{study}/apparatus": {"name": "{apparatus}"},
     "/console/analyses/{analysis}/admittance": {"apparatus": "{apparatus}"},
     "/console/analyses/{analysis}/step-response": {"apparatus": "{apparatus}"},

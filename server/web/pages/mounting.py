@@ -16,6 +16,7 @@ from server.web.pages import (
     portal,
     releases,
     studies,
+    terminal,
     what_if,
 )
 from server.web.pages.answers import error_page
@@ -36,6 +37,7 @@ _MODULES = (
     overview,
     analyses,
     modes,
+    terminal,
     what_if,
     releases,
     erasure,

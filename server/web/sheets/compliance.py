@@ -8,7 +8,7 @@ from typing import Self
 
 from server.compliance.groups import FindingGroup, group_findings
 from server.web import wording
-from shared_schema.compliance import ComplianceReport
+from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.network import Network
 
 
@@ -32,6 +32,11 @@ class ComplianceSheet:
     def troubles(self) -> list[tuple[int, FindingGroup]]:
         """The causes that keep the verdict from being a pass."""
         return [(number, group) for number, group in self.groups if group.worst.binding_verdict != "pass"]
+
+    @property
+    def decisive(self) -> Finding | None:
+        """The worst finding that keeps the verdict from being a pass, in whichever case it is."""
+        return next((group.worst for _, group in self.troubles), None)
 
     @property
     def cases(self) -> int:

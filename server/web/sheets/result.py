@@ -12,7 +12,8 @@ from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.concern import Concern, concern
 from shared_schema.mode_kind import is_physical
-from shared_schema.result import Mode, Result
+from shared_schema.result import Mode, Participant, Result
+from shared_schema.screening import LEAST_SHARE
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,16 @@ class ResultSheet:
     findings: Sequence[Finding] = ()
     elsewhere: Sequence[Finding] = ()
     troubled: bool = False
+    scenario: str | None = None
 
     @classmethod
     def of(cls, result: Result, compliance: ComplianceReport | None, scenario: str | None) -> Self:
         """`compliance` is the report over all scenarios."""
         findings = compliance.findings if compliance else []
         own = [finding for finding in findings if finding.scenario == scenario]
-        return cls(result, own, [finding for finding in findings if finding.scenario != scenario])
+        return cls(
+            result, own, [finding for finding in findings if finding.scenario != scenario], scenario=scenario
+        )
 
     @cached_property
     def failing(self) -> frozenset[str]:
@@ -62,7 +66,7 @@ class ResultSheet:
 
     @property
     def headline(self) -> str:
-        subject = "This case" if self.elsewhere else "The grid"
+        subject = ("This case" if self.scenario else "The base case") if self.elsewhere else "The grid"
         return {
             "open": f"{subject} is stable, but {self._reservation}.",
             "stable": "The grid is stable.",
@@ -100,6 +104,15 @@ class ResultSheet:
         )
         sentence = f"Its worst mode{scope}, {wording.whereabouts(worst)}, {wording.behaviour(worst)}."
         return f"{sentence} {wording.leader_sentence(worst)}".strip()
+
+    def modes_of(self, apparatus: str) -> list[tuple[Mode, Participant]]:
+        """The modes that an apparatus takes a real part in, with that part, in the order of concern."""
+        return [
+            (mode, part)
+            for mode in self.physical
+            for part in mode.participants
+            if part.apparatus == apparatus and wording.share(mode, part.layer1) >= LEAST_SHARE
+        ]
 
     def standing(self, mode: Mode) -> str:
         """`fail`, `inconclusive`, `pass`, or `none` for a mode that no rule concerns."""

@@ -40,6 +40,10 @@ def test_every_page_shows_dc_buses_ports_and_black_boxes(console, exchange):
         console.read(here + tab)
     for tab in ("", "/compliance", "/what-if", "/release"):
         console.read(analysis + tab)
+    at_dc_port = console.read(f"{analysis}/terminal", apparatus="H1", port="dc").partition("What the terms")[
+        0
+    ]
+    assert "Passivity" in at_dc_port and "R and X" not in at_dc_port
     assert console.get(f"{analysis}/admittance", apparatus="H1").json()["data"]
     tried = console.read(f"{analysis}/what-if", apparatus="H1", size="1.1")
     assert "With this change" in tried

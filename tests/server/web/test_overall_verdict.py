@@ -91,7 +91,7 @@ def test_a_mode_within_its_known_errors_of_the_axis_is_not_said_to_decay():
 
 
 def banner(page):
-    return re.search(r'<section class="verdict .*?</section>', page, re.DOTALL).group()
+    return "".join(re.findall(r'<section class="verdict .*?</section>', page, re.DOTALL))
 
 
 @pytest.mark.parametrize(("failing", "badge"), [(True, "Fail"), (False, "Inconclusive")])
@@ -111,4 +111,4 @@ def test_no_page_looks_well_when_only_a_scenario_does_not_pass(study, failing, b
     for path in ("", "/report"):
         shown = banner(reader.get(f"/console/analyses/{swept}{path}").text)
         assert "good" not in shown
-        assert missing(["This case is stable, but another", badge], words(shown)) == []
+        assert missing(["The base case is stable, but another", badge], words(shown)) == []

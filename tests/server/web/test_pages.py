@@ -50,7 +50,7 @@ def test_a_bad_network_is_refused_with_every_finding_and_the_name_kept(console, 
 def test_a_network_file_is_imported_and_revised_with_its_vendor_table(console):
     files = {"network": ("pair.m", MATPOWER)}
     created = console.post("/console/studies", {"id": "pair", "nominal_hz": "50"}, files=files)
-    assert "pair has 2 buses and runs at 50 Hz" in console.read(created.headers["Location"])
+    assert "“pair” has 2 buses and runs at 50 Hz" in console.read(created.headers["Location"])
     table = console.get("/console/studies/pair/vendors.csv").content
     files["table"] = ("vendors.csv", table.replace(b"unassigned", b"acme"))
     console.post(
@@ -81,7 +81,7 @@ def test_a_stable_base_case_does_not_hide_its_scenarios(console, study):
     study.submit_all()
     study.add_scenarios(branch_outages=True)
     here = f"/console/analyses/{study.analyse()}"
-    assert re.search(r"That is the base case. Among 4 scenarios: .*\d not analysed", console.read(here))
+    assert re.search(r"those of the base case. Among 4 scenarios: .*\d not analysed", console.read(here))
     [heat_map] = figures(console.get(f"{here}/scenarios").text)
     link = heat_map["data"][0]["customdata"][0][-1]
     assert "scenario=outage-" in link
