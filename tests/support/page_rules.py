@@ -1,5 +1,7 @@
 """Who may open each page, for the test of every route against every role."""
 
+from tests.support.portal_rules import PORTAL_ROUTES
+
 _PAGES = {
     ("anyone",): """
         GET /, POST /sign-in, GET /reference, GET /static/{asset},
@@ -53,7 +55,7 @@ _PAGES = {
 
 PAGE_RULES = {
     (method, path): set(roles)
-    for roles, routes in _PAGES.items()
+    for roles, routes in (*_PAGES.items(), *PORTAL_ROUTES.items())
     for method, path in map(str.split, routes.split(","))
 }
 PAGE_VALUES = {"asset": "style.css", "secret": "unknown"}

@@ -5,12 +5,11 @@ from functools import partial
 from fastapi import Response
 
 from server.exchange.analyses import analyses, probes, results
-from server.export.terminal import PHASE_HEADER, facts, phase_rows
 from server.web.addresses import mode_address
-from server.web.figures import terminal as drawn
 from server.web.pages.answers import page, router_for
 from server.web.pages.modes import result_sheet
 from server.web.pages.visits import SignedIn
+from server.web.sheets.terminal import TerminalSheet
 from shared_schema.errors import GreyboxError
 
 router = router_for("operator", prefix="/console/analyses/{analysis}")
@@ -42,17 +41,13 @@ def terminal(
         chosen=chosen,
     )
     if chosen is None:
-        return show(view=None)
+        return show(pictures=None)
     try:
         view = probes.terminal(services, caller, analysis, chosen, scenario, port)
     except GreyboxError as error:
-        return show(error, view=None)
+        return show(error, pictures=None)
     return show(
-        view=view,
-        facts=facts(view),
-        drawn=drawn,
-        phase_header=PHASE_HEADER,
-        phase_rows=phase_rows(view),
+        pictures=TerminalSheet(view),
         sheet=sheet,
         parts=sheet.modes_of(chosen),
         mode_address=lambda mode: mode_address(analysis, mode.id, scenario),

@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from server.analysis.report.tracking import most_moved
 from server.web import wording
 from server.web.sheets.result import ResultSheet
-from shared_schema.mode_kind import is_physical
 from shared_schema.what_if import MovedMode, WhatIf
 
 _VERDICTS = {"stable": "stable", "unstable": "unstable", "inconclusive": "not shown to be stable"}
@@ -48,8 +48,7 @@ class WhatIfSheet:
     @cached_property
     def moves(self) -> list[Move]:
         leaders = {mode.id: mode.participants[0].apparatus for mode in self.before.modes if mode.participants}
-        moves = [Move(m, leaders.get(m.mode or "")) for m in self.answer.modes if is_physical(m.kind)]
-        return sorted(moves, key=_most_moved_first)
+        return [Move(mode, leaders.get(mode.mode or "")) for mode in most_moved(self.answer.modes)]
 
     @property
     def headline(self) -> str:
@@ -62,21 +61,12 @@ class WhatIfSheet:
     def worst_mode_sentence(self) -> str:
         """What becomes of the mode that the analysis puts first."""
         worst = next(iter(self.before.confirmed), None)
-        move = next((move for move in self.moves if worst and move.mode.mode == worst.id), None)
-        if worst is None or move is None:
+        moved = next((mode for mode in self.answer.modes if worst and mode.mode == worst.id), None)
+        if worst is None or moved is None:
             return ""
-        after = move.mode.damping_ratio_solved
+        after = moved.damping_ratio_solved
         before = wording.percent(worst.damping_ratio)
         start = f"The mode that matters most, {wording.whereabouts(worst)}, had {before}"
         if after is None:
             return f"{start} damping, and is no longer among the listed modes."
         return f"{start} damping and now has {wording.percent(after)}."
-
-
-def _most_moved_first(move: Move) -> tuple[bool, float]:
-    grows = move.mode.solved is not None and move.mode.solved.re > 0
-    change = move.damping_change
-    if change is None and move.mode.damping_ratio_before is not None:
-        # It has left the search, so the first-order prediction is all that is known of its move.
-        change = (move.mode.damping_ratio_predicted or 0.0) - move.mode.damping_ratio_before
-    return not grows, -abs(change or 0.0)

@@ -140,8 +140,12 @@ def test_the_operators_flow(tab, live, tmp_path):
     check(tab, *UNITS.values(), study.line("sa"), plotted=[UNITS["a"], "gain-a-<u>", "Time after a step"])
 
     check(tab.follow("Scenarios"), SCENARIO, plotted=[SCENARIO, "Base case"])
-    check(tab.follow("Compliance"), UNITS["a"], SCENARIO)
+    check(tab.follow("Compliance"), UNITS["a"], MARKUP, "<u>damped")
+    with page.expect_navigation():
+        page.locator("a[href*='cause=1']").click()
+    check(tab.drawn(), UNITS["a"], SCENARIO)
     check(tab.follow("Comparison"), first[:8], "The same spectra.", plotted=["Before", "After"])
+    check(tab.follow("At a terminal"), UNITS["a"], "Short-circuit ratio", plotted=[UNITS["a"]])
     check(tab.follow("What if"), plotted=[UNITS["a"]])
     page.get_by_label("Multiply the parameter by").fill("3")
     check(tab.press("Try it"), UNITS["a"], "the grid is still stable")
@@ -176,6 +180,26 @@ def edit_the_study(tab, study):
     page.get_by_label("Or a pack of your own").set_input_files(file)
     check(tab.press("Save rules and band"), f"The rule pack is {MARKUP}")
     check(tab.follow("Rules and policy"), MARKUP)
+
+
+def test_names_stay_text_in_a_screening_and_beside_a_new_plant(tab, live):
+    study, page = MarkedStudy(live, "plant"), tab.page
+    study.network["apparatus"][0]["new"] = True
+    study.create().submit_all()
+    tab.sign_in(live.operator.token).open(f"/console{study.path}/screenings")
+    page.get_by_label("Screen pairs among the worst").fill("2")
+    page.get_by_role("button", name="Start screening").click()
+    page.get_by_role("heading", name="Single outages", exact=True).wait_for()
+    page.get_by_text("Set apart:").click()
+    check(tab.drawn(), UNITS["a"], *(study.line(ends) for ends in ("sa", "sb", "ab", "sc")))
+    check(tab.open(f"/console/analyses/{study.analyse()}"), f"{UNITS['a']} breaks a rule.")
+
+    tab.open(f"/console{study.path}/plants")
+    typed = {"id": UNITS["b"] + "2", "vendor": VENDORS["b"], "bus": study.bus("b"), "p_mw": "5"}
+    for name, value in typed.items():
+        page.locator(f"input[name={name}]").fill(value)
+    check(tab.press("Add the plant"), f"{typed['id']} of {VENDORS['b']} generates 5 MW at bus {typed['bus']}")
+    check(tab.follow("Scenarios").press("Add every branch outage"), "Set apart", study.line("sc"))
 
 
 def use_the_modes_page(tab):

@@ -1,4 +1,4 @@
-"""The operator's tutorial, followed in a browser: from PSS/E files and an Excel scan to a released verdict."""
+"""The operator's tutorial, in a browser: from PSS/E files and an Excel scan to a released verdict."""
 
 import re
 from pathlib import Path
