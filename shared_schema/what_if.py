@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from shared_schema.base import Complex, Document, Name, Notice, Number, Part, Positive
+from shared_schema.display import Displayed
 from shared_schema.limits import MAX_APPARATUS, MAX_ELEMENTS, MAX_PARAMETERS
 from shared_schema.mode_kind import ModeKind
 from shared_schema.result import Stability
@@ -49,7 +50,7 @@ class MovedMode(Part):
     damping_ratio_solved: float | None
 
 
-class WhatIf(Document):
+class WhatIf(Displayed, Document):
     change: Change
     exact: bool = Field(description="False with a parameter change, whose spectrum is extrapolated")
     stability_before: Stability

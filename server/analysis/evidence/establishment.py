@@ -8,7 +8,9 @@ from server.analysis.eigen.eigenmodes import Eigenmodes, refine
 from server.analysis.evidence.uncertainty import SOLVER_ERROR, Uncertainty, bilinear
 from server.analysis.fit import Fit
 from server.analysis.fit.algebra.modal import Modal
+from server.analysis.fit.selection.probabilities import ORDINARY_ERROR
 from server.analysis.model.assembly import Assembly
+from server.analysis.model.unit import Unit
 from shared_schema.arrays import Complexes, Floats
 
 # A false alarm needs an error of this many 95% radii: about one chance in 600 for a mode on the axis itself.
@@ -28,6 +30,9 @@ SURVIVAL_SHARE = 0.01
 # Another fit is judged by its first-order effect while it changes wᵀ·T′·v, which is 1, by less than this.
 # A fit that lacks the pole on which a mode rests changes it by about 1.
 LINEAR = 0.3
+# In 1/s. No resonance of an apparatus alone decays more slowly than this, not even an unloaded shaft's.
+LEAST_OWN_DAMPING = 0.02
+WEAK_RESONANCE = "it is a weak resonance of one fit, which the grid barely moves"
 
 Alternative = dict[int, Modal]
 
@@ -83,10 +88,29 @@ def _doubt(value: complex, known: Uncertainty, m: int) -> str | None:
     return "the samples locate it only vaguely" if is_vague else None
 
 
+def _is_weak_resonance(units: Sequence[Unit], value: complex) -> bool:
+    """Whether a mode is only a weak pole of one fit, which the grid cannot move far enough to make it grow.
+
+    A spike in a real scan is fitted by a sharp pole whose side of the axis is unknown. Like any weak pole, it
+    is taken to be stable. That is no help to a shaft mode, which grows because the grid moves it.
+    """
+    for unit in units:
+        if unit.fit is not None and len((own := unit.rational).poles):
+            k = int(np.argmin(abs(own.poles - value)))
+            shift, s = value - own.poles[k], unit.fit.estimate.s
+            # The shift's direction is less sure than its size.
+            if shift.real + abs(shift) / 2 < LEAST_OWN_DAMPING and abs(shift) < abs(value.real):
+                terms = np.linalg.norm(own.outputs[k]) * np.linalg.norm(own.inputs[k]) / abs(s - own.poles[k])
+                return bool((terms < ORDINARY_ERROR * np.linalg.norm(own(s), axis=(1, 2))).all())
+    return False
+
+
 def doubts(assembly: Assembly, modes: Eigenmodes, uncertainty: Uncertainty) -> list[str | None]:
     """Why each mode is not established, or None where it is."""
     values, radius, fits = modes.eigenvalues, uncertainty.radius, assembly.fits
     found = [_doubt(value, uncertainty, m) for m, value in enumerate(values.tolist())]
+    for m in np.flatnonzero((values.real < 0) & (values.real + radius >= 0)):
+        found[m] = WEAK_RESONANCE if _is_weak_resonance(assembly.units, values[m]) else found[m]
     reach = np.maximum(SURVIVAL_RADII * radius, SURVIVAL_SHARE * abs(values))
     for change, alternative in _alternatives(fits):
         standing = np.flatnonzero([doubt is None for doubt in found])

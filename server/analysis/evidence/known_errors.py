@@ -82,10 +82,7 @@ def _shift_at_one_port(unit: Unit, stated: OperatingPoint, modes: Eigenmodes, k:
     current = math.hypot(stated.p_mw, stated.q_mvar) / unit.base_mva
     response = np.maximum(uneven, np.minimum(uneven / max(current, 1e-9), LOOP_PEAK))
     products = abs(left[:, :, None] * right[:, None, :])
-    diagonal, crossed = (
-        np.hypot(products[:, 0, 0], products[:, 1, 1]),
-        np.hypot(products[:, 0, 1], products[:, 1, 0]),
-    )
+    diagonal, crossed = products[:, 0, 0] + products[:, 1, 1], products[:, 0, 1] + products[:, 1, 0]
     # A power P enters as P/V², so a gap in V counts as one in P of twice the size.
     power = abs(solved.p_mw - stated.p_mw) / unit.base_mva + 2 * abs(solved.v_pu - stated.v_pu)
     reactive = 0.0 if unit.serves_any_q else abs(solved.q_mvar - stated.q_mvar) / unit.base_mva

@@ -21,11 +21,12 @@ _STEPS = 8
 def distances(assembly: Assembly, s: Complexes, changes: Mapping[int, Complexes]) -> Floats:
     """The least |1 + L| at each of `s` (S,). `changes` (S, N, N) turn the fits into the samples."""
     system, units, found = assembly.system, assembly.units, np.empty(len(s))
-    steps = min(_STEPS, sum(change.shape[1] for change in changes.values()))
+    looped = [k for k in changes if not units[k].passive] or list(changes)
+    steps = min(_STEPS, sum(units[k].width for k in looped))
     for part in system.batches(len(s)):
         count, own = len(s[part]), {k: change[part] for k, change in changes.items()}
         factors = system.factors(s[part], padded(assembly, own, count))
-        sampled = padded(assembly, {k: units[k].rational(s[part]) + own[k] for k in own}, count)
+        sampled = padded(assembly, {k: units[k].rational(s[part]) + own[k] for k in looped}, count)
         live = sampled.any(axis=(1, 3))[:, :, None]
         start = live * np.random.default_rng(0).uniform(1, 2, (*live.shape, 2)).view(complex)[..., 0]
         basis = [np.repeat(start / np.linalg.norm(start), count, axis=2)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from server.analysis.evidence import needs
 from server.analysis.evidence.bands import resonance_warnings, short_of
-from server.analysis.evidence.establishment import VAGUE
+from server.analysis.evidence.establishment import VAGUE, WEAK_RESONANCE
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.overturning import overturn_warnings, overturning_errors
 from server.analysis.evidence.uncertainty import radius_on_axis
@@ -61,6 +61,7 @@ def _may_grow(assembly: Assembly, listing: Listing, weighed: Mask) -> Mask:
     """
     known, growth = listing.uncertainty, listing.modes.eigenvalues.real
     found = weighed & (growth + known.total >= 0)
+    found &= np.array([doubt != WEAK_RESONANCE for doubt in listing.doubts], bool)
     if len(decaying := np.flatnonzero(found & (growth < 0) & ~known.extrapolated)):
         on_axis = radius_on_axis(listing.modes.take(decaying), assembly.fits)
         found[decaying] = (growth + known.total - known.radius)[decaying] + on_axis >= 0

@@ -5,7 +5,7 @@ import numpy as np
 from server.analysis.fit.algebra.modal import Modal, change_of_inverse, inverse, norms, sizes
 from server.analysis.fit.black_box import identify_passive
 from server.analysis.fit.derivatives import fit_derivatives
-from server.analysis.fit.domain import inverse_may_have_been_measured, invert, log_volume
+from server.analysis.fit.domain import admittance_behind, inverse_may_have_been_measured, invert, log_volume
 from server.analysis.fit.estimate import Identified
 from server.analysis.fit.exact import EXACT, identify_exactly
 from server.analysis.fit.model import Fit
@@ -50,7 +50,7 @@ def _identify(
     if exact and (not passive or is_passive(exact.estimate.model, s)):
         return exact, is_impedance
     if passive:
-        return identify_passive(s, admittance, None if is_impedance else declared), is_impedance
+        return identify_passive(s, admittance), not is_impedance
     direct = identify_statistically(s, given, declared, stable and not is_impedance)
     if (
         declared is None
@@ -63,8 +63,18 @@ def _identify(
     return direct, False
 
 
-def _are_inverses(admittance: Modal, impedance: Identified, s: Complexes) -> bool:
-    """Whether inverting the fitted impedance added much less error than its samples have."""
+def _serves_as_impedance(
+    admittance: Modal, impedance: Identified, submission: Submission, s: Complexes
+) -> bool:
+    """Whether a fit of Z will do, or Y must be fitted itself.
+
+    It is the poles of Y that must be told from errors, since they are the ones that become growing modes. And
+    inverting Z must add much less error than its samples have, which it cannot if Z rises faster than s.
+    """
+    if impedance.estimate.smooth.any() or (
+        submission.stable_alone and (admittance.basis.poles.real > 0).any()
+    ):
+        return False
     fitted = impedance.estimate.model(s)
     return bool((norms(inverse(admittance(s)) - fitted) < 0.1 * norms(impedance.noise)).all())
 
@@ -75,31 +85,33 @@ def _fit(submission: Submission, passive: bool) -> Fit:
     given = np.ascontiguousarray(submission.spectrum.blocks().transpose(1, 2, 0))
     found, inverted = _identify(s, given, submission, passive)
     of_impedance = (submission.quantity == "impedance") != inverted
-    admittance = invert(found.estimate.model, s) if of_impedance else found.estimate.model
-    # An impedance that rises faster than s has no model that can be inverted. And it is the admittance's
-    # poles that must be told from errors, since they are the ones that become growing modes.
-    doubtful = found.estimate.smooth.any() or (
-        submission.stable_alone and (admittance.basis.poles.real > 0).any()
-    )
-    if of_impedance and (doubtful or not _are_inverses(admittance, found, s)):
-        inverted, of_impedance = not inverted, False
-        found = identify_statistically(
-            s, inverse(given) if inverted else given, None, bool(submission.stable_alone)
-        )
-        admittance = found.estimate.model
+    if found.conductance:
+        matrices = admittance_behind(found.estimate.model, found.conductance)
+    else:
+        admittance = invert(found.estimate.model, s) if of_impedance else found.estimate.model
+        if of_impedance and not _serves_as_impedance(admittance, found, submission, s):
+            inverted, of_impedance = not inverted, False
+            values = inverse(given) if inverted else given
+            found = identify_statistically(s, values, None, bool(submission.stable_alone))
+            admittance = found.estimate.model
+        matrices = admittance.state_space()
     model, kept = found.estimate.model, found.kept
     fitted = model(s)
     size = sizes(fitted)
     derivatives = []
-    if submission.sensitivities:
+    # A black box is never blamed, so it has no Layer 3.
+    if submission.sensitivities and not found.conductance:
         targets = np.array(
             [sensitivity.blocks().transpose(1, 2, 0) for sensitivity in submission.sensitivities]
         )
         targets = change_of_inverse(fitted, targets) if inverted else targets
         derivatives = fit_derivatives(found.estimate, s, kept, targets)
-    misfit = norms((inverse(given) if inverted else given) - fitted) / size
+    values = inverse(given) if inverted else given
+    if found.conductance:
+        values = inverse(inverse(values) + found.conductance * np.eye(len(values))[..., None])
+    misfit = norms(values - fitted) / size
     return Fit(
-        *admittance.state_space(),
+        *matrices,
         band=Band(low_hz=submission.frequency_hz[0], high_hz=submission.frequency_hz[-1]),
         fit_error=float(np.sqrt(np.mean(misfit[kept] ** 2))),
         noise_level=float(np.sqrt(np.mean((norms(found.noise) / size) ** 2))),
@@ -110,4 +122,5 @@ def _fit(submission: Submission, passive: bool) -> Fit:
         estimate=found.estimate,
         derivatives=tuple(derivatives),
         of_impedance=of_impedance,
+        conductance=found.conductance,
     )

@@ -1,8 +1,10 @@
 """Fits the scan of a line, a cable or a whole passive network with a stable and passive model.
 
-Such a network has no unstable pole to be told from an error, so its poles are simply kept stable. More of
-them are tried for as long as that pays. Each residue is then cut to the rank that the samples support, the
-model is made passive, and whatever it still misses beyond the noise is counted as a smooth error.
+A network's admittance is often huge in one direction and tiny in another, and it is the tiny one that decides
+a mode. So the fit is made to H = (Y + g·I)⁻¹, in which every direction has a bounded size, with g a
+conductance between the two extremes. H has no unstable pole to be told from an error, so its poles are simply
+kept stable. More of them are tried for as long as that pays. Each residue is cut to the rank that the samples
+support, the model is made passive, and whatever it misses beyond the noise is counted as a smooth error.
 """
 
 import logging
@@ -12,12 +14,13 @@ import numpy as np
 
 from server.analysis.fit.algebra.common_poles import common_poles
 from server.analysis.fit.algebra.least_squares import Trial
-from server.analysis.fit.algebra.modal import Basis, norms, sizes
+from server.analysis.fit.algebra.modal import Basis, inverse, norms, sizes
 from server.analysis.fit.estimate import Estimate, Identified
 from server.analysis.fit.positive_real import made_passive
 from server.analysis.fit.selection.probabilities import FINEST_SCAN, IDLE_POLE, chi_square_limit
 from server.analysis.fit.selection.smooth_errors import with_smooth_error
 from server.analysis.fit.selection.state import State
+from server.analysis.fit.selection.whiteness import redundancy
 from shared_schema.arrays import Complexes, Floats
 
 log = logging.getLogger(__name__)
@@ -36,7 +39,7 @@ def _of_order(state: State, order: int, weights: Floats) -> State:
     energy = (abs(weights / (s - poles[:, None])) ** 2).sum(axis=1)
     # Noise alone gives a residue singular values whose χ² is up to about twice that of a vector.
     pole, rank = np.nonzero(strengths**2 * energy[:, None] > chi_square_limit(4 * width, IDLE_POLE))
-    return state.rebased(Basis.from_modes(poles[pole], directions[pole, :, rank], 2))
+    return state.rebased(Basis.from_modes(poles[pole], directions[pole, :, rank], 1))
 
 
 def _best_order(state: State, weights: Floats) -> State:
@@ -59,10 +62,13 @@ def _best_order(state: State, weights: Floats) -> State:
     return min(tried, key=criterion)
 
 
-def identify_passive(s: Complexes, values: Complexes, declared: Floats | None) -> Identified:
-    """A passive model of the admittance's samples (N, N, F), whose noise may be `declared` (N, N, F)."""
+def identify_passive(s: Complexes, admittance: Complexes) -> Identified:
+    """A model of H, whose admittance is passive, for the admittance's samples (N, N, F)."""
+    gains = np.linalg.svd(admittance.transpose(2, 0, 1), compute_uv=False)
+    conductance = float(np.median(np.sqrt(gains[:, 0] * np.maximum(gains[:, -1], FINEST_SCAN * gains[:, 0]))))
+    values = inverse(admittance + conductance * np.eye(len(admittance))[..., None])
     size, width = sizes(values), len(values)
-    state = State.before_fitting(s, values, declared)
+    state = State.before_fitting(s, values, None)
     state = replace(state, noise=np.broadcast_to(size, values.shape)).keeping(state.kept)
     # Until the noise is known, it is taken as the finest that a scan can have, so that no rank is cut.
     weights = width / (FINEST_SCAN * size)
@@ -71,10 +77,13 @@ def identify_passive(s: Complexes, values: Complexes, declared: Floats | None) -
     even = replace(state, noise=np.broadcast_to(1 / weights, values.shape)).keeping(state.kept)
     stable = _best_order(even, weights * state.kept).reweighted()
     state = with_smooth_error(stable, stable, stable.trial.model)
-    trial = Trial.of(made_passive(state.trial.model, state.samples), s)
-    smooth = np.hypot(state.smooth, np.maximum(abs(trial.fitted - state.trial.fitted) - state.noise, 0))
-    estimate = Estimate.with_fixed_poles(trial, state.samples, smooth)
-    state = replace(state, trial=trial, smooth=0 * smooth)
-    return Identified(
-        estimate, state.noise, state.kept, estimate.unseen_error(state.residual), state.misfitted()
+    samples = state.samples.weighted(
+        state.samples.weights / np.sqrt(redundancy(state.standardised[..., state.kept]))
     )
+    roots = Estimate.with_fixed_poles(state.trial, samples, state.smooth).root
+    trial = Trial.of(made_passive(state.trial.model, conductance, roots, s), s)
+    smooth = np.hypot(state.smooth, np.maximum(abs(trial.fitted - state.trial.fitted) - state.noise, 0))
+    estimate = Estimate(trial.model, roots, s, samples.weights, smooth)
+    state = replace(state, trial=trial, smooth=0 * smooth)
+    unseen = estimate.unseen_error(state.residual)
+    return Identified(estimate, state.noise, state.kept, unseen, state.misfitted(), conductance=conductance)

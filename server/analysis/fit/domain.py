@@ -10,7 +10,7 @@ from scipy.linalg import eig
 from server.analysis.fit.algebra.least_squares import Samples, regress
 from server.analysis.fit.algebra.modal import Basis, Modal, determinant, inverse, sizes
 from server.analysis.fit.selection.noise import deviance, noise_sigma
-from shared_schema.arrays import Complexes
+from shared_schema.arrays import Complexes, Floats
 
 # The inverse must be likelier by this much for each frequency; where they tie, either serves.
 CLEARLY_LIKELIER = 0.1
@@ -44,6 +44,13 @@ def inverse_may_have_been_measured(s: Complexes, values: Complexes) -> bool:
         return False
     gain = _roughness(s, values) - _roughness(s, inverse(values)) - log_volume(values[..., 2:-2])
     return bool(gain > CLEARLY_LIKELIER * len(s) + 10)
+
+
+def admittance_behind(model: Modal, conductance: float) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """A, B, C, D and E of H⁻¹ − g·I, for a model of H whose own D can be inverted."""
+    a, b, c, d, e = model.state_space()
+    gain = np.linalg.inv(d)
+    return a - b @ gain @ c, b @ gain, -gain @ c, gain - conductance * np.eye(len(d)), e
 
 
 def invert(model: Modal, s: Complexes) -> Modal:

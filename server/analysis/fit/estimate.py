@@ -113,7 +113,8 @@ class Identified:
     `unseen_error` is the relative root-mean-square error on samples that were left out of the fit, and
     `misfitted` (F,) marks where the residual is more than noise. `assumed_error` is the largest relative
     error that the scan is taken to have so that weak unstable poles can be left out, or zero if there were
-    none. Of two fits to the same samples, the one with the lower `score` is the better.
+    none. Of two fits to the same samples, the one with the lower `score` is the better. If a
+    `conductance` g is given, the estimate is of (Y + g·I)⁻¹.
     """
 
     estimate: Estimate
@@ -123,6 +124,7 @@ class Identified:
     misfitted: Mask
     assumed_error: float = 0.0
     score: float = -np.inf
+    conductance: float = 0.0
 
 
 def spread_out(s: Complexes, most: int) -> Indices:

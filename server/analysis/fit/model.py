@@ -32,7 +32,7 @@ class Fit:
     each sample's norm, and so is `unseen_error`, on samples that the fit did not see. `assumed_error` is the
     error that the scan must have if the weak unstable poles that were left out are not real. `misfit_hz` are
     the samples near which the model misses by more than noise. `of_impedance` says that `estimate` and
-    `derivatives` describe Z rather than Y.
+    `derivatives` describe the impedance (Y + g·I)⁻¹ rather than Y, where g is `conductance`.
     """
 
     a: Floats
@@ -50,6 +50,7 @@ class Fit:
     estimate: Estimate = field(repr=False)
     derivatives: tuple[Derivative, ...] = field(repr=False)
     of_impedance: bool
+    conductance: float = 0.0
 
     @property
     def order(self) -> int:
@@ -68,7 +69,8 @@ class Fit:
 
     def admittance(self, s: ArrayLike) -> Complexes:
         """Y(s), shaped (F, N, N)."""
-        return self._admittance(self.estimate.model, _points(s)).transpose(2, 0, 1)
+        shunted = self._shunted(self.estimate.model, _points(s)).transpose(2, 0, 1)
+        return shunted - self.conductance * np.eye(len(self.d))
 
     def sensitivities(self, s: ArrayLike) -> Complexes:
         """∂Y/∂ρ for each of the submission's Q sensitivities, shaped (Q, F, N, N)."""
@@ -98,13 +100,13 @@ class Fit:
         """The vectors that meet a change of the fitted quantity as these meet the change of Y."""
         if not self.of_impedance:
             return left, right
-        admittance = self.admittance(s)
+        admittance = self._shunted(self.estimate.model, s).transpose(2, 0, 1)
         return -np.einsum("fi,fij->fj", left, admittance), np.einsum("fij,fj->fi", admittance, right)
 
     def departure(self, other: Modal, s: Complexes) -> tuple[Complexes, Complexes]:
         """How Y(s) and dY/ds, each (F, N, N), would change with one of the estimate's rivals."""
         own = self.estimate.model
-        values = self._admittance(other, s) - self._admittance(own, s)
+        values = self._shunted(other, s) - self._shunted(own, s)
         return values.transpose(2, 0, 1), (self._slope(other, s) - self._slope(own, s)).transpose(2, 0, 1)
 
     def rational_of(self, other: Modal) -> RationalAdmittance:
@@ -121,7 +123,8 @@ class Fit:
         """The inverse of `to_bytes`. Raises `InputError` for damaged data or another `FIT_VERSION`."""
         return unpack(data, FIT_VERSION, Fit, (Estimate, Derivative))
 
-    def _admittance(self, model: Modal, s: Complexes) -> Complexes:
+    def _shunted(self, model: Modal, s: Complexes) -> Complexes:
+        """Y + g·I, shaped (N, N, F)."""
         return inverse(model(s)) if self.of_impedance else model(s)
 
     def _slope(self, model: Modal, s: Complexes) -> Complexes:
@@ -131,5 +134,5 @@ class Fit:
     def _as_admittance(self, changes: Complexes, s: Complexes) -> Complexes:
         """δY (Q, F, N, N) from changes (Q, N, N, F) of the fitted quantity."""
         if self.of_impedance:
-            changes = change_of_inverse(self._admittance(self.estimate.model, s), changes)
+            changes = change_of_inverse(self._shunted(self.estimate.model, s), changes)
         return changes.transpose(0, 3, 1, 2)

@@ -19,7 +19,7 @@ STEPS = 8
 def _scalar_basis(poles: Complexes) -> Basis:
     """With every pole reflected into the left half-plane."""
     stable = -np.maximum(abs(poles.real), 1e-9 * abs(poles)) + 1j * poles.imag
-    return Basis.from_modes(stable, np.ones((len(poles), 1), complex), 2)
+    return Basis.from_modes(stable, np.ones((len(poles), 1), complex), 1)
 
 
 def _relocated(basis: Basis, s: Complexes, weighted: Complexes, weights: Floats) -> Basis:
