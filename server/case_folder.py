@@ -8,6 +8,7 @@ from pathlib import Path
 
 from server.analysis.model.inputs import figures_of, submission_problems
 from shared_io.documents import read_document
+from shared_schema.display import Displayed
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
@@ -17,8 +18,8 @@ from shared_schema.submission import Submission
 _MAX_STEM = 60
 
 
-@dataclass(frozen=True)
-class Case:
+@dataclass(frozen=True, repr=False)
+class Case(Displayed):
     network: Network
     submissions: list[Submission]
 

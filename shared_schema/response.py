@@ -3,10 +3,11 @@
 from pydantic import Field
 
 from shared_schema.base import Document
+from shared_schema.display import Displayed
 from shared_schema.submission import Spectrum
 
 
-class AdmittanceCurves(Document):
+class AdmittanceCurves(Displayed, Document):
     """Ŷ_kk = (Z_k + Z_gk)⁻¹, in the apparatus's local frame and per unit on `base_mva`."""
 
     apparatus: str
@@ -20,7 +21,7 @@ class AdmittanceCurves(Document):
     )
 
 
-class StepResponse(Document):
+class StepResponse(Displayed, Document):
     """The change of an apparatus's current after a step of voltage in series with it, at time zero."""
 
     apparatus: str

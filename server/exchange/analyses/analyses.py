@@ -7,6 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from server import jobs
+from server.analysis.limits import require_within_limits
 from server.compliance.packs import default_pack
 from server.exchange.access import access
 from server.exchange.access.callers import Caller, record, record_spectra_read
@@ -33,6 +34,12 @@ _WITHDRAWN = select(SubmissionRow.apparatus).filter_by(state="withdrawn").join(A
 def start(
     services: Services, caller: Caller, study: str, wanted: NewAnalysis = AS_THE_STUDY_SAYS
 ) -> AnalysisInfo:
+    """A grid past the limits of an analysis is refused here, and not by each of its jobs."""
+    with services.database.read() as session:
+        study_id = access.study(session, caller, study)
+        row = queries.study(session, study_id)
+        options = overridden(queries.settings_of(row).options, wanted.options)
+        require_within_limits(queries.network(session, study_id, row.revision), options)
     with services.database.write() as session:
         return describe(session, accept(session, caller, access.study(session, caller, study), wanted))
 

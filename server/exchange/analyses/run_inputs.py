@@ -18,6 +18,7 @@ from server.store.tables import RunRow, SubmissionRow
 from shared_schema.errors import Code, GreyboxError, Problem
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
+from shared_schema.result import Result
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from shared_schema.submission import Submission
@@ -26,6 +27,8 @@ from shared_schema.submission import Submission
 # This counts their stored size; parsed, they take about six times as much.
 _KEPT_BYTES = 48 * 2**20
 _parsed: OrderedDict[str, tuple[Submission, int]] = OrderedDict()
+# The base case of the latest sweep, by its run's id. A large one takes seconds to parse.
+_bases: dict[str, Result] = {}
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,24 @@ def load(session: Session, run_id: str) -> RunInputs:
     return RunInputs(
         run.scenario, category_of(run), network, solved, parsed(rows), options, pack, in_large_sweep
     )
+
+
+def base_result(session: Session, run_id: str) -> Result | None:
+    """The modes of the base case, from which a scenario's search can start.
+
+    None while the base case runs: the other workers then search from scratch, and do not stand idle.
+    """
+    analysis = session.get_one(RunRow, run_id).analysis
+    base = session.scalar(select(RunRow).filter_by(analysis=analysis, position=0, status="done"))
+    if base is None:
+        return None
+    if (kept := _bases.get(base.id)) is None:
+        whole = unpack(Result, base.result or b"")
+        modes = [mode.model_copy(update={"participants": [], "elements": []}) for mode in whole.modes]
+        kept = whole.model_copy(update={"modes": modes})
+        _bases.clear()
+        _bases[base.id] = kept
+    return kept
 
 
 def parsed(rows: list[SubmissionRow]) -> list[Submission]:

@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 
 from server.exchange.access.callers import record
 from server.exchange.analyses.compact import packed
-from server.exchange.analyses.run_inputs import RunInputs, load
+from server.exchange.analyses.run_inputs import RunInputs
 from server.exchange.studies.solving import port_points
 from server.exchange.submissions import needs
 from server.exchange.submissions.needs import Need
@@ -22,23 +22,10 @@ from server.store.ids import AnalysisId
 from server.store.tables import RunRow
 from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, GreyboxError
-from shared_schema.result import Stability
+from shared_schema.result import Result, Stability
 
 if TYPE_CHECKING:
     from server.analysis.fit.cache import FitCache
-
-__all__ = [
-    "Outcome",
-    "cancel_all",
-    "compute",
-    "fail",
-    "finish",
-    "is_open",
-    "load",
-    "open_runs",
-    "set_progress",
-    "start",
-]
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
 
@@ -78,14 +65,19 @@ def set_progress(session: Session, run_id: str, stage: str, fraction: float) -> 
 
 
 def compute(
-    inputs: RunInputs, fits: "FitCache", progress: Callable[[str, float], None] | None = None
+    inputs: RunInputs,
+    fits: "FitCache",
+    progress: Callable[[str, float], None] | None = None,
+    start: Result | None = None,
 ) -> Outcome:
     from server.analysis.pipeline import analyse
     from server.compliance.evaluate import evaluate, report, unassessed
 
     network, submissions = inputs.network, inputs.submissions
     scenario, category = inputs.scenario, inputs.category
-    result = analyse(network, submissions, inputs.options, fits=fits, progress=progress, solved=inputs.solved)
+    result = analyse(
+        network, submissions, inputs.options, fits=fits, progress=progress, solved=inputs.solved, start=start
+    )
     try:
         findings = evaluate(
             inputs.pack, result, network, submissions, fits=fits, scenario=scenario, category=category

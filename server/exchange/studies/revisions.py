@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
+from server.analysis.limits import require_within_limits
 from server.analysis.model.inputs import ports_match, same_frequency
 from server.exchange.access import vendors
 from server.exchange.access.callers import Caller, record
@@ -19,6 +20,7 @@ from server.store.ids import StudyId
 from server.store.tables import NetworkRow, SubmissionRow, TerminalRow
 from shared_schema.base import Notice
 from shared_schema.network import PLACEHOLDER_VENDOR, Network
+from shared_schema.options import DEFAULT_OPTIONS
 from shared_schema.scenario import Scenario
 
 
@@ -34,7 +36,8 @@ class Revision:
 
 
 def prepare(services: Services, network: Network, scenarios: Sequence[Scenario] = ()) -> Revision:
-    """Raises if the base case has no power flow."""
+    """Raises if the grid is too large for any analysis, or if the base case has no power flow."""
+    require_within_limits(network, DEFAULT_OPTIONS, narrowed=True)
     require_time(services, network, len(scenarios))
     base, *others = solve_cases(services, network, [None, *scenarios])
     if base.error:

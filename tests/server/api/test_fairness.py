@@ -73,9 +73,9 @@ def test_the_required_band_follows_the_studys_settings(exchange, operator):
 def test_a_failed_fit_is_tried_once_for_a_whole_sweep_and_then_opens_its_request(study, monkeypatch):
     tried, fit_apparatus = [], scheduling.fit_apparatus
 
-    def failing_for_a(submission):
+    def failing_for_a(submission, passive):
         if submission.apparatus != study.unit["a"]:
-            return fit_apparatus(submission)
+            return fit_apparatus(submission, passive)
         tried.append(submission)
         raise AnalysisError("No fit", Code.FIT_FAILED, [Problem(submission.apparatus, "is noise")])
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from server.analysis import fit
+from server.analysis import fit, limits, pipeline
 from server.analysis.fit import scheduling as fitting
 from server.exchange.submissions import feedback
 from server.store.tables import RunRow
@@ -21,9 +21,9 @@ def fitted(monkeypatch):
     """Counts, by digest, the calls of the real fitter, under every name by which it is known."""
     calls, real = Counter(), fit.fit_apparatus
 
-    def counted(submission):
+    def counted(submission, passive):
         calls[submission.digest()] += 1
-        return real(submission)
+        return real(submission, passive)
 
     for module in (fit, fitting):
         monkeypatch.setattr(module, "fit_apparatus", counted)
@@ -38,6 +38,34 @@ def swept(exchange, name, scenarios, options):
     added = operator.post(f"{path}/scenarios", scenarios)["items"]
     answer_requests(name, [exchange.party("vendor", vendor=vendor) for vendor in demonstration.VENDORS])
     return added, exchange.run_jobs(operator.post(f"{path}/analyses")["id"])["id"]
+
+
+def test_scenarios_start_from_the_base_case_once_it_has_ended_but_never_wait_for_it(
+    exchange, study, monkeypatch
+):
+    starts, analyse = [], pipeline.analyse
+    monkeypatch.setattr(pipeline, "analyse", lambda *a, **k: starts.append(k["start"]) or analyse(*a, **k))
+    study.submit_all()
+    study.add_scenarios({"name": "early"}, {"name": "late"})
+    analysis, database = study.operator.post(f"{study.path}/analyses")["id"], exchange.services.database
+    with database.read() as session:
+        runs = {run.scenario: run.id for run in session.query(RunRow).filter_by(analysis=analysis)}
+    for scenario in ("early", None, "late"):
+        run_here(database, runs[scenario])
+    base = Result.model_validate(study.operator.get(f"/analyses/{analysis}/result"))
+    assert starts[:2] == [None, None]
+    assert [mode.eigenvalue for mode in starts[2].modes] == [mode.eigenvalue for mode in base.modes]
+
+
+def test_a_grid_past_the_limits_is_refused_before_any_job(operator, study, monkeypatch):
+    study.submit_all()
+    monkeypatch.setattr(limits, "MOST_BUSES_FOR_ALL_MODES", 3)
+    refusal = operator.refused("POST", f"{study.path}/analyses")
+    assert (refusal["code"], operator.items(f"{study.path}/analyses")) == ("too-large", [])
+    operator.post(f"{study.path}/analyses", {"options": {"list_band": {"low_hz": 1, "high_hz": 50}}})
+    monkeypatch.setattr(limits, "MOST_BUSES", 3)
+    refusal = operator.refused("POST", "/studies", {"id": f"{study.id} 2", "network": study.network})
+    assert "equivalent sources" in refusal["detail"]
 
 
 def test_jobs_that_start_together_fit_no_submission_twice(exchange, study, fitted):
