@@ -43,12 +43,21 @@ def start(
     max_damping: flag.MaxDampingOption = None,
     solver: flag.SolverOption = None,
     elements: flag.ElementsOption = None,
+    band: flag.BandOption = None,
+    apparatus: flag.ListedApparatusOption = None,
+    dc_offsets: flag.DcOffsetsOption = None,
     timeout: TimeoutOption = 3600,
 ) -> None:
     """Analyse a study and its scenarios. Prints the analysis's id alone on standard output."""
     fields = {
         "options": flag.analysis_options(
-            z_at=z_at, max_damping_ratio=max_damping, solver=solver, elements=elements
+            z_at=z_at,
+            max_damping_ratio=max_damping,
+            solver=solver,
+            elements=elements,
+            list_band=band and {"low_hz": band[0], "high_hz": band[1]},
+            list_apparatus=apparatus or None,
+            list_dc_offsets=dc_offsets,
         ),
         "rules": load_pack(rules) if rules else None,
         "scenarios": [] if base_only else scenario,

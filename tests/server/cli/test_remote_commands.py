@@ -97,6 +97,10 @@ def set_up_and_analyse(server, tmp_path):
     greybox("scenario", "remove", STUDY, "outage-line")
     assert [s["scenario"]["name"] for s in greybox("scenario", "list", STUDY, "--json").json] == ["more"]
     greybox("scenario", "remove", STUDY, "--all")
+    narrowed = greybox("analysis", "start", STUDY, "--band", 1, 40, "--apparatus", "coil", "--json").json[
+        "options"
+    ]
+    assert (narrowed["list_band"]["high_hz"], narrowed["list_apparatus"]) == (40, ["coil"])
     greybox("check", "--study", STUDY)
     return analysis
 
