@@ -49,8 +49,8 @@ def remarks(limit: Limit) -> Iterator[str]:
     if beyond is None:
         yield "That is the end of the range that was searched, so the true limit lies further on."
     else:
-        yield f"At {amount(quantity, beyond.value)}, {_OBSTACLES[limit.obstacle]}. {beyond.reason}"
-        yield from (f"Needed: {need.message}" for need in beyond.needs)
+        yield f"At {amount(quantity, beyond.value)}, {_OBSTACLES[limit.obstacle]}. {(beyond.reason or '').rstrip('.')}."
+        yield from (f"Needed: {need.message.rstrip('.')}." for need in beyond.needs)
         if limit.fails_at is not None and limit.obstacle != "rule":
             yield f"A rule surely fails at {amount(quantity, limit.fails_at)}."
     yield from (f"Assumed: {notice.message}." for notice in limit.assumptions)

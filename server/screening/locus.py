@@ -13,18 +13,18 @@ _STILL = 1e-3
 
 
 def root_locus(steps: Sequence[tuple[float, Sequence[Mode]]]) -> list[Locus]:
-    """The established modes that move, and any that grows, with the nearest to growing first."""
+    """The modes that move or grow, if established anywhere, with the nearest to growing first."""
     paths: list[list[tuple[float, Mode]]] = []
     before: list[list[tuple[float, Mode]]] = []
-    for value, listed in steps:
-        modes = [mode for mode in listed if mode.established]
+    for value, modes in steps:
         partner = pair_modes([path[-1][1] for path in before], modes)
         before = [before[partner[k]] if k in partner else [] for k in range(len(modes))]
         for path, mode in zip(before, modes, strict=True):
             if not path:
                 paths.append(path)
             path.append((value, mode))
-    shown = [path for path in paths if _moves(path) or _worst(path).damping_ratio < 0]
+    real = (path for path in paths if any(mode.established for _, mode in path))
+    shown = [path for path in real if _moves(path) or _worst(path).damping_ratio < 0]
     return [_locus(path) for path in sorted(shown, key=lambda path: -_worst(path).eigenvalue.re)[:_MOST_LOCI]]
 
 
