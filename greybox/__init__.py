@@ -4,8 +4,26 @@ from shared_io.launch import require_own
 
 require_own("server")
 
-from greybox.analyses import admittance, analyse, check, limit, report, screen, step_response, terminal, what_if
-from greybox.cases import Case, apply_scenario, demonstration_case, read_case, read_network, read_submission, write_case
+from greybox.analyses import (
+    admittance,
+    analyse,
+    check,
+    limit,
+    report,
+    screen,
+    step_response,
+    terminal,
+    what_if,
+)
+from greybox.cases import (
+    Case,
+    apply_scenario,
+    demonstration_case,
+    read_case,
+    read_network,
+    read_submission,
+    write_case,
+)
 from greybox.client import Client
 from greybox.networks import PowerFlow, branch_outages, import_network, power_flow, read_scenarios
 from greybox.notebook.presenter import NotebookPresenter, draw_network

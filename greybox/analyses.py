@@ -39,7 +39,11 @@ AnyPack = RulePack | Path | str
 
 
 def analyse(
-    case: AnyCase, *, options: AnalysisOptions | None = None, processes: bool = True, progress: Progress | None = None
+    case: AnyCase,
+    *,
+    options: AnalysisOptions | None = None,
+    processes: bool = True,
+    progress: Progress | None = None,
 ) -> Result:
     """The modes, their participants and the stability verdict."""
     case = loaded(case)
@@ -59,10 +63,14 @@ def check(
     """Compliance of the base case and each scenario. `rules` is a pack, a shipped pack's name or a file."""
     case, pack = loaded(case), _pack(rules)
     with allowing_processes(processes):
-        return sweep.check(case.network, case.submissions, pack, options or DEFAULT_OPTIONS, scenarios, progress)
+        return sweep.check(
+            case.network, case.submissions, pack, options or DEFAULT_OPTIONS, scenarios, progress
+        )
 
 
-def what_if(case: AnyCase, change: Change, *, options: AnalysisOptions | None = None, processes: bool = True) -> WhatIf:
+def what_if(
+    case: AnyCase, change: Change, *, options: AnalysisOptions | None = None, processes: bool = True
+) -> WhatIf:
     """Each mode before a change, as predicted to first order, and as solved after it."""
     case = loaded(case)
     with allowing_processes(processes):
@@ -84,9 +92,14 @@ def screen(
 ) -> Screening:
     """Every single outage, worst first for one plant. The `confirm` worst are solved in full."""
     stated = {"apparatus": apparatus, "confirm": confirm, "pairs": pairs, "min_share": min_share}
-    case, request = loaded(case), validate(ScreenRequest, stated | {"from_hz": from_hz, "to_hz": to_hz}, "screen")
+    case, request = (
+        loaded(case),
+        validate(ScreenRequest, stated | {"from_hz": from_hz, "to_hz": to_hz}, "screen"),
+    )
     with allowing_processes(processes):
-        return rank_outages(case.network, case.submissions, request, options or DEFAULT_OPTIONS, progress=progress)
+        return rank_outages(
+            case.network, case.submissions, request, options or DEFAULT_OPTIONS, progress=progress
+        )
 
 
 def limit(
@@ -110,7 +123,9 @@ def limit(
     stated = {"quantity": quantity, "subject": subject, "low": low, "high": high, "x_over_r": x_over_r}
     case, request, options = loaded(case), validate(LimitRequest, stated, "limit"), options or DEFAULT_OPTIONS
     with allowing_processes(processes):
-        return find_limit(case.network, case.submissions, request, _pack(rules), options, scenarios, progress=progress)
+        return find_limit(
+            case.network, case.submissions, request, _pack(rules), options, scenarios, progress=progress
+        )
 
 
 def admittance(
@@ -149,7 +164,9 @@ def step_response(
     """An apparatus's current after a small step of voltage in series with it."""
     case, options = loaded(case), options or DEFAULT_OPTIONS
     with allowing_processes(processes):
-        return solve_step(case.network, case.submissions, apparatus, options, axis=axis, port=port, duration_s=duration_s)
+        return solve_step(
+            case.network, case.submissions, apparatus, options, axis=axis, port=port, duration_s=duration_s
+        )
 
 
 def report(

@@ -74,7 +74,9 @@ class Client:
     def _get(self, answer: type[Answer], path: str, *names: str, **query: Any) -> Answer:
         return self._send(answer, "GET", path, *names, **query)
 
-    def _send(self, answer: type[Answer], method: str, path: str, *names: str, body: Any = None, **query: Any) -> Answer:
+    def _send(
+        self, answer: type[Answer], method: str, path: str, *names: str, body: Any = None, **query: Any
+    ) -> Answer:
         return self._connection.call(answer, method, route(path, *names), body, params=query)
 
     def _list(self, item: type[Answer], path: str, *names: str, **query: Any) -> list[Answer]:
@@ -116,9 +118,13 @@ class Client:
         # This request only encodes the form, and is never sent.
         form = httpx.Request("POST", self._connection.url, data=stated, files=parts)
         kind = form.headers["Content-Type"]
-        return self._connection.call(ImportedNetwork, "POST", "/networks/import", form.read(), content_type=kind)
+        return self._connection.call(
+            ImportedNetwork, "POST", "/networks/import", form.read(), content_type=kind
+        )
 
-    def create_study(self, study: str, network: Network, settings: s.StudySettings | None = None) -> s.StudyInfo:
+    def create_study(
+        self, study: str, network: Network, settings: s.StudySettings | None = None
+    ) -> s.StudyInfo:
         body = _body(s.NewStudy, id=study, network=network, settings=settings)
         return self._send(s.StudyInfo, "POST", "/studies", body=body)
 
@@ -192,7 +198,9 @@ class Client:
     def list_submissions(
         self, study: str, *, apparatus: str | None = None, state: m.SubmissionState | None = None
     ) -> list[m.SubmissionInfo]:
-        return self._list(m.SubmissionInfo, "/studies/{}/submissions", study, apparatus=apparatus, state=state)
+        return self._list(
+            m.SubmissionInfo, "/studies/{}/submissions", study, apparatus=apparatus, state=state
+        )
 
     def upload_black_box(self, study: str, submission: Submission) -> m.Receipt:
         """The operator's own scan of a passive part of the network."""
@@ -270,8 +278,12 @@ class Client:
         query = {"before": before, "scenario": scenario, "before_scenario": before_scenario}
         return self._get(Comparison, "/analyses/{}/comparison", analysis, **query)
 
-    def get_admittance(self, analysis: str, apparatus: str, *, scenario: str | None = None) -> AdmittanceCurves:
-        return self._get(AdmittanceCurves, "/analyses/{}/admittance", analysis, apparatus=apparatus, scenario=scenario)
+    def get_admittance(
+        self, analysis: str, apparatus: str, *, scenario: str | None = None
+    ) -> AdmittanceCurves:
+        return self._get(
+            AdmittanceCurves, "/analyses/{}/admittance", analysis, apparatus=apparatus, scenario=scenario
+        )
 
     def get_step_response(
         self,
@@ -351,7 +363,9 @@ class Client:
     def list_vendors(self) -> list[m.VendorInfo]:
         return self._list(m.VendorInfo, "/vendors")
 
-    def invite_vendor(self, study: str, vendor: str, *, label: str | None = None, days: float | None = None) -> m.Invitation:
+    def invite_vendor(
+        self, study: str, vendor: str, *, label: str | None = None, days: float | None = None
+    ) -> m.Invitation:
         body = _body(m.NewInvitation, vendor=vendor, label=label, days=days)
         return self._send(m.Invitation, "POST", "/studies/{}/invitations", study, body=body)
 
@@ -364,7 +378,14 @@ class Client:
         label: str | None = None,
         expires_in_seconds: int | None = None,
     ) -> m.IssuedToken:
-        body = _body(m.NewToken, role=role, vendor=vendor, study=study, label=label, expires_in_seconds=expires_in_seconds)
+        body = _body(
+            m.NewToken,
+            role=role,
+            vendor=vendor,
+            study=study,
+            label=label,
+            expires_in_seconds=expires_in_seconds,
+        )
         return self._send(m.IssuedToken, "POST", "/tokens", body=body)
 
     def list_tokens(self) -> list[m.TokenInfo]:
@@ -385,7 +406,9 @@ class Client:
         """This client's secret then stops working, so make a new client with the one in the answer."""
         return self._send(m.IssuedToken, "POST", "/token/rotate")
 
-    def list_audit_entries(self, *, study: str | None = None, action: str | None = None) -> list[m.AuditEntry]:
+    def list_audit_entries(
+        self, *, study: str | None = None, action: str | None = None
+    ) -> list[m.AuditEntry]:
         return self._list(m.AuditEntry, "/audit", study=study, action=action)
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from greybox.cases import AnyCase, loaded
+from server.cli.case_scenarios import scenarios_in
 from server.grid import scenarios
 from server.grid.power_flow import solve_power_flow
 from shared_schema.display import Displayed
-from shared_schema.network import Network, StandInKind
+from shared_schema.network import StandInKind
 from shared_schema.network_import import ImportedNetwork, ImportOptions
 from shared_schema.ports import OperatingPoint, Port
 from shared_schema.scenario import Scenario
@@ -65,13 +66,6 @@ def branch_outages(case: AnyCase) -> list[Scenario]:
     return scenarios.branch_outages(loaded(case).network)
 
 
-def read_scenarios(path: Path | str, network: Network | None = None) -> list[Scenario]:
-    """The scenarios of a TOML or JSON file. One that asks for branch outages needs the `network`."""
-    from server.cli.scenario_file import read_scenarios as read_file
-
-    stated = read_file(Path(path))
-    if not (stated.branch_outages or stated.branches):
-        return list(stated.scenarios)
-    if network is None:
-        raise InputError(f"{path}: asks for branch outages, so read_scenarios needs the network as well")
-    return OUTAGES
+def read_scenarios(path: Path | str, case: AnyCase) -> list[Scenario]:
+    """The scenarios of a TOML or JSON file, with any outages of the case's branches that it asks for."""
+    return scenarios_in(path, loaded(case).network)

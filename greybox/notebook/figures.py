@@ -74,7 +74,9 @@ def _led(result: Result, wanted: str | None) -> Mode:
 
 def _levers(mode: Mode) -> Figure:
     if not (strongest := layers.levers(mode)):
-        raise InputError(f"{mode.id} has no Layer 3, since no apparatus that takes part disclosed a parameter")
+        raise InputError(
+            f"{mode.id} has no Layer 3, since no apparatus that takes part disclosed a parameter"
+        )
     return layers.layer3_arrows(strongest)
 
 
@@ -92,7 +94,10 @@ def as_plotly(figure: Figure) -> Any:
         {
             "label": view["label"],
             "method": "update",
-            "args": [{"visible": [t.get("meta") in (None, view["label"]) for t in figure["data"]]}, view["layout"]],
+            "args": [
+                {"visible": [t.get("meta") in (None, view["label"]) for t in figure["data"]]},
+                view["layout"],
+            ],
         }
         for view in figure.get("views", [])
     ]

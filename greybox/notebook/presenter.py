@@ -31,11 +31,17 @@ class NotebookPresenter:
         brief = _brief(document)
         rows = [("th", brief.header), *(("td", row) for row in brief.rows)] if brief.rows else []
         table = "".join(
-            "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
+            "<tr>"
+            + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row)
+            + "</tr>"
             for tag, row in rows
         )
         notes = "".join(f"<li>{escape(note)}</li>" for note in brief.notes)
-        parts = f"<p><strong>{escape(brief.headline)}</strong></p>", table and f"<table>{table}</table>", notes and f"<ul>{notes}</ul>"
+        parts = (
+            f"<p><strong>{escape(brief.headline)}</strong></p>",
+            table and f"<table>{table}</table>",
+            notes and f"<ul>{notes}</ul>",
+        )
         # The classes keep a notebook from reading a name that holds dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -18,7 +18,7 @@ from shared_schema.network import Network
 from shared_schema.network_import import ImportedNetwork
 from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Mode, Result
-from shared_schema.screening import Outage, Screening
+from shared_schema.screening import Screening
 from shared_schema.terminal import TerminalView
 from shared_schema.what_if import WhatIf
 
@@ -43,7 +43,10 @@ def summary_of(document: object) -> Summary:
 @summary_of.register
 def _(result: Result) -> Summary:
     sheet = ResultSheet(result)
-    open_questions = [*(result.reasons if result.stability != "stable" else ()), *(n.message for n in result.needs)]
+    open_questions = [
+        *(result.reasons if result.stability != "stable" else ()),
+        *(n.message for n in result.needs),
+    ]
     return Summary(
         f"{result.name}: {result.stability}, by data from {wording.band(result.band)}. {sheet.worst_mode_sentence}",
         ("Mode", "Hz", "Damping", "Re λ (1/s)", "Led by"),
@@ -55,7 +58,13 @@ def _(result: Result) -> Summary:
 def _mode_row(mode: Mode) -> Sequence[str]:
     leaders = ", ".join(f"{p.apparatus} {wording.share(mode, p.layer1):.0%}" for p in mode.participants[:2])
     name = mode.id if mode.established else f"{mode.id} (not established)"
-    return name, f"{mode.frequency_hz:.3f}", f"{mode.damping_ratio:.2%}", f"{mode.eigenvalue.re:+.3f}", leaders
+    return (
+        name,
+        f"{mode.frequency_hz:.3f}",
+        f"{mode.damping_ratio:.2%}",
+        f"{mode.eigenvalue.re:+.3f}",
+        leaders,
+    )
 
 
 def _notices(warnings: Sequence[Notice], assumptions: Sequence[Notice]) -> list[str]:
@@ -68,10 +77,18 @@ def _(report: ComplianceReport) -> Summary:
         f"Compliance with {report.pack}, version {report.pack_version}: {report.verdict}.",
         ("Verdict", "Rule", "Scenario", "Finding"),
         [
-            ("advisory" if group.advisory else group.verdict, ", ".join(group.rules), group.where, group.title)
+            (
+                "advisory" if group.advisory else group.verdict,
+                ", ".join(group.rules),
+                group.where,
+                group.title,
+            )
             for group in group_findings(report.findings)
         ],
-        [*(f"Assumed: {note}" for note in report.assumed), *(f"Not covered: {note}" for note in report.not_covered)],
+        [
+            *(f"Assumed: {note}" for note in report.assumed),
+            *(f"Not covered: {note}" for note in report.not_covered),
+        ],
     )
 
 
@@ -95,7 +112,10 @@ def _(change: WhatIf) -> Summary:
     rows = [
         (
             mode.mode or "new",
-            *map(wording.percent, (mode.damping_ratio_before, mode.damping_ratio_predicted, mode.damping_ratio_solved)),
+            *map(
+                wording.percent,
+                (mode.damping_ratio_before, mode.damping_ratio_predicted, mode.damping_ratio_solved),
+            ),
         )
         for mode in change.modes
     ]
@@ -110,7 +130,9 @@ def _(change: WhatIf) -> Summary:
 @summary_of.register
 def _(curves: AdmittanceCurves) -> Summary:
     span = f"{curves.model_frequency_hz[0]:g} to {curves.model_frequency_hz[-1]:g} Hz"
-    return Summary(f"The whole-system admittance at {curves.apparatus}, from {span}, per unit on {curves.base_mva:g} MVA.")
+    return Summary(
+        f"The whole-system admittance at {curves.apparatus}, from {span}, per unit on {curves.base_mva:g} MVA."
+    )
 
 
 @summary_of.register
@@ -140,10 +162,17 @@ def _(network: Network) -> Summary:
 
 @summary_of.register
 def _(case: Case) -> Summary:
-    return Summary(f"{summary_of(case.network).headline} It has {wording.counted(len(case.submissions), 'submission')}.")
+    return Summary(
+        f"{summary_of(case.network).headline} It has {wording.counted(len(case.submissions), 'submission')}."
+    )
 
 
 @summary_of.register
 def _(imported: ImportedNetwork) -> Summary:
-    state = f"Read as {imported.format}. Its power flow {'converges' if imported.solved else 'has no solution'}."
-    return Summary(f"{summary_of(imported.network).headline} {state}", notes=_notices(imported.warnings, imported.notices))
+    state = (
+        f"Read as {imported.format}. Its power flow {'converges' if imported.solved else 'has no solution'}."
+    )
+    return Summary(
+        f"{summary_of(imported.network).headline} {state}",
+        notes=_notices(imported.warnings, imported.notices),
+    )

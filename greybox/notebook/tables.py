@@ -78,7 +78,9 @@ def _(curves: AdmittanceCurves) -> Tables:
 @tables_of.register
 def _(step: StepResponse) -> Tables:
     header = "time_s", "current_d_pu", "current_q_pu"
-    return {"currents": lambda: [header, *zip(step.time_s, step.current_d_pu, step.current_q_pu, strict=True)]}
+    return {
+        "currents": lambda: [header, *zip(step.time_s, step.current_d_pu, step.current_q_pu, strict=True)]
+    }
 
 
 @tables_of.register
@@ -127,7 +129,9 @@ def _fields(kind: type[Part], parts: Sequence[Part]) -> Iterator[Sequence[Any]]:
         yield tuple(complex(value) if isinstance(value, Complex) else value for _, value in part)
 
 
-def _spectrum(frequency_hz: Sequence[float], spectrum: Spectrum, channels: Sequence[str]) -> Iterator[Sequence[Any]]:
+def _spectrum(
+    frequency_hz: Sequence[float], spectrum: Spectrum, channels: Sequence[str]
+) -> Iterator[Sequence[Any]]:
     joint = "" if list(channels) == ["d", "q"] else "/"
     yield "frequency_hz", *(f"{row}{joint}{column}" for row in channels for column in channels)
     for hz, block in zip(frequency_hz, spectrum.blocks(), strict=True):

@@ -51,9 +51,8 @@ def limit(
     The answer says what stands in the way of going further, such as spectra that do not reach so far.
     """
     from server.case_folder import read_case
-    from server.cli.scenario_file import read_scenarios
+    from server.cli.case_scenarios import scenarios_in
     from server.compliance.packs import load_pack
-    from server.grid.scenarios import branch_outages
     from server.screening.limit import find_limit
 
     subjects = flag.given(size=size, compensation=compensation, **{"short-circuit-ratio": strength})
@@ -65,10 +64,7 @@ def limit(
     stated = flag.given(quantity=quantity, subject=subject, low=low, high=high, x_over_r=x_over_r)
     request, pack = validate(LimitRequest, stated, "The command line"), load_pack(rules or "default")
     inputs, options = read_case(case), flag.analysis_options(options_file)
-    file = read_scenarios(scenarios) if scenarios else None
-    variants = (
-        [*file.scenarios, *(branch_outages(inputs.network) if file.branch_outages else [])] if file else []
-    )
+    variants = scenarios_in(scenarios, inputs.network) if scenarios else []
     with progress("Searching") as step:
         found = find_limit(
             inputs.network, inputs.submissions, request, pack, options, variants, progress=step

@@ -22,14 +22,17 @@ from shared_schema.screening import Outage, PlantMode
 from shared_schema.submission import Submission
 
 
-@dataclass(frozen=True)
+@dataclass
 class FullSolver:
+    """The `base` case's result, once it is solved, gives the search of each outage its start."""
+
     network: Network
     submissions: Sequence[Submission]
     plant: str
     options: AnalysisOptions
     criteria: Criteria
     fits: FitCache
+    base: Result | None = None
 
     def ranked(self, estimates: Iterable[Outage], count: int, progress: Progress) -> list[Outage]:
         """Worst first, after the `count` that seemed worst have been solved."""
@@ -50,11 +53,12 @@ class FullSolver:
                 self.submissions,
                 self.options.model_copy(update=listing),
                 fits=self.fits,
+                start=self.base,
                 progress=lambda _, done: progress(stage, done),
             )
         except GreyboxError as error:
             return failed(outage, error)
-        mode = self._worst_mode(result)
+        self.base, mode = self.base or result, self._worst_mode(result)
         found = {
             "estimate": False,
             "own_power_flow": True,

@@ -150,7 +150,7 @@ class Estimator:
         repeated = np.tril(abs(values[:, None] - values) < _SAME * abs(values), -1).any(axis=1)
         kept = np.flatnonzero(~np.isnan(values) & ~repeated)
         if self.doubted is None:
-            listing = list_modes(self.updates.assembly, values[kept], self.criteria.max_damping_ratio)
+            listing = list_modes(self.updates.assembly, values[kept], None, 0)
             self.doubted = listing.modes.eigenvalues[[doubt is not None for doubt in listing.doubts]]
         kept = kept[self._counted(values[kept], np.full(len(kept), np.inf))]
         kept = kept[np.argsort(damping_ratios(values[kept]))]

@@ -18,7 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from server.analysis.model.assembly import Assembly
-from server.analysis.model.block_lu import Factors, factorise, plan_elimination
+from server.analysis.model.block_lu import Factors, factorise
+from server.analysis.model.elimination import plan_elimination
 from server.analysis.model.selected_inverse import SelectedInverse
 from server.analysis.model.system import System
 from server.grid.equations import GROUND

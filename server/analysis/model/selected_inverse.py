@@ -7,7 +7,8 @@ factorisations.
 
 import numpy as np
 
-from server.analysis.model.block_lu import Elimination, Factors, Sum, product
+from server.analysis.model.block_lu import Factors, gathered, product
+from server.analysis.model.elimination import Elimination, Sum
 from shared_schema.arrays import Complexes
 
 
@@ -34,6 +35,14 @@ class SelectedInverse:
         blocks, size = factors.blocks, factors.plan.size
         inverse = np.zeros_like(blocks)
         inverse[:size] = blocks[:size]
+        elements = inverse.reshape(-1, blocks.shape[-1])
+        for front, part in zip(reversed(factors.plan.fronts), reversed(factors.dense), strict=True):
+            own = 2 * len(front.buses)
+            known = gathered(inverse, front.cells[own:, own:])
+            below = -known @ part.lower
+            elements[front.cells[own:, :own]] = below.transpose(1, 2, 0)
+            elements[front.cells[:own, own:]] = (-part.upper @ known).transpose(1, 2, 0)
+            elements[front.cells[:own, :own]] = (part.inverse - part.upper @ below).transpose(1, 2, 0)
         for level, between, column, row, diagonal in self._steps:
             known = inverse[between]
             column.subtract(inverse, product(known, blocks[level.pair_lower]))
