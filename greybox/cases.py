@@ -26,7 +26,7 @@ def read_submission(path: Path | str) -> Submission:
 
 
 def write_case(case: AnyCase, folder: Path | str) -> None:
-    """Writes a case folder for the commands to read. It must be new or empty, so that no old file joins in."""
+    """Writes a case folder for the commands to read. It must be new or empty."""
     case, folder = loaded(case), Path(folder)
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         raise InputError(f"{folder}: is in use; name a new or empty folder")
@@ -68,12 +68,13 @@ def loaded(case: AnyCase) -> Case:
         return Case(case, [])
     if not isinstance(case, Case):
         raise InputError(
-            f"A case is a Case, a Network or a folder's path, and this is a {type(case).__name__}. To analyse a "
-            "model or an array, give it to greybox.make_submission, and put that in Case(network, submissions)"
+            f"A case is a Case, a Network or a folder's path, and this is a {type(case).__name__}. "
+            "To analyse a model or an array, give it to greybox.make_submission, and put the answer in "
+            "Case(network, submissions)"
         )
     if strangers := [type(s).__name__ for s in case.submissions if not isinstance(s, Submission)]:
         raise InputError(
-            f"A case holds submissions, and this one holds a {strangers[0]}. greybox.make_submission makes one "
-            "from a model or an array"
+            f"A case holds submissions, and this one holds a {strangers[0]}. "
+            "greybox.make_submission makes one from a model or an array"
         )
     return case

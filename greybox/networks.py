@@ -42,7 +42,7 @@ def import_network(
     split_lines_hz: float | None = None,
     stand_in: StandInKind | None = None,
 ) -> ImportedNetwork:
-    """What `greybox network import` does. The answer holds the `network`, and what was dropped or approximated.
+    """What `greybox network import` does. The answer holds the `network`, and notes on what was dropped.
 
     `dyr` is a file of PSS/E dynamic records, and `vendors` a table that assigns apparatus to vendors.
     """

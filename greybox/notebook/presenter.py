@@ -63,7 +63,7 @@ class NotebookPresenter:
 
 
 def draw_network(network: Network, result: Result, *, mode: str | None = None) -> Any:
-    """The network, with each apparatus's part in one mode of the result. By default that is the critical mode."""
+    """The network, with each apparatus's part in one mode. By default that is the critical mode."""
     from greybox.notebook.figures import as_plotly, diagram
 
     return as_plotly(diagram(network, result, mode))

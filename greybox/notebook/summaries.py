@@ -48,7 +48,8 @@ def _(result: Result) -> Summary:
         *(n.message for n in result.needs),
     ]
     return Summary(
-        f"{result.name}: {result.stability}, by data from {wording.band(result.band)}. {sheet.worst_mode_sentence}",
+        f"{result.name}: {result.stability}, by data from {wording.band(result.band)}. "
+        f"{sheet.worst_mode_sentence}",
         ("Mode", "Hz", "Damping", "Re λ (1/s)", "Led by"),
         [_mode_row(mode) for mode in sheet.physical],
         [*open_questions, *_notices(result.warnings, result.assumptions)],
@@ -131,7 +132,7 @@ def _(change: WhatIf) -> Summary:
 def _(curves: AdmittanceCurves) -> Summary:
     span = f"{curves.model_frequency_hz[0]:g} to {curves.model_frequency_hz[-1]:g} Hz"
     return Summary(
-        f"The whole-system admittance at {curves.apparatus}, from {span}, per unit on {curves.base_mva:g} MVA."
+        f"The whole-system admittance at {curves.apparatus}, from {span}, on {curves.base_mva:g} MVA."
     )
 
 

@@ -49,7 +49,8 @@ def remarks(limit: Limit) -> Iterator[str]:
     if beyond is None:
         yield "That is the end of the range that was searched, so the true limit lies further on."
     else:
-        yield f"At {amount(quantity, beyond.value)}, {_OBSTACLES[limit.obstacle]}. {(beyond.reason or '').rstrip('.')}."
+        reason = (beyond.reason or "").rstrip(".")
+        yield f"At {amount(quantity, beyond.value)}, {_OBSTACLES[limit.obstacle]}. {reason}."
         yield from (f"Needed: {need.message.rstrip('.')}." for need in beyond.needs)
         if limit.fails_at is not None and limit.obstacle != "rule":
             yield f"A rule surely fails at {amount(quantity, limit.fails_at)}."
