@@ -228,7 +228,7 @@ def _excusing(
     advice = []
     if old:
         first = min(old, key=lambda reading: reading.mode.damping_ratio)
-        more = f", as do {len(old) - 1} more" if len(old) > 1 else ""
+        more = f". Other such modes: {len(old) - 1}" if len(old) > 1 else ""
         message = f"The {name_of(first.mode)} {first.text}. It misses that without {', '.join(new)} too{more}"
         figures = {"measured": first.measured, "limit": gauge.limit, "frequency_hz": first.mode.frequency_hz}
         advice.append(finding(rule, "fail", gauge.quantity, message, advisory=True, **figures))
