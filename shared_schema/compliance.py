@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from shared_schema.base import Band, Complex, Document, Part
+from shared_schema.display import Displayed
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 RuleKind = Literal[
@@ -51,7 +52,7 @@ class Finding(Part):
         return "pass" if self.advisory else self.verdict
 
 
-class ComplianceReport(Document):
+class ComplianceReport(Displayed, Document):
     verdict: Verdict
     pack: str
     pack_version: str

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from shared_schema.base import Band, Document, Part
+from shared_schema.display import Displayed
 from shared_schema.ports import PortKind
 from shared_schema.result import Stability
 from shared_schema.submission import Spectrum
@@ -61,7 +62,7 @@ class ShortCircuit(Part):
     x_over_r: float | None = Field(None, description="None for a grid with no resistance")
 
 
-class TerminalView(Document):
+class TerminalView(Displayed, Document):
     """Impedances are in the port's local frame, per unit on `base_mva` for one of the vendor's units."""
 
     apparatus: str

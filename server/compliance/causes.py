@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from server.analysis.report.tracking import NEGLIGIBLE_MOVE, pair_modes
-from server.compliance.evidence import Evidence
+from server.analysis.scope import Question
+from server.compliance.evidence import OVERLAP, Evidence
 from server.compliance.findings import RESPONSIBLE_SHARE, at_most, leaders
 from shared_schema.compliance import Verdict
 from shared_schema.errors import GreyboxError
 from shared_schema.result import Mode, Result
 
 HELD_DATA = "In the grid without the new plants, every other apparatus keeps the data that it has with them."
+_WELL_DAMPED = 0.1
 
 
 @dataclass(frozen=True)
@@ -23,18 +25,22 @@ class Blame:
 
 @dataclass(frozen=True)
 class Connection:
-    """The modes `after` the `new` apparatus were connected, against those under `damping_ratio` before."""
+    """The modes `after` the `new` apparatus were connected, against the grid's modes before.
+
+    Those are sought under `damping_ratio`, and on a large grid only up to `high_hz`.
+    """
 
     evidence: Evidence
     new: list[str]
     after: Result
     damping_ratio: float
+    high_hz: float
 
     @cached_property
     def before(self) -> Result | GreyboxError:
         """The grid may have no power flow without the new plants."""
         try:
-            return self.evidence.without(self.new, self.damping_ratio)
+            return self.evidence.without(self.new, Question(self.damping_ratio, OVERLAP * self.high_hz))
         except GreyboxError as error:
             return error
 
@@ -79,7 +85,8 @@ class Connection:
     def _for_new_mode(self, mode: Mode) -> Blame:
         names = self._names(mode)
         if isinstance(self.before, Result) and self.before.search.complete:
-            return Blame("fail", f"Without {names} it is absent or well damped")
+            how = "well" if self.damping_ratio >= _WELL_DAMPED else "better"
+            return Blame("fail", f"Without {names} it is absent or {how} damped")
         # With nothing to compare against, a plant answers only for a mode that it leads and does not help.
         harms = any(
             p.apparatus in self.new and p.apparatus in leaders(mode) and p.layer2.re < 0

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from server.analysis.fit.cache import FitCache, MemoryFits
+from server.analysis.scope import Question
 from server.compliance import apparatus_rules, mode_rules, stability_rules, terminal_rules
 from server.compliance.evidence import Evidence
 from server.compliance.findings import MISSING, SEVERITY, finding, noted, worst
@@ -42,9 +43,15 @@ def evaluate(
     fits: FitCache | None = None,
     scenario: str | None = None,
     category: str | None = None,
+    question: Question | None = None,
 ) -> list[Finding]:
-    """The findings on one analysed scenario. `network` and `submissions` are those that gave `result`."""
-    evidence = Evidence(result, network, submissions, MemoryFits() if fits is None else fits, scenario)
+    """The findings on one analysed scenario. `network` and `submissions` are those that gave `result`.
+
+    `question` is the pack's `needed_modes`, if the analysis was asked it.
+    """
+    evidence = Evidence(
+        result, network, submissions, MemoryFits() if fits is None else fits, scenario, question
+    )
     rules = _rules_for(pack, scenario, category)
     found = [f for rule in rules for f in _apply(rule, evidence, pack.accept_stand_ins)]
     if not rules:

@@ -10,6 +10,7 @@ from server.analysis.model.assembly import Assembly, assemble, solving
 from server.analysis.model.operator_models import operator_model
 from server.analysis.model.unit import Unit
 from server.analysis.pipeline import analyse
+from server.analysis.scope import Question
 from server.compliance.findings import covers
 from server.compliance.scope import in_scope, stated_band
 from server.grid.scenarios import apply_scenario
@@ -27,18 +28,25 @@ from shared_schema.submission import Submission
 JUDGED_DAMPING_RATIO = 0.35
 # A rule on growth looks at the modes under this damping ratio, to find one that has crossed the axis.
 NEAR_AXIS_DAMPING_RATIO = 0.15
+# A mode this far above a rule's band, as a factor, may still lie in it within its uncertainty.
+OVERLAP = 1.25
 # These options leave modes out of a result, which the rules must see.
-_WHOLE_LISTING: dict[str, object] = {"z_at": "mode", "list_band": None, "list_apparatus": []}
+WHOLE_LISTING: dict[str, object] = {"z_at": "mode", "list_band": None, "list_apparatus": []}
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """A `question` is the one that the result was asked, which holds all the modes that the rules need."""
+
     result: Result
     network: Network
     submissions: Sequence[Submission]
     fits: FitCache
     scenario: str | None
-    _solved: dict[tuple[frozenset[str], float], Result] = field(default_factory=dict, init=False, repr=False)
+    question: Question | None = None
+    _solved: dict[tuple[frozenset[str], Question], Result] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @property
     def required_band(self) -> Band:
@@ -65,17 +73,25 @@ class Evidence:
         options = self.result.options
         in_band = options.list_band is None or (band is not None and covers(options.list_band, band))
         whole = options.z_at == "mode" and in_band and not options.list_apparatus
-        if whole and damping_ratio <= options.max_damping_ratio:
+        if (
+            whole
+            and damping_ratio <= options.max_damping_ratio
+            and (self.question or self._searched(damping_ratio, band))
+        ):
             return _under(self.result, damping_ratio)
-        return self.without((), damping_ratio)
+        return self.without((), Question(damping_ratio, OVERLAP * (band or self.result.band).high_hz))
 
-    def without(self, removed: Collection[str], damping_ratio: float) -> Result:
+    def within_question(self, damping_ratio: float) -> float:
+        """No more than the result was searched for, so that a second grid is not searched for more."""
+        return min(damping_ratio, self.result.search.max_damping_ratio) if self.question else damping_ratio
+
+    def without(self, removed: Collection[str], question: Question) -> Result:
         """The same grid with these apparatus taken out, and its power flow solved again.
 
         Nobody was asked for a scan of that grid. Each apparatus keeps the data that stood for it in this
         scenario, however far its operating point moves.
         """
-        key = (frozenset(removed), damping_ratio)
+        key, damping_ratio = (frozenset(removed), question), question.damping_ratio
         if key not in self._solved:
             network, options, data = self.network, self.options(damping_ratio), self.submissions
             if removed:
@@ -84,12 +100,13 @@ class Evidence:
                 options = options.model_copy(update={"tolerance": anywhere})
                 scanned = {e.apparatus for e in self.result.apparatus if e.submission} - set(removed)
                 data = [submission for submission in data if submission.apparatus in scanned]
-            self._solved[key] = _under(analyse(network, data, options, fits=self.fits), damping_ratio)
+            found = analyse(network, data, options, fits=self.fits, start=self.result, question=question)
+            self._solved[key] = _under(found, damping_ratio)
         return self._solved[key]
 
     def options(self, damping_ratio: float = JUDGED_DAMPING_RATIO) -> AnalysisOptions:
         """The study's own tolerances, required band and accuracy floor, with the rules' listing."""
-        return self.result.options.model_copy(update={"max_damping_ratio": damping_ratio, **_WHOLE_LISTING})
+        return self.result.options.model_copy(update={"max_damping_ratio": damping_ratio, **WHOLE_LISTING})
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -114,6 +131,11 @@ class Evidence:
 
     def fit(self, digest: str) -> Fit:
         return self.fits.get(digest) or fit_apparatus(self.submission(digest))
+
+    def _searched(self, damping_ratio: float, band: Band | None) -> bool:
+        search, data = self.result.search, self.result.band
+        high_hz = min(data.high_hz, (band or data).high_hz)
+        return damping_ratio <= search.max_damping_ratio and high_hz <= search.band.high_hz
 
     @cached_property
     def _apparatus(self) -> dict[str, Apparatus]:

@@ -124,7 +124,8 @@ def _margins(mode: Mode, names: list[str], limit: float) -> Iterator[_Reading]:
 def connection(rule: ConnectionRule, evidence: Evidence) -> list[Finding]:
     """The grid with the new apparatus, against the same grid without it."""
     new, result = [entry.apparatus for entry in evidence.selected(rule)], _listing(rule, evidence)
-    change, limit = Connection(evidence, new, result, BASELINE_DAMPING_RATIO), rule.max_damping_loss
+    limit = rule.max_damping_loss
+    change = Connection(evidence, new, result, BASELINE_DAMPING_RATIO, evidence.band(rule).high_hz)
     if isinstance(change.before, GreyboxError):
         raise change.before
 
@@ -148,19 +149,22 @@ def connection(rule: ConnectionRule, evidence: Evidence) -> list[Finding]:
     return noted(found, [HELD_DATA])
 
 
+def least_damping(rule: DampingRule | DecayTimeRule) -> float:
+    """The damping ratio above which no mode can break the rule."""
+    if isinstance(rule, DampingRule):
+        return rule.min_damping_ratio
+    # At the foot of the band, even a well damped mode can be too slow.
+    rate = _e_folds(rule) / rule.max_seconds
+    return rate / math.hypot(rate, math.tau * rule.from_hz)
+
+
 def reach(rule: ModeRule) -> float:
     """Up to which damping ratio a rule looks."""
-    if isinstance(rule, DampingRule):
-        limit = rule.min_damping_ratio
-    elif isinstance(rule, DecayTimeRule):
-        # At the foot of the band, even a well damped mode can be too slow.
-        rate = _e_folds(rule) / rule.max_seconds
-        limit = rate / math.hypot(rate, math.tau * rule.from_hz)
-    else:
+    if isinstance(rule, MarginRule | ConnectionRule):
         return JUDGED_DAMPING_RATIO
-    return max(
-        0.0 if rule.new_only else JUDGED_DAMPING_RATIO, round(min(limit + HEADROOM, (1 + limit) / 2), 9)
-    )
+    limit = least_damping(rule)
+    above = round(min(limit + HEADROOM + rule.max_damping_loss * rule.new_only, (1 + limit) / 2), 9)
+    return above if rule.new_only else max(above, JUDGED_DAMPING_RATIO)
 
 
 def _listing(rule: ModeRule, evidence: Evidence) -> Result:
@@ -218,7 +222,8 @@ def _excusing(
     if not (rule.new_only and breaking):
         return kept + breaking, assumed, []
     new = [entry.apparatus for entry in evidence.selected(rule)]
-    change, old = Connection(evidence, new, result, reach(rule)), []
+    ratio = evidence.within_question(reach(rule))
+    change, old = Connection(evidence, new, result, ratio, evidence.band(rule).high_hz), []
     for reading in breaking:
         blame = change.for_damping(reading.mode, rule.max_damping_loss)
         if blame.verdict != "pass":

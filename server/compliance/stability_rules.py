@@ -39,11 +39,16 @@ def _new_growth(rule: StabilityRule, evidence: Evidence) -> list[Finding]:
         return [_overall(rule, evidence.result)]
     result = evidence.listing(NEAR_AXIS_DAMPING_RATIO)
     new = [entry.apparatus for entry in evidence.selected(rule)]
-    change, found, old = Connection(evidence, new, result, NEAR_AXIS_DAMPING_RATIO), [], []
-    for mode in followed_modes(result):
+    suspects = [
+        mode
+        for mode in followed_modes(result)
+        if _is_behind(mode, "unstable") or (_is_behind(mode, "inconclusive") and _is_seen(mode, result))
+    ]
+    high_hz = max([result.nominal_hz, *(mode.frequency_hz for mode in suspects)])
+    change = Connection(evidence, new, result, evidence.within_question(NEAR_AXIS_DAMPING_RATIO), high_hz)
+    found, old = [], []
+    for mode in suspects:
         grows = result.stability == "unstable" and _is_behind(mode, "unstable")
-        if not grows and not (_is_behind(mode, "inconclusive") and _is_seen(mode, result)):
-            continue
         blame = change.for_growth(mode, ALLOWED_RISE)
         if blame.verdict == "pass":
             old.append(mode)

@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 
 from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.pipeline import analyse
+from server.analysis.progress import Progress
 from server.compliance.evaluate import evaluate, report, unassessed
+from server.compliance.evidence import WHOLE_LISTING
+from server.compliance.listing import needed_modes
 from server.grid.scenarios import apply_scenario
 from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.errors import Code, GreyboxError
@@ -25,7 +28,7 @@ def check(
     pack: RulePack,
     options: AnalysisOptions,
     scenarios: Sequence[Scenario] = (),
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
     *,
     fits: FitCache | None = None,
     seen: Callable[[str | None, Result | GreyboxError], None] | None = None,
@@ -36,14 +39,17 @@ def check(
     """
     variants = [(each.name, each.category, apply_scenario(network, each)) for each in scenarios]
     fits = MemoryFits() if fits is None else fits
+    question, base = needed_modes(pack, network.nominal_hz), None
+    options = options.model_copy(update=WHOLE_LISTING)
     findings: list[Finding] = []
     for done, (name, category, variant) in enumerate([(None, None, network), *variants]):
-        if progress:
-            progress(name or "Base case", done / (len(variants) + 1))
+        step = _part(progress, name or "Base case", done, len(variants) + 1)
         removed = {unit.id for unit in network.apparatus} - {unit.id for unit in variant.apparatus}
         used = [submission for submission in submissions if submission.apparatus not in removed]
         try:
-            outcome: Result | GreyboxError = analyse(variant, used, options, fits=fits)
+            outcome: Result | GreyboxError = analyse(
+                variant, used, options, fits=fits, progress=step, start=base, question=question
+            )
         except GreyboxError as error:
             if name is None and error.code not in _MISSING_DATA:
                 raise
@@ -53,5 +59,13 @@ def check(
         if isinstance(outcome, GreyboxError):
             findings += unassessed(pack, outcome, scenario=name, category=category)
         else:
-            findings += evaluate(pack, outcome, variant, used, fits=fits, scenario=name, category=category)
+            base = outcome if name is None else base
+            findings += evaluate(
+                pack, outcome, variant, used, fits=fits, scenario=name, category=category, question=question
+            )
     return report(pack, findings)
+
+
+def _part(progress: Progress | None, case: str, done: int, cases: int) -> Progress | None:
+    """One case's share of the whole check's progress, under that case's name."""
+    return progress and (lambda _stage, share: progress(case, (done + share) / cases))

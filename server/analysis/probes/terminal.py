@@ -12,7 +12,7 @@ from server.analysis.pipeline import analyse
 from server.analysis.probes.terminal_loop import Loop, resolved, resonances
 from server.analysis.probes.terminal_margins import characteristic_loci, margins_of
 from server.analysis.probes.terminal_phases import phase_scan
-from server.analysis.probes.terminal_strength import grid_impedance
+from server.analysis.probes.terminal_strength import capacity_mva, grid_impedance
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band
 from shared_schema.errors import InputError
@@ -142,8 +142,7 @@ def _short_circuit(assembly: Assembly, k: int, port: PortInput) -> tuple[ShortCi
     if abs(impedance) < _STIFF:
         return None, [f"{opening} the apparatus is on an infinite bus."]
     power = assembly.network.base_mva / abs(impedance)
-    one = unit.apparatus.rating_mva or abs(port.operating_point.p_mw) or unit.base_mva
-    capacity = one * unit.apparatus.scale
+    capacity = capacity_mva(unit, port)
     ratio = impedance.imag / impedance.real if impedance.real > _STIFF else None
     return ShortCircuit(power_mva=power, ratio=power / capacity, capacity_mva=capacity, x_over_r=ratio), []
 

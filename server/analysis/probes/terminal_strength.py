@@ -15,6 +15,7 @@ from server.analysis.model.unit import Unit
 from server.analysis.probes.terminal_phases import positive_sequence
 from server.grid.topology import islands
 from shared_schema.network import GRID_FOLLOWING
+from shared_schema.result import PortInput
 
 # An admittance is read at this share of the nominal frequency on either side of it. That is too fast for a
 # machine's rotor and regulators, and within the band that every scan covers.
@@ -32,7 +33,7 @@ def grid_impedance(assembly: Assembly, k: int, bus: str) -> complex | None:
     place = {name: i for i, name in enumerate(next(part for part in islands(network) if bus in part))}
     feeds = [(source.bus, 1 / (complex(source.r, source.x) or _STIFF)) for source in network.sources]
     for unit in (*assembly.units[:k], *assembly.units[k + 1 :]):
-        if (impedance := _subtransient(unit, network.nominal_hz)) is not None:
+        if (impedance := subtransient(unit, network.nominal_hz)) is not None:
             size = unit.apparatus.scale * unit.base_mva / network.base_mva
             feeds.append((unit.ports[0].bus, size / impedance))
     entries = [(place[at], place[at], admittance) for at, admittance in feeds if at in place]
@@ -58,7 +59,14 @@ def grid_impedance(assembly: Assembly, k: int, bus: str) -> complex | None:
     return complex(sparse_lu(nodal).solve(fed)[place[bus]])
 
 
-def _subtransient(unit: Unit, nominal_hz: float) -> complex | None:
+def capacity_mva(unit: Unit, port: PortInput) -> float:
+    """Of all its copies: the rating, or else the power that it runs at, or else the base of its data."""
+    return (
+        unit.apparatus.rating_mva or abs(port.operating_point.p_mw) or unit.base_mva
+    ) * unit.apparatus.scale
+
+
+def subtransient(unit: Unit, nominal_hz: float) -> complex | None:
     """On the unit's own base; None if it forms no voltage."""
     technology = unit.apparatus.technology
     if technology in GRID_FOLLOWING or [port.kind for port in unit.ports] != ["ac"]:

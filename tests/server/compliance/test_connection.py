@@ -7,6 +7,8 @@ import pytest
 
 import greybox
 from server.case_folder import Case
+from server.compliance import sweep
+from server.compliance.packs import load_pack
 from server.grid.power_flow import solve_power_flow
 from shared_schema.network import Apparatus, StandIn
 from tests.server.compliance.test_rules import with_apparatus
@@ -130,3 +132,25 @@ def test_shaft_modes_must_not_grow_but_need_no_five_per_cent():
         "unstable",
         True,
     )
+
+
+@pytest.mark.parametrize("rules", ["connection", "default"])
+def test_a_large_grids_narrow_search_gives_the_findings_of_the_whole_one(rules, monkeypatch):
+    grid = generate(1, buses=5, detuned=True)
+    case, searched = marked(Case(grid.network, grid.submissions()), grid.network.apparatus[-1].id), []
+
+    def breaches():
+        report = sweep.check(
+            case.network,
+            case.submissions,
+            load_pack(rules),
+            greybox.AnalysisOptions(),
+            seen=lambda _, result: searched.append(result.search.max_damping_ratio),
+        )
+        return sorted((f.rule, f.verdict, f.advisory, f.apparatus) for f in report.findings)
+
+    whole = breaches()
+    monkeypatch.setattr("server.analysis.scope.is_large", lambda _: True)
+    assert breaches() == whole
+    assert searched[1] < 0.1 < searched[0]
+    assert "fail" in {verdict for _, verdict, *_ in whole}

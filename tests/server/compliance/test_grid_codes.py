@@ -94,7 +94,7 @@ def test_a_pack_asks_for_what_its_rules_need_and_no_more():
     own = demands(pack(kind="passivity", from_hz=200, to_hz=900, new_only=True), network)
     assert (own["coil"].band, own["new"].band) == (None, Band(low_hz=200, high_hz=900))
     needed = needed_modes(pack(kind="damping", min_damping_ratio=0.5, to_hz=200), 50)
-    assert (needed.max_damping_ratio, needed.to_hz >= 200) == (0.6, True)
+    assert (0.5 < needed.damping_ratio < 0.6, needed.high_hz >= 200) == (True, True)
 
 
 @pytest.mark.parametrize(
