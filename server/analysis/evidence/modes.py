@@ -7,7 +7,7 @@ import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes, eigenmodes
 from server.analysis.eigen.region import STILL
-from server.analysis.evidence.establishment import doubts
+from server.analysis.evidence.establishment import WEAK_RESONANCE, doubts
 from server.analysis.evidence.kinds import kinds_of, made_by_gaps
 from server.analysis.evidence.uncertainty import SOLVER_ERROR, Uncertainty, mode_uncertainty
 from server.analysis.model.assembly import Assembly
@@ -83,7 +83,9 @@ def _worst_first(listing: Listing, band: Band) -> Indices:
     size_hz = abs(values) / (2 * math.pi)
     unseen = (size_hz < band.low_hz) | (size_hz > band.high_hz)
     ranks = [
-        2 + list(_HARMLESS).index(kind) if kind in _HARMLESS else int(outside and doubt is not None)
+        2 + list(_HARMLESS).index(kind)
+        if kind in _HARMLESS
+        else int(doubt == WEAK_RESONANCE or (outside and doubt is not None))
         for kind, doubt, outside in zip(listing.kinds, listing.doubts, unseen.tolist(), strict=True)
     ]
     return np.lexsort(np.array([-values.real, damping_ratios(values), ranks]))

@@ -9,10 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from server.analysis.model.elimination import Elimination as Elimination
-from server.analysis.model.elimination import Front
-from server.analysis.model.elimination import Sum as Sum
-from server.analysis.model.elimination import plan_elimination as plan_elimination
+from server.analysis.model.elimination import Elimination, Front
 from shared_schema.arrays import Complexes, Indices
 
 

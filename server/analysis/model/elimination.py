@@ -20,7 +20,7 @@ Slots = dict[tuple[int, int], int]
 # Taking buses up to this much above the least degree makes fewer levels, for a little more fill.
 _DEGREE_SLACK = 2
 # A bus with more neighbours than this is cheaper to eliminate in a front than in a level.
-_LEVEL_DEGREE = 10**6
+_LEVEL_DEGREE = 9
 # The cost of a front, in units of moving one block: to start it, and for each product of two blocks.
 _FRONT_COST = 200.0
 _PRODUCT_COST = 0.1

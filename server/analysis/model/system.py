@@ -28,7 +28,9 @@ from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
 _BATCH_NUMBERS = 2**18
-_LEAST_BATCH = 16
+# A large grid still needs several at a time, to spread the cost of each array operation. It takes the second
+# figure while that needs no more than four times the numbers, and never fewer than the first.
+_LEAST_BATCH, _USUAL_BATCH = 16, 48
 
 
 class SingularSystemError(ArithmeticError):
@@ -243,7 +245,8 @@ class System:
     @property
     def batch(self) -> int:
         """How many values of s to take at a time."""
-        return max(_LEAST_BATCH, _BATCH_NUMBERS // (1 + self.order + 4 * len(self.wiring.plan.slots)))
+        fitting = _BATCH_NUMBERS // (1 + self.order + 4 * len(self.wiring.plan.slots))
+        return max(fitting, min(4 * fitting, _USUAL_BATCH), _LEAST_BATCH)
 
     def batches(self, count: int) -> Iterator[slice]:
         """Parts of `count` values of s."""

@@ -26,3 +26,12 @@ def test_solutions_determinants_and_inverses_equal_the_dense_ones(seed, size, de
     rows, columns = np.array(list(plan.slots)).T
     inverse = np.linalg.inv(dense).reshape(3, size, 2, size, 2)[:, rows, :, columns].transpose(0, 2, 3, 1)
     assert abs(SelectedInverse(plan)(factors) - inverse).max() < 1e-7 * abs(inverse).max()
+
+
+def test_a_meshed_core_goes_into_fronts_and_a_radial_grid_needs_none():
+    side = 20
+    mesh = [(k, k + step) for k in range(side**2 - side) for step in (1, side)]
+    plan = plan_elimination(side**2, mesh)
+    assert len(plan.fronts) > 1
+    assert sorted(plan.order) == list(range(side**2))
+    assert not plan_elimination(100, [(k // 2, k) for k in range(1, 100)]).fronts
