@@ -1,4 +1,4 @@
-"""The demonstration: the paper's 68-bus grid, and the settings of its four invented vendors."""
+"""The demonstrations' grids, the paper's 68 buses and an HVDC infeed, and their vendors' settings."""
 
 import tomllib
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from shared_io.documents import read_document
 from shared_io.shipped import EXAMPLES
 from shared_schema.network import Network
 
@@ -16,7 +17,10 @@ VENDORS = ("aster-machines", "borealis", "corvid", "delta-storage")
 RETUNED: Tuning = {"A11": {"KF": 0.06}, "A15": {"Dw": 0.002}, "A28": {"fidq": 450}, "A29": {"fidq": 330}}
 COUNTERTUNED: Tuning = {"A15": {"Dw": 0.00675}}
 
+HVDC_VENDORS = ("borealis", "corvid")
+
 _FOLDER = EXAMPLES / "nets_nyps_68"
+_HVDC_FOLDER = EXAMPLES / "hvdc_infeed"
 
 
 def demonstration_network() -> Network:
@@ -51,3 +55,12 @@ def vendor_settings(vendor: str, tuning: Tuning | None = None) -> str:
         if apparatus in document["apparatus"]:
             document["apparatus"][apparatus]["parameters"].update(changes)
     return tomlkit.dumps(document)
+
+
+def hvdc_network() -> Network:
+    return read_document(Network, _HVDC_FOLDER / "network.json")
+
+
+def hvdc_settings(vendor: str) -> str:
+    """The text of the settings file of one of `HVDC_VENDORS`."""
+    return (_HVDC_FOLDER / "vendors" / f"{vendor}.toml").read_text("utf-8")

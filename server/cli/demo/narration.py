@@ -1,8 +1,7 @@
 """What the demonstration prints. Every figure is read from an analysis or from an agent's answer."""
 
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +18,10 @@ _LEADERS = ("A11", "A15", "A29")
 _BAND_HZ = (3.0, 50.0)
 _LEADING_SHARE = 0.15
 _NAMED_SHARE = 0.05
-_STEPS = 6
 
 
-def heading(step: int, title: str) -> None:
-    out.print(Text(f"\n[{step}/{_STEPS}] {title}", style="bold"))
+def heading(step: int, title: str, steps: int) -> None:
+    out.print(Text(f"\n[{step}/{steps}] {title}", style="bold"))
 
 
 def say(text: str) -> None:
@@ -62,7 +60,8 @@ def show_views(analysis: Analysis, views: Mapping[str, Any]) -> None:
     )
 
 
-def show_round(number: int, steps: Mapping[str, Any], analysis: Analysis) -> None:
+def show_steps(number: int, steps: Mapping[str, Any]) -> None:
+    """`steps` are the agents' answers to `advise`, by vendor."""
     say(f"Round {number}")
     for vendor, advice in steps.items():
         changes = (
@@ -70,6 +69,10 @@ def show_round(number: int, steps: Mapping[str, Any], analysis: Analysis) -> Non
         )
         goal = next(p for p in advice["predictions"] if p["role"] == "goal")
         say(f"  {vendor}: {', '.join(changes)}; predicts {goal['predicted_damping_ratio']:.1%}")
+
+
+def show_round(number: int, steps: Mapping[str, Any], analysis: Analysis) -> None:
+    show_steps(number, steps)
     found = (f"{leader} {_state(mode, analysis)}" for leader, mode in story_modes(analysis).items())
     say(f"  analysed: {'; '.join(found)}")
 
@@ -85,7 +88,7 @@ def show_summary(stages: Mapping[str, Analysis]) -> None:
 def show_next_steps(folder: Path, study: str, settings: str, seconds: float) -> None:
     # Set by the project's `run` script, whose users have no `greybox` on their path.
     run = os.environ.get("GREYBOX_COMMAND_PREFIX", "")
-    say(f"\nDone in {seconds:.0f} s, and the server has stopped. The detuned case needs none:\n")
+    say(f"\nDone in {seconds:.0f} s, and the server has stopped. The first case can be analysed without it:\n")
     say(f"    {run}greybox analyse {folder / 'case'}\n")
     say(f"To open study {study} in a browser, run this here:\n")
     if os.environ.get("GREYBOX_DATABASE_URL"):
@@ -116,11 +119,23 @@ def _operator_cell(mode: Mode) -> str:
 
 
 def _vendor_lines(vendor: str, view: Any, mode: Mode) -> str:
-    seen = next((m for m in view["modes"] if math.isclose(m["frequency_hz"], mode.frequency_hz)), None)
-    if seen is None:
+    if (seen := seen_as(view["modes"], mode)) is None:
         return f"{vendor}: nothing\n"
-    lead = seen["participants"][0]
-    effects = {p["parameter"]: p["sensitivity"]["re"] * p["value"] for p in lead["layer3"]}
+    own = seen["participants"][0]["apparatus"]
+    return f"{vendor}: the mode, and its own {own}\n  to damp it: {directions(seen)}\n"
+
+
+def seen_as(view_modes: Sequence[Any], mode: Mode) -> Any:
+    """The mode of a vendor's view that stands for `mode`, or None. The policy may have blurred it."""
+
+    def distance(seen: Any) -> float:
+        return abs(complex(seen["eigenvalue"]["re"], seen["eigenvalue"]["im"]) - complex(mode.eigenvalue))
+
+    return min((seen for seen in view_modes if distance(seen) <= seen["uncertainty"]), key=distance, default=None)
+
+
+def directions(seen: Any) -> str:
+    """Which way the three strongest parameters of the leading apparatus must go to damp a view's mode."""
+    effects = {p["parameter"]: p["sensitivity"]["re"] * p["value"] for p in seen["participants"][0]["layer3"]}
     strongest = sorted(effects, key=lambda name: -abs(effects[name]))[:3]
-    advice = ", ".join(f"{name} {'down' if effects[name] > 0 else 'up'}" for name in strongest)
-    return f"{vendor}: the mode, and its own {lead['apparatus']}\n  to damp it: {advice}\n"
+    return ", ".join(f"{name} {'down' if effects[name] > 0 else 'up'}" for name in strongest)

@@ -1,7 +1,7 @@
 """What the operator and the vendors of the demonstration can do. They meet only over HTTP."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,14 +12,15 @@ from server.cli.demo.processes import PATIENCE_SECONDS, POLL_SECONDS, run_agents
 from server.exchange.access import tokens
 from server.settings import Settings
 from server.store.engine import Database
-from shared_io.demonstration import VENDORS, Tuning, demonstration_network, vendor_settings
 from shared_io.documents import write_atomic
 from shared_io.http import Connection, route
 from shared_io.terminal import progress
 from shared_schema.errors import Code, ServerError
 from shared_schema.messages import AnalysisInfo, IssuedToken, NewToken
+from shared_schema.network import Network
 from shared_schema.result import Result
-from shared_schema.study import NewStudy
+from shared_schema.scenario import Scenario
+from shared_schema.study import NewScenarios, NewStudy
 
 TOKEN_FILE = "token.txt"
 _OWNER_ONLY = 0o600
@@ -39,8 +40,12 @@ class Operator:
     connection: Connection
     study: str
 
-    def create_study(self) -> None:
-        self.connection.request("POST", "/studies", NewStudy(id=self.study, network=demonstration_network()))
+    def create_study(self, network: Network) -> None:
+        self.connection.request("POST", "/studies", NewStudy(id=self.study, network=network))
+
+    def add_scenarios(self, scenarios: list[Scenario]) -> None:
+        path = route("/studies/{}/scenarios", self.study)
+        self.connection.request("POST", path, NewScenarios(scenarios=scenarios))
 
     def invite(self, vendor: str) -> str:
         wanted = NewToken(role="vendor", vendor=vendor, study=self.study, label="demonstration")
@@ -63,7 +68,11 @@ class Operator:
                 else ServerError("The analysis did not end", Code.NOT_READY)
             )
         self.connection.request("POST", f"{path}/release")
-        return Analysis(info, self.connection.call(Result, "GET", f"{path}/result"))
+        return Analysis(info, self.result(info))
+
+    def result(self, info: AnalysisInfo, scenario: str | None = None) -> Result:
+        path, chosen = route("/analyses/{}/result", info.id), {"scenario": scenario} if scenario else {}
+        return self.connection.call(Result, "GET", path, params=chosen)
 
     def export_case(self, analysis: Analysis, folder: Path) -> None:
         path = route("/analyses/{}/export", analysis.info.id)
@@ -78,16 +87,17 @@ class Vendors:
     folder: Path
     settings: dict[str, str] = field(default_factory=dict)
 
-    def join(self, operator: Operator) -> None:
-        for vendor in VENDORS:
-            save_token(self.folder / vendor, operator.invite(vendor))
-        self.write_settings(VENDORS, "vendor.toml", {})
-
-    def write_settings(self, vendors: Iterable[str], name: str, tuning: Tuning) -> None:
-        for vendor in vendors:
-            text = vendor_settings(vendor, tuning)
+    def write_settings(self, texts: Mapping[str, str], name: str) -> None:
+        for vendor, text in texts.items():
             write_atomic(self.folder / vendor / name, f'token_file = "{TOKEN_FILE}"\n\n{text}'.encode())
             self.settings[vendor] = name
+
+    def follow_advice(self, vendors: Iterable[str], target: float) -> dict[str, Any]:
+        """Each submits one step towards this damping ratio. Returns the advice of those who moved."""
+        answers = self.run(vendors, "advise", "--apply", "--target", str(target))
+        steps = {vendor: advice for vendor, advice in answers.items() if advice["changes"]}
+        self.settings |= {vendor: advice["settings_file"] for vendor, advice in steps.items()}
+        return steps
 
     def run(self, vendors: Iterable[str], *arguments: str) -> dict[str, Any]:
         """Each vendor's answer to one `greybox-vendor` command."""

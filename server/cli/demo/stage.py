@@ -36,3 +36,22 @@ def open_study(network: Network, settings: Mapping[str, str]) -> Iterator[tuple[
         yield operator, vendors
 
 
+def _new_folder() -> Path:
+    """A second run gets a folder and a study of its own, and changes nothing of the first."""
+    number = 1
+    while True:
+        folder = Path(_numbered(number))
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            number += 1
+        except OSError as error:
+            raise InputError(
+                f"Cannot write here ({error.strerror}); run this in a folder of your own"
+            ) from None
+        else:
+            return folder
+
+
+def _numbered(number: int) -> str:
+    return "demo" if number == 1 else f"demo-{number}"

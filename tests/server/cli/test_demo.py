@@ -80,3 +80,20 @@ def test_a_signal_ends_the_server_before_the_command_returns(tmp_path, number):
         demo.send_signal(number)
         assert b"Traceback" not in demo.communicate(timeout=PATIENCE_SECONDS)[1]
     assert demo.returncode != 0 and is_closed(url)
+
+
+@pytest.mark.slow
+def test_two_converters_that_are_stable_alone_and_unstable_together_are_retuned(tmp_path):
+    ran = subprocess.run(
+        [*COMMAND, "--hvdc"], cwd=tmp_path, capture_output=True, text=True, timeout=3 * PATIENCE_SECONDS
+    )
+    assert ran.returncode == 0, ran.stderr
+    for case, delivered in (("North alone", "stable"), ("South alone", "stable"), ("Together", "unstable")):
+        row = re.findall(rf"(?m)^{case} .*", ran.stdout)[-1]
+        assert re.findall(r"(\w+), ", row) == [delivered, "stable"]
+    assert float(re.findall(r"(-?[\d.]+)%", row)[-1]) >= 5
+    for vendor, own, other in (("borealis", "North", "South"), ("corvid", "South", "North")):
+        assert f"{vendor}: the mode, and its own {own}" in ran.stdout
+        assert f"{vendor}: {own} f" in ran.stdout
+        files = (tmp_path / "demo" / vendor).rglob("*.toml")
+        assert not any(other in path.read_text("utf-8") for path in files)

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -242,3 +243,9 @@ def test_the_new_fields_change_no_old_digest():
     plain = {key: value for key, value in ring().items() if key not in ("dc_branches", "loads")}
     plain.update(buses=plain["buses"][:5], apparatus=plain["apparatus"][3:])
     assert Network(**plain).model_dump(mode="json", exclude_defaults=True) == plain
+
+
+def test_the_manuals_link():
+    manual = (Path(__file__).parents[3] / "docs" / "hvdc.md").read_text("utf-8")
+    found = powers(solve_power_flow(Network.model_validate_json(manual.split("```json")[1].split("```")[0])))
+    assert found["H2", "ac"] == pytest.approx(-612 - 4 * (606 / 636.2) ** 2, abs=0.01)
