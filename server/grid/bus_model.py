@@ -189,8 +189,8 @@ def linear_start(model: BusModel, *, loaded: bool) -> Complexes:
 
 def _branches(network: Network, index: dict[str, int]) -> Branches:
     lines, cables = network.branches, network.dc_branches
-    ohms = [(network.buses[index[b.from_bus]].kv or 0.0) ** 2 / network.base_mva for b in cables]
-    resistances = [max(b.r_ohm / base, _LEAST_DC_RESISTANCE_PU) for b, base in zip(cables, ohms, strict=True)]
+    kv = np.array([network.buses[index[b.from_bus]].kv for b in cables], float)
+    resistances = np.maximum(np.array([b.r_ohm for b in cables]) / kv**2 * network.base_mva, _LEAST_DC_RESISTANCE_PU)
     ratio = np.array([b.tap for b in lines]) * np.exp(1j * np.radians([b.shift_deg for b in lines]))
     return Branches(
         start=np.array([index[b.from_bus] for b in network.all_branches], np.intp),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from server.grid.line_limits import LINE_ERROR, line_limits_hz
 from server.grid.topology import some_of
 from shared_schema.base import Band, Notice
-from shared_schema.network import GRID_FOLLOWING, Network
+from shared_schema.network import GRID_FOLLOWING, Apparatus, Network, StandInKind
 
 _NAMES_SHOWN = 8
 
@@ -34,7 +34,9 @@ def network_notices(network: Network, band: Band, stood_in: Collection[str] = ()
 
 
 def long_lines(network: Network, top_hz: float, most: int = _NAMES_SHOWN) -> Iterator[Notice]:
-    if limits := line_limits_hz(network.branches, network.nominal_hz, top_hz):
+    scanned = {name for unit in network.apparatus for name in unit.replaces}
+    lines = [branch for branch in network.branches if branch.id not in scanned]
+    if limits := line_limits_hz(lines, network.nominal_hz, top_hz):
         names = [f"{name} (holds to {limit_hz:.0f} Hz)" for name, limit_hz in limits.items()]
         message = (
             f"Modes between {min(limits.values()):.0f} and {top_hz:.5g} Hz may be wrong or missing, since "
@@ -46,16 +48,8 @@ def long_lines(network: Network, top_hz: float, most: int = _NAMES_SHOWN) -> Ite
 
 
 def converters_as_machines(network: Network, stood_in: Collection[str]) -> Iterator[Notice]:
-    assumed = set(stood_in)
-    names = [
-        unit.id
-        for unit in network.apparatus
-        if unit.id in assumed
-        and unit.technology in GRID_FOLLOWING
-        and unit.stand_in
-        and unit.stand_in.kind in ("source", "generic")
-    ]
-    if names:
+    units = _standing_in(network, stood_in, "source", "generic")
+    if names := [unit.id for unit in units if unit.technology in GRID_FOLLOWING]:
         message = (
             "These converters have the stand-in of a machine, which strengthens the grid around them. "
             f"Unless they are grid-forming, the verdict is optimistic: {some_of(names)}"
@@ -64,15 +58,14 @@ def converters_as_machines(network: Network, stood_in: Collection[str]) -> Itera
 
 
 def _assumed_converters(network: Network, stood_in: Collection[str]) -> Iterator[Notice]:
-    assumed = set(stood_in)
-    names = [
-        unit.id
-        for unit in network.apparatus
-        if unit.id in assumed and unit.stand_in and unit.stand_in.kind == "grid-following"
-    ]
-    if names:
+    if names := [unit.id for unit in _standing_in(network, stood_in, "grid-following")]:
         message = (
             "These converters have a stand-in that is tuned with caution. The real ones may interact with "
             f"their neighbours, so the verdict may be optimistic until they have spectra: {some_of(names)}"
         )
         yield Notice(code="converter-stand-in", message=message)
+
+
+def _standing_in(network: Network, stood_in: Collection[str], *kinds: StandInKind) -> list[Apparatus]:
+    assumed = set(stood_in)
+    return [u for u in network.apparatus if u.id in assumed and u.stand_in and u.stand_in.kind in kinds]

@@ -112,6 +112,7 @@ def _compensation_problems(network: Network, scenario: Scenario) -> Iterator[Pro
 
 def _dispatch_problems(network: Network, scenario: Scenario) -> Iterator[Problem]:
     dc = {bus.id for bus in network.buses if bus.kind == "dc"}
+    solved = network.power_flow == "solve"
     for load in network.loads:
         if (wanted := scenario.loads.get(load.id)) and (wanted.port or (wanted.q_mvar and load.bus in dc)):
             yield Problem("loads", f"load {load.id!r} has no {'ports' if wanted.port else 'reactive power'}")
@@ -127,7 +128,7 @@ def _dispatch_problems(network: Network, scenario: Scenario) -> Iterator[Problem
                 yield Problem("dispatch", f"{unit.id!r} lists no ports; leave `port` out")
             elif wanted.q_mvar and (port.bus if port else unit.bus) in dc:
                 yield Problem("dispatch", f"{unit.id!r} has no reactive power on a DC bus")
-            elif port and wanted.p_mw is not None and port.p_mw is None and network.power_flow == "solve":
+            elif port and wanted.p_mw is not None and port.p_mw is None and solved and unit.buses[1:]:
                 cause = f"the power flow sets the power at port {port.id} of {unit.id!r}; it cannot be stated"
                 yield Problem("dispatch", cause)
 

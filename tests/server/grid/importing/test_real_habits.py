@@ -2,9 +2,12 @@
 
 import json
 import math
+import re
 import unicodedata
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from server.analysis.pipeline import analyse
 from server.grid.importing import import_network
@@ -271,3 +274,23 @@ def test_dynamic_records_go_with_a_psse_case_only(tmp_path):
     (tmp_path / "case.m").write_text(files.matpower_text(files.matpower_matrices(GRID)))
     with pytest.raises(InputError, match="go with a PSS/E case"):
         import_network(tmp_path / "case.m", dyr=tmp_path / "case.dyr")
+
+
+SAMPLES = {
+    "case.raw": raw_text(GRID, 36, vsc=["'V',1,2\n3,1,1,100,1,50,1,0\n5,2,2,20,1"], dc=["'L',1,5,10,500\n3\n4"]),
+    "case.rawx": rawx_text(GRID),
+    "case.uct": UCTE,
+    "case.dgs": DGS,
+}
+JUNK = ["", "x", "0", "-1", "2", "3", "1e308", "1e-308", "NaN", "null", "[]", "'"]
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@settings(max_examples=25)
+@given(random=st.randoms(use_true_random=True), junk=st.sampled_from(JUNK))
+def test_a_damaged_figure_gives_a_clear_error(tmp_path_factory, name, random, junk):
+    if name in ("case.uct", "case.dgs"):
+        pytest.importorskip("pypowsybl")
+    text = SAMPLES[name]
+    at = random.choice(list(re.finditer(r"-?[\d.]+", text)))
+    files.only_clear_errors(tmp_path_factory.getbasetemp(), text[: at.start()] + junk + text[at.end() :], name)
