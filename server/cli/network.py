@@ -1,10 +1,13 @@
 """`greybox network`: make a network document from the operator's own files, and add a plant to it."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from server.cli.plant_flags import PlantFlags
+from shared_io.flag_groups import with_flags
 from shared_io.terminal import JsonOption, err, out, print_json
 from shared_schema.errors import InputError
 
@@ -96,35 +99,10 @@ def import_(
 
 
 @group.command("add-plant")
+@partial(with_flags, PlantFlags)
 def add_plant(
+    flags: PlantFlags,
     network: Annotated[Path, typer.Argument(help="A network document, or a case folder that holds one.")],
-    plant_id: Annotated[str, typer.Option("--id", help="The new plant's name.")],
-    bus: Annotated[str, typer.Option(help="The bus of the grid that it connects to.")],
-    vendor: Annotated[str, typer.Option(help="The vendor who will supply its spectrum.")],
-    p_mw: Annotated[float, typer.Option(help="The active power that it generates at its terminal.")],
-    q_mvar: Annotated[float, typer.Option(help="The reactive power that it generates there.")] = 0.0,
-    v_pu: Annotated[
-        float | None, typer.Option(help="Hold its terminal at this voltage, instead of holding its Q.")
-    ] = None,
-    rating_mva: Annotated[float | None, typer.Option(help="Its rating.")] = None,
-    technology: Annotated[
-        Literal["inverter", "grid-forming", "synchronous", "dc-link", "compensator"],
-        typer.Option(help="What kind of plant it is. A rule can apply to one kind only."),
-    ] = "inverter",
-    transformer_mva: Annotated[
-        float | None, typer.Option(help="Connect it through a transformer of this rating.")
-    ] = None,
-    transformer_x: Annotated[
-        float | None, typer.Option(help="The transformer's reactance, per unit on its rating (default 0.12).")
-    ] = None,
-    transformer_r: Annotated[
-        float | None, typer.Option(help="Its resistance, per unit on its rating (default 0.003).")
-    ] = None,
-    kv: Annotated[float | None, typer.Option(help="The voltage on the plant's side of it.")] = None,
-    line_km: Annotated[float | None, typer.Option(help="Connect it through a line of this length.")] = None,
-    line_r_ohm_km: Annotated[float | None, typer.Option(help="The line's resistance (default 0.05).")] = None,
-    line_x_ohm_km: Annotated[float | None, typer.Option(help="The line's reactance (default 0.4).")] = None,
-    line_c_nf_km: Annotated[float | None, typer.Option(help="The line's capacitance (default 9).")] = None,
     target: Annotated[
         Path | None, typer.Option("--out", help="Write the network here, and leave the given one as it is.")
     ] = None,
@@ -134,32 +112,17 @@ def add_plant(
     from server.grid import plants
     from shared_io.documents import read_document, write_document
     from shared_schema.network import Network
-    from shared_schema.network_plant import NewPlant
-    from shared_schema.validation import validate
 
-    transformer = _given(mva=transformer_mva, x=transformer_x, r=transformer_r, kv=kv)
-    line = _given(km=line_km, r_ohm_km=line_r_ohm_km, x_ohm_km=line_x_ohm_km, c_nf_km=line_c_nf_km)
-    if transformer and transformer_mva is None:
-        raise InputError("Give the transformer's rating with --transformer-mva")
-    if line and line_km is None:
-        raise InputError("Give the line's length with --line-km")
-    wanted = _given(id=plant_id, bus=bus, vendor=vendor, p_mw=p_mw, q_mvar=q_mvar, v_pu=v_pu) | _given(
-        rating_mva=rating_mva, technology=technology, transformer=transformer or None, line=line or None
-    )
-    plant = validate(NewPlant, wanted, "The command line")
+    plant = flags.plant()
     path = network / "network.json" if network.is_dir() else network
     grown = plants.add_plant(read_document(Network, path), plant)
     write_document(target or path, grown, indent=1)
     if as_json:
         print_json(grown.apparatus[-1])
         return
-    terminal = grown.apparatus[-1].bus
+    terminal, bus = grown.apparatus[-1].bus, plant.bus
     where = f"bus {bus}" if terminal == bus else f"the new bus {terminal}, which is connected to bus {bus}"
-    out.print(f"Added {plant_id} of {vendor} at {where}. Wrote {target or path}", soft_wrap=True)
-
-
-def _given(**figures: object) -> dict[str, object]:
-    return {name: figure for name, figure in figures.items() if figure is not None}
+    out.print(f"Added {plant.id} of {plant.vendor} at {where}. Wrote {target or path}", soft_wrap=True)
 
 
 def _within(given: Path, vendors: Path | None) -> list[Path]:

@@ -111,7 +111,7 @@ def _operator_cell(mode: Mode) -> str:
     shares = ((p, p.layer1 / mode.layer1_total) for p in mode.participants)
     named = [(p, share) for p, share in shares if share >= _NAMED_SHARE]
     lines = [
-        f"  {p.apparatus} {share:.0%}, more {'helps' if p.layer2.re > 0 else 'harms'}" for p, share in named
+        f"  {p.apparatus} {share:.0%}, a larger one {'damps' if p.layer2.re > 0 else 'excites'} it" for p, share in named
     ]
     disclosed = ", ".join(sorted(effect.parameter for effect in mode.participants[0].layer3)) or "none"
     title = f"{mode.frequency_hz:.2f} Hz, {mode.damping_ratio:.1%} damping"
