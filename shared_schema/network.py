@@ -15,6 +15,7 @@ from shared_schema.base import (
     Text,
     refuse,
 )
+from shared_schema.display import Displayed
 from shared_schema.dynamics import Dynamics
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
 from shared_schema.network_faults import network_faults
@@ -178,7 +179,7 @@ class ImportNote(Part):
     warning: Flag = Field(False, description="Whether a result lists it as a warning, or as an assumption")
 
 
-class Network(Document):
+class Network(Displayed, Document):
     name: Name = "network"
     base_mva: Positive
     nominal_hz: Positive

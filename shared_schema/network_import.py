@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from shared_schema.base import Document, Flag, Name, Notice, Part, Positive
+from shared_schema.display import Displayed
 from shared_schema.network import Network
 from shared_schema.network import StandInKind as StandInKind
 
@@ -36,7 +37,7 @@ class SolutionGap(Part):
     angle_bus: str
 
 
-class ImportedNetwork(Document):
+class ImportedNetwork(Displayed, Document):
     network: Network
     format: NetworkFormat
     solved: bool = Field(description="Whether the power flow converges; if not, a warning says why")

@@ -190,7 +190,9 @@ def linear_start(model: BusModel, *, loaded: bool) -> Complexes:
 def _branches(network: Network, index: dict[str, int]) -> Branches:
     lines, cables = network.branches, network.dc_branches
     kv = np.array([network.buses[index[b.from_bus]].kv for b in cables], float)
-    resistances = np.maximum(np.array([b.r_ohm for b in cables]) / kv**2 * network.base_mva, _LEAST_DC_RESISTANCE_PU)
+    resistances = np.maximum(
+        np.array([b.r_ohm for b in cables]) / kv**2 * network.base_mva, _LEAST_DC_RESISTANCE_PU
+    )
     ratio = np.array([b.tap for b in lines]) * np.exp(1j * np.radians([b.shift_deg for b in lines]))
     return Branches(
         start=np.array([index[b.from_bus] for b in network.all_branches], np.intp),

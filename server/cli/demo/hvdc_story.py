@@ -17,13 +17,13 @@ from shared_schema.result import Mode, Result
 from shared_schema.scenario import Scenario
 
 _STEPS = 5
-_TARGET = 0.05
+_TARGET = 0.1
 _MAX_ROUNDS = 6
 _ALONE = {
     "North alone": Scenario(name="north-alone", remove=["South"]),
     "South alone": Scenario(name="south-alone", remove=["North"]),
 }
-# An oscillation is the converters' own if they hold this much of it at their AC ports.
+# A mode lies in the AC ports if they have this share of its Layer 1 total.
 _AC_SHARE = 0.5
 
 
@@ -72,7 +72,7 @@ def _follow_advice(operator: Operator, vendors: Vendors, analysis: Analysis) -> 
 
 
 def _control_mode(result: Result) -> Mode | None:
-    """The least damped mode below the nominal frequency in which the converters act through their AC ports."""
+    """The least damped mode below the nominal frequency that lies in the converters' AC ports."""
 
     def through_ac(mode: Mode) -> bool:
         ports = [port for participant in mode.participants for port in participant.ports]
@@ -91,7 +91,9 @@ def _state(result: Result) -> Text:
 
 def _show_cases(stages: Mapping[str, Mapping[str, Result]]) -> None:
     titles = next(iter(stages.values()))
-    print_table(("", *stages), ([title, *(_state(cases[title]) for cases in stages.values())] for title in titles))
+    print_table(
+        ("", *stages), ([title, *(_state(cases[title]) for cases in stages.values())] for title in titles)
+    )
 
 
 def _show_cause(analysis: Analysis, views: Mapping[str, Any]) -> None:

@@ -88,7 +88,9 @@ def show_summary(stages: Mapping[str, Analysis]) -> None:
 def show_next_steps(folder: Path, study: str, settings: str, seconds: float) -> None:
     # Set by the project's `run` script, whose users have no `greybox` on their path.
     run = os.environ.get("GREYBOX_COMMAND_PREFIX", "")
-    say(f"\nDone in {seconds:.0f} s, and the server has stopped. The first case can be analysed without it:\n")
+    say(
+        f"\nDone in {seconds:.0f} s, and the server has stopped. The first case can be analysed without it:\n"
+    )
     say(f"    {run}greybox analyse {folder / 'case'}\n")
     say(f"To open study {study} in a browser, run this here:\n")
     if os.environ.get("GREYBOX_DATABASE_URL"):
@@ -111,7 +113,8 @@ def _operator_cell(mode: Mode) -> str:
     shares = ((p, p.layer1 / mode.layer1_total) for p in mode.participants)
     named = [(p, share) for p, share in shares if share >= _NAMED_SHARE]
     lines = [
-        f"  {p.apparatus} {share:.0%}, a larger one {'damps' if p.layer2.re > 0 else 'excites'} it" for p, share in named
+        f"  {p.apparatus} {share:.0%}, a larger one {'damps' if p.layer2.re > 0 else 'undamps'} it"
+        for p, share in named
     ]
     disclosed = ", ".join(sorted(effect.parameter for effect in mode.participants[0].layer3)) or "none"
     title = f"{mode.frequency_hz:.2f} Hz, {mode.damping_ratio:.1%} damping"
@@ -131,7 +134,9 @@ def seen_as(view_modes: Sequence[Any], mode: Mode) -> Any:
     def distance(seen: Any) -> float:
         return abs(complex(seen["eigenvalue"]["re"], seen["eigenvalue"]["im"]) - complex(mode.eigenvalue))
 
-    return min((seen for seen in view_modes if distance(seen) <= seen["uncertainty"]), key=distance, default=None)
+    return min(
+        (seen for seen in view_modes if distance(seen) <= seen["uncertainty"]), key=distance, default=None
+    )
 
 
 def directions(seen: Any) -> str:

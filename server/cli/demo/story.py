@@ -23,7 +23,9 @@ def run_demonstration() -> None:
         retuned = _retune_as_in_the_paper(operator, vendors)
     _heading(6, "The three modes' damping, before and after")
     narration.show_summary({"Detuned": detuned, "After advise": advised, "Paper's retuning": retuned})
-    narration.show_next_steps(vendors.folder, operator.study, vendors.settings["corvid"], time.monotonic() - started)
+    narration.show_next_steps(
+        vendors.folder, operator.study, vendors.settings["corvid"], time.monotonic() - started
+    )
 
 
 def _heading(step: int, title: str) -> None:

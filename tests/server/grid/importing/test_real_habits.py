@@ -277,7 +277,9 @@ def test_dynamic_records_go_with_a_psse_case_only(tmp_path):
 
 
 SAMPLES = {
-    "case.raw": raw_text(GRID, 36, vsc=["'V',1,2\n3,1,1,100,1,50,1,0\n5,2,2,20,1"], dc=["'L',1,5,10,500\n3\n4"]),
+    "case.raw": raw_text(
+        GRID, 36, vsc=["'V',1,2\n3,1,1,100,1,50,1,0\n5,2,2,20,1"], dc=["'L',1,5,10,500\n3\n4"]
+    ),
     "case.rawx": rawx_text(GRID),
     "case.uct": UCTE,
     "case.dgs": DGS,
@@ -293,4 +295,6 @@ def test_a_damaged_figure_gives_a_clear_error(tmp_path_factory, name, random, ju
         pytest.importorskip("pypowsybl")
     text = SAMPLES[name]
     at = random.choice(list(re.finditer(r"-?[\d.]+", text)))
-    files.only_clear_errors(tmp_path_factory.getbasetemp(), text[: at.start()] + junk + text[at.end() :], name)
+    files.only_clear_errors(
+        tmp_path_factory.getbasetemp(), text[: at.start()] + junk + text[at.end() :], name
+    )
