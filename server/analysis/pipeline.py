@@ -62,7 +62,8 @@ def analyse(
             assembly, options, part_of(report, 0.35, 0.92), question=question, start=known, leading=leading
         )
         report("Working out the participation", 0.92)
-        modes, inputs = full_records(assembly, found.listing, options), apparatus_inputs(assembly.units)
+        modes = full_records(assembly, found.listing, options)
+        inputs = apparatus_inputs(assembly.units, start.apparatus if start else ())
     imported = network_notices(network, assembly.band, [u.apparatus.id for u in assembly.units if u.stand_in])
     report("Done", 1.0)
     return Result(

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from server.analysis.eigen.search import is_large
 from server.analysis.eigen.winding import Winding, follow, log_determinant, wrapped
 from server.analysis.evidence.kinds import DC_OFFSET_WIDTH
 from server.analysis.evidence.loci import distances, nearest_approach
@@ -27,6 +28,8 @@ from shared_schema.result import SampleCheck
 # The check starts from the frequencies of the best sampled apparatus, thinned to this many at most.
 _MOST_FREQUENCIES = 400
 _MOST_POINTS = 5_000
+# On a large grid, the loci are taken at so many modes, and at so many other frequencies.
+_FEW_FREQUENCIES = 48
 # Between neighbouring points the ratio's logarithm may change by this much, well short of the half turn
 # that would make its phase ambiguous.
 _LARGEST_STEP = 1.0
@@ -88,6 +91,14 @@ def check_samples(assembly: Assembly, eigenvalues: Complexes) -> SampleCheck:
         return SampleCheck(outcome="undecided", detail="There are no samples: no apparatus has a spectrum.")
     omega, to_samples = _frequencies(assembly, residuals, eigenvalues), _to_samples(assembly, residuals)
     clear = omega[_path(assembly, omega).real < 1e-6 * omega]
+    if is_large(assembly.system) and len(clear):
+        # The loci come nearest to −1 at the least damped modes.
+        worst = eigenvalues[np.argsort(-eigenvalues.real / (abs(eigenvalues) + 1e-9))]
+        worst = worst[np.isin(worst.imag, clear)][:_FEW_FREQUENCIES]
+        clear = np.union1d(worst.imag, clear[:: math.ceil(len(clear) / _FEW_FREQUENCIES)])
+    if is_large(assembly.system) and all(fit.is_exact for fit in assembly.fits if fit):
+        # Residuals that are mere rounding cannot turn the phase, however sharp a mode is.
+        omega = omega[np.unique(np.linspace(0, len(omega) - 1, 2 * _FEW_FREQUENCIES).astype(int))]
     found = _compare(assembly, residuals, to_samples, omega, eigenvalues)
     if not len(clear):
         return found

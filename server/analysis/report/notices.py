@@ -9,15 +9,20 @@ from server.analysis.model.inputs import describe
 from server.analysis.model.unit import Unit
 from shared_schema.base import Notice
 from shared_schema.options import AnalysisOptions
+from shared_schema.quality import Quality
 from shared_schema.result import ApparatusInput, Mode
 from shared_schema.submission import Submission
 
 
-def apparatus_inputs(units: Sequence[Unit]) -> list[ApparatusInput]:
-    return [_input(unit) for unit in units]
+def apparatus_inputs(units: Sequence[Unit], earlier: Sequence[ApparatusInput] = ()) -> list[ApparatusInput]:
+    """A submission's quality is taken from the `earlier` inputs of a like grid, where they have it."""
+    known = {(each.submission, each.passive): each.quality for each in earlier}
+    return [_input(unit, known.get((unit.digest, unit.passive))) for unit in units]
 
 
-def _input(unit: Unit) -> ApparatusInput:
+def _input(unit: Unit, quality: Quality | None) -> ApparatusInput:
+    if quality is None and unit.submission and unit.fit_of_samples:
+        quality = assess_quality(unit.submission, unit.fit_of_samples)
     power, voltage = unit.gaps
     return ApparatusInput(
         apparatus=unit.apparatus.id,
@@ -32,9 +37,7 @@ def _input(unit: Unit) -> ApparatusInput:
         dynamic_model=unit.dynamic_model.description if unit.dynamic_model else None,
         power_gap_pu=power,
         voltage_gap_pu=voltage,
-        quality=assess_quality(unit.submission, fit)
-        if unit.submission and (fit := unit.fit_of_samples)
-        else None,
+        quality=quality,
     )
 
 
