@@ -5,7 +5,7 @@ of one vendor in one study repeats. It is then fitted with as few poles as come 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,9 @@ from server.analysis.model.unit import Unit
 from server.analysis.probes.terminal_loop import loop_at
 from server.compliance.scope import stated_band
 from server.entitlement.blurring import Offsets
-from shared_io.kits.judging import judged_modes, scanned_plant, worst
+from shared_io.kits.judging import judged_modes, required_damping, scanned_plant, worst
 from shared_io.kits.rational import Rational, fit, misfit
-from shared_schema.arrays import Complexes, Floats
+from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band, Block
 from shared_schema.kit import MAX_EQUIVALENTS, MAX_POLES, Equivalent, Kit, KitLimit
 from shared_schema.mode_kind import is_physical
@@ -25,7 +25,7 @@ from shared_schema.ports import Port
 from shared_schema.result import Result
 from shared_schema.rules import DampingRule, DecayTimeRule, RulePack
 
-# Below this lie the machines' swings, which a few poles cannot follow, and above, the network's resonances.
+# The usual band. Below it lie the machines' swings, and above it the network's resonances.
 _FROM_HZ = 2.0
 _TO_MULTIPLE_OF_NOMINAL = 2.0
 _SAMPLES = 120
@@ -36,6 +36,8 @@ NEAR_ENOUGH = 0.06
 # No pole of an equivalent is damped less than this, so that it shows no other party's sharp resonance.
 _LEAST_DAMPING = 0.05
 _ERROR_STEP = 0.01
+# A mode with less than this damping ratio to spare counts in choosing the band and the worst cases.
+_NEAR_LIMIT = 0.1
 # A scenario is worth an equivalent if it leaves the apparatus this much less damping than the base case does.
 _WORSE_BY = 0.002
 # The apparatus answers for the modes of whose Layer 1 it holds this share.
@@ -44,40 +46,68 @@ _LEAST_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Case:
-    """`damping_ratio` is the least among the apparatus's modes in the kit's band, if it has any."""
+    """One case's listed modes that the apparatus answers for."""
 
     scenario: str | None
-    damping_ratio: float | None
+    eigenvalues: Complexes
 
     @classmethod
-    def of(cls, scenario: str | None, result: Result, apparatus: str, band: Band) -> "Case":
-        ratios = [
-            mode.damping_ratio
+    def of(cls, scenario: str | None, result: Result, apparatus: str) -> "Case":
+        found = [
+            complex(mode.eigenvalue)
             for mode in result.modes
-            if is_physical(mode.kind)
-            and band.low_hz <= abs(complex(mode.eigenvalue)) / math.tau <= band.high_hz
+            if is_physical(mode.kind) and mode.established and complex(mode.eigenvalue)
             for part in mode.participants
             if part.apparatus == apparatus and part.layer1 >= _LEAST_SHARE * mode.layer1_total
         ]
-        return cls(scenario, min(ratios, default=None))
+        return cls(scenario, np.array(found, complex))
+
+    @property
+    def size_hz(self) -> Floats:
+        return abs(self.eigenvalues) / math.tau
+
+    @property
+    def damping(self) -> Floats:
+        return -self.eigenvalues.real / abs(self.eigenvalues)
+
+    def inside(self, band: Band) -> Mask:
+        return (band.low_hz <= self.size_hz) & (self.size_hz <= band.high_hz)
+
+    def margins(self, limits: Sequence[KitLimit]) -> Floats:
+        """The damping ratio that each mode has to spare."""
+        return self.damping - np.array([required_damping(limits, value) for value in self.eigenvalues])
 
 
-def kit_band(result: Result) -> Band:
-    """It is fixed by the nominal frequency, unless the data are narrower."""
-    top = _TO_MULTIPLE_OF_NOMINAL * result.nominal_hz
-    return Band(low_hz=max(_FROM_HZ, result.band.low_hz), high_hz=min(top, result.band.high_hz))
+def kit_band(result: Result, cases: Sequence[Case], limits: Sequence[KitLimit]) -> Band:
+    """The usual band, and a decade more at an end where a mode of the apparatus's own needs it.
 
-
-def worst_cases(base: Case, scenarios: Iterable[Case], offsets: Offsets) -> list[Case]:
-    """The base case and the worst of the others, in an order that says nothing of them."""
-
-    def damping(case: Case) -> float:
-        return 1.0 if case.damping_ratio is None else case.damping_ratio
-
-    worse = sorted((case for case in scenarios if damping(case) < damping(base) - _WORSE_BY), key=damping)
-    return sorted(
-        [base, *worse[: MAX_EQUIVALENTS - 1]], key=lambda case: offsets.draw("kit order", case.scenario)
+    Retuning moves a mode, so one counts from an octave inside the end. `result` gives the data's own band.
+    """
+    low, high = _FROM_HZ, _TO_MULTIPLE_OF_NOMINAL * result.nominal_hz
+    slow = any(((case.size_hz < 2 * low) & (case.margins(limits) < _NEAR_LIMIT)).any() for case in cases)
+    # The network's resonances are all lightly damped, so a fast mode counts only if it breaks a limit.
+    fast = any(((case.size_hz > high / 2) & (case.margins(limits) < 0)).any() for case in cases)
+    return Band(
+        low_hz=max(low / 10 if slow else low, result.band.low_hz),
+        high_hz=min(high * 10 if fast else high, result.band.high_hz),
     )
+
+
+def worst_cases(
+    cases: Sequence[Case], band: Band, limits: Sequence[KitLimit], offsets: Offsets
+) -> list[Case]:
+    """The base case, which comes first, and the worst of the others. Their order says nothing of them."""
+
+    def shortfall(case: Case) -> float:
+        """Summed over the modes, so that one which no scenario moves cannot hide the others."""
+        return float(np.maximum(_NEAR_LIMIT - case.margins(limits), 0)[case.inside(band)].sum())
+
+    base, *scenarios = cases
+    worse = sorted(
+        (case for case in scenarios if shortfall(case) > shortfall(base) + _WORSE_BY), key=shortfall
+    )
+    chosen = [base, *worse[::-1][: MAX_EQUIVALENTS - 1]]
+    return sorted(chosen, key=lambda case: offsets.draw("kit order", case.scenario))
 
 
 def kit_limits(pack: RulePack, nominal_hz: float) -> Iterator[KitLimit]:
@@ -150,9 +180,13 @@ def fidelity(kit: Kit, equivalent: Equivalent, case: Case, unit: Unit) -> str:
             f", with a least damping of {least.damping_ratio:.1%} ± {100 * least.spread:.1f} points at "
             f"{least.frequency_hz:.3g} Hz"
         )
-    if case.damping_ratio is None:
-        return f"{text}. The study lists no mode of {kit.apparatus}'s in the kit's band."
-    text += f". The study finds {case.damping_ratio:.1%}."
-    if least is None or abs(least.damping_ratio - case.damping_ratio) > least.spread + _WORSE_BY:
-        text += " The two disagree, so a pass of this equivalent would be no safe guide."
+    inside = case.inside(kit.band)
+    if inside.any():
+        text += f". The study finds {case.damping[inside].min():.1%}."
+        if least is None or abs(least.damping_ratio - case.damping[inside].min()) > least.spread + _WORSE_BY:
+            text += " The two disagree, so a pass of this equivalent would be no safe guide."
+    else:
+        text += f". The study lists no mode of {kit.apparatus}'s in the kit's band."
+    if (case.margins(kit.limits)[~inside] < 0).any():
+        text += " A mode that breaks a limit lies outside the kit's band, so a pass would be no safe guide."
     return text

@@ -1,7 +1,7 @@
 """The modes of one apparatus on one equivalent of the grid, and whether they meet a kit's limits."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from shared_io.kits.rational import Rational, Realisation, fit, misfit, scales
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.compliance import Verdict
 from shared_schema.errors import Code, InputError
-from shared_schema.kit import Equivalent, Kit
+from shared_schema.kit import Equivalent, Kit, KitLimit
 
 # A mode is weakly coupled if the grid's impedance would have to change this many times over to undamp it.
 _WEAKLY_COUPLED = 4.0
@@ -117,7 +117,8 @@ def judged_modes(kit: Kit, equivalent: Equivalent, plant: Plant) -> list[JudgedM
         of_the_grid = _distance(value, grid.poles) < _distance(value, own_poles)
         if _WEAKLY_COUPLED * mode.radius < abs(value.real) and (of_the_grid or plant.misfit is not None):
             continue
-        found.append(replace(mode, radius=radius, required=_required(kit, value, own_poles)))
+        required = required_damping(kit.limits, value, of_shaft=_is_of_shaft(kit, value, own_poles))
+        found.append(replace(mode, radius=radius, required=required))
     return sorted(found, key=lambda mode: mode.margin)
 
 
@@ -150,19 +151,23 @@ def _closed_loop(plant: Realisation, grid: Rational) -> Iterator[JudgedMode]:
         yield JudgedMode(complex(values[index]), radius, 0.0, dual)
 
 
-def _required(kit: Kit, value: complex, own_poles: Complexes) -> float:
-    """The least damping ratio that the kit's limits allow this mode."""
-    hz, sharp = value.imag / math.tau, own_poles[abs(own_poles.real) < _SHAFT_SHARP * abs(own_poles)]
-    shaft = _SHAFT_FROM_HZ <= hz < kit.nominal_hz and _distance(value, sharp) < _SHAFT_NEAR * abs(value)
+def required_damping(limits: Sequence[KitLimit], value: complex, *, of_shaft: bool = False) -> float:
+    """The least damping ratio that the limits allow a mode with this eigenvalue."""
     return max(
         (
             min(max(limit.min_damping_ratio, limit.min_decay_per_s / abs(value)), 1.0)
-            for limit in kit.limits
-            if value.imag and limit.band.low_hz <= hz <= limit.band.high_hz
-            if not (shaft and limit.except_shaft_modes)
+            for limit in limits
+            if value.imag and limit.band.low_hz <= value.imag / math.tau <= limit.band.high_hz
+            if not (of_shaft and limit.except_shaft_modes)
         ),
         default=0.0,
     )
+
+
+def _is_of_shaft(kit: Kit, value: complex, own_poles: Complexes) -> bool:
+    sharp = own_poles[abs(own_poles.real) < _SHAFT_SHARP * abs(own_poles)]
+    in_band = _SHAFT_FROM_HZ <= value.imag / math.tau < kit.nominal_hz
+    return in_band and _distance(value, sharp) < _SHAFT_NEAR * abs(value)
 
 
 def _distance(value: complex, poles: Complexes) -> float:

@@ -1,5 +1,6 @@
 """Retunes a model against a kit, by the steps of `advise` with the kit in the place of the operator."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ _FIRST_LIMIT = 0.2
 _LEAST_LIMIT = 0.005
 # Each mode is aimed this much damping ratio beyond what passes, since a first-order step may fall short.
 _BEYOND = 0.003
+# A failing mode is kept this factor inside the ends of the band.
+_EDGE = 1.1
 _DIGITS = 4
 
 
@@ -68,6 +71,10 @@ def _step(kit: Kit, joined: Sequence[Joined], values: Values, bounds: Bounds, li
     is_goal = np.array([mode.margin < _BEYOND for mode in modes])
     reach = np.maximum(-limit, (low - now) / scale), np.minimum(limit, (high - now) / scale)
     moved = now + scale * smallest_step(eigenvalues, allowances, effects, is_goal, 0.0, *reach)
+    # A failing mode that left the kit's band would no longer be judged, which is no cure.
+    after_hz = abs(eigenvalues + (moved - now) / scale @ effects)[is_goal] / math.tau
+    if ((after_hz < _EDGE * kit.band.low_hz) | (after_hz > kit.band.high_hz / _EDGE)).any():
+        return values
     rounded = np.clip([float(f"{value:.{_DIGITS}g}") for value in moved], low, high)
     return values | {
         name: float(new)

@@ -23,6 +23,7 @@ from shared_schema.errors import Code, GreyboxError, InputError
 from shared_schema.kit import Kit, KitPreview, Kits
 from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind
 from shared_schema.result import ApparatusInput, Result
+from shared_schema.rules import RulePack
 
 
 def preview(services: Services, caller: Caller, analysis: str, apparatus: str) -> KitPreview:
@@ -80,14 +81,17 @@ def draft(database: Database, analysis_id: AnalysisId, apparatus: str) -> KitPre
     with database.read() as session:
         study = queries.study(session, StudyId(queries.analysis(session, analysis_id).study))
         base = unpack(Result, require_done(find_run(session, analysis_id, None)).result or b"")
-        band, cases, entries = kit_band(base), [], {}
+        cases, entries = [], {}
         for run, result in each_result(session, analysis_id):
             for entry in (entry for entry in result.apparatus if entry.apparatus == apparatus):
-                cases.append(Case.of(run.scenario, result, apparatus, band))
+                cases.append(Case.of(run.scenario, result, apparatus))
                 entries[run.scenario] = entry
         vendor = entries[None].vendor
         offsets = offsets_of(study, vendor)
-        chosen = worst_cases(cases[0], cases[1:], offsets)
+        pack_text = queries.analysis(session, analysis_id).rules
+        limits = list(kit_limits(RulePack.model_validate_json(pack_text), base.nominal_hz))
+        band = kit_band(base, cases, limits)
+        chosen = worst_cases(cases, band, limits, offsets)
         loaded = [load(session, find_run(session, analysis_id, case.scenario).id) for case in chosen]
         reach = Reach.of(queries.settings_of(study).options.tolerance)
     points = {scenario: _coordinates(entry) for scenario, entry in entries.items()}
@@ -108,7 +112,7 @@ def draft(database: Database, analysis_id: AnalysisId, apparatus: str) -> KitPre
         base_mva=units[0].base_mva,
         nominal_hz=base.nominal_hz,
         band=band,
-        limits=list(kit_limits(loaded[0].pack, base.nominal_hz)),
+        limits=limits,
         equivalents=equivalents,
     )
     network = next(inputs.network for inputs in loaded if inputs.scenario is None)

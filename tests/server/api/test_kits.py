@@ -17,9 +17,9 @@ def swept(exchange):
     study = SmallStudy(exchange)
     scenarios = [
         {
-            "name": f"weak-{study.tag}",
-            "outages": [study.line("sa")],
-            "dispatch": {study.unit["a"]: {"p_mw": 23.21}},
+            "name": f"worse-{study.tag}",
+            "scale": {study.unit["a"]: 0.3},
+            "dispatch": {study.unit["a"]: {"p_mw": 6.963}},
         },
         {"name": f"harmless-{study.tag}", "dispatch": {study.unit["c"]: {"p_mw": 17.2}}},
     ]
@@ -61,9 +61,9 @@ def test_no_kit_exists_until_the_operator_releases_the_one_that_it_previewed(ope
 def test_a_kit_holds_the_worst_cases_coarsely_and_names_none(operator, swept):
     study, analysis = swept
     shown = KitPreview.model_validate(operator.get(f"/analyses/{analysis}/kit", apparatus=study.unit["a"]))
-    assert set(shown.scenario_names.values()) == {None, f"weak-{study.tag}"}
+    assert set(shown.scenario_names.values()) == {None, f"worse-{study.tag}"}
     text = shown.kit.model_dump_json()
-    assert not [name for name in [*study.kept_from("a"), "weak-", "23.21"] if name in text]
+    assert not [name for name in [*study.kept_from("a"), "worse-", "23.21"] if name in text]
     requested = [request["operating_point"] for request in study.requests("a")]
     assert all(one.ports[0].operating_point.model_dump() in requested for one in shown.kit.equivalents)
     assert not [sentence for sentence in shown.fidelity if "disagree" in sentence]
@@ -86,7 +86,7 @@ def test_the_pages_preview_release_and_hand_over_a_kit(exchange, operator, swept
     assert "Release this kit" not in console.read(f"{here}/kit", **query)
     console.post(f"{here}/release")
     assert "pre-check kit" not in portal.read(f"/portal/analyses/{analysis}")
-    assert f"weak-{study.tag}" in console.read(f"{here}/kit", **query)
+    assert f"worse-{study.tag}" in console.read(f"{here}/kit", **query)
     assert console.post(f"{here}/kit?apparatus={study.unit['a']}").status_code == 303
     assert "has been given a kit" in console.read(f"{here}/release", vendor=study.vendor["a"])
     assert "Download the kit" in portal.read(f"/portal/analyses/{analysis}")

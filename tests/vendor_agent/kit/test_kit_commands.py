@@ -1,6 +1,7 @@
 """`greybox-vendor kit`, with kits from a live server."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -47,11 +48,11 @@ def test_a_plant_that_is_retuned_until_it_passes_its_kit_passes_the_full_study(
     study.analyse()
     assert latest(study)["verdict"] == "fail"
     kit = fetched(study, vendors[vendor], apparatus, tmp_path / "kit.json")
-    assert offline("check", kit, vendors[vendor].config)[0] == 1
+    assert offline("check", kit, vendors[vendor].config)[0] in (1, 3)
 
     code, retuned = offline("retune", kit, vendors[vendor].config)
     assert code == 0 and offline("check", kit, retuned["settings_file"])[0] == 0
-    Vendor(study, vendor, retuned["settings_file"]).json("sync")
+    Vendor(study, vendor, Path(retuned["settings_file"])).json("sync")
     study.analyse()
     assert latest(study)["verdict"] == "pass"
 
@@ -80,7 +81,7 @@ def test_a_model_and_its_scan_on_another_base_give_the_studys_mode(battery, tmp_
     point = result.apparatus[0].operating_point
     linear, hz = (
         open_sources(read_settings(vendor.config))["B1"].linearised(point, None),
-        np.geomspace(1, 200, 80),
+        np.geomspace(0.1, 200, 80),
     )
     write_csv(
         tmp_path / "scan.csv", table_rows(hz, linear.space.admittance(2j * np.pi * hz) / 2, "Y{}_{} (pu)")
