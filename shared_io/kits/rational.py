@@ -14,6 +14,9 @@ from shared_schema.base import Block, Complex
 from shared_schema.kit import Equivalent, Term
 
 _RELOCATIONS = 12
+# An inductor's impedance draws a pole towards infinity, where its term and the constant would cancel to no
+# digits. No pole lies further out than this multiple of the highest frequency.
+_FURTHEST = 300.0
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ def fit(s: Complexes, blocks: Complexes, order: int, least_damping: float | None
     tried = []
     for _ in range(_RELOCATIONS):
         poles = _relocated(s, values, weights, poles)
+        poles = poles / np.maximum(abs(poles) / (_FURTHEST * abs(s).max()), 1)
         poles = poles if least_damping is None else _damped(poles, least_damping)
         basis = np.column_stack((_basis(s, poles), np.ones(len(s))))
         found = [_solved(basis * w[:, None], v * w) for v, w in zip(values.T, weights.T, strict=True)]

@@ -115,3 +115,20 @@ def test_a_noisy_scan_gives_the_models_modes(r):
     modes = judged_modes(kit, equivalent, scanned_plant(kit, HZ, noisy, None))
     found = sorted((mode.eigenvalue for mode in modes), key=lambda value: value.imag)
     assert found == pytest.approx(circuit_modes(r, 0.5), rel=5e-3)
+
+
+def test_a_purely_inductive_grid_gives_the_circuits_mode_to_many_digits():
+    kit, equivalent = capacitor_kit()
+    grid = fit(S, 0.03 * np.eye(2) + 0.3 * (S[:, None, None] / OMEGA * np.eye(2) + TURN), 2, 0.05)
+    inductive = equivalent.model_copy(
+        update={"constant": Block.of(grid.constant.ravel()), "terms": grid.terms()}
+    )
+    # A capacitor xc = 0.05 behind a winding of 0.02 + j0.2, as an admittance.
+    turning = S[:, None, None] / OMEGA * np.eye(2) + TURN
+    plant = np.linalg.inv(0.02 * np.eye(2) + 0.2 * turning + 0.05 * np.linalg.inv(turning))
+    found = judged_modes(kit, inductive, scanned_plant(kit, HZ, plant, True))
+    truth = OMEGA * (np.roots([0.5, 0.05, 0.05]) + 1j)
+    assert np.sort_complex([mode.eigenvalue.imag for mode in found]) == pytest.approx(
+        np.sort(truth.imag), rel=1e-4
+    )
+    assert [mode.eigenvalue.real for mode in found] == pytest.approx(truth.real, rel=1e-2)

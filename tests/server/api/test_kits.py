@@ -14,12 +14,18 @@ from tests.support.pages import Reader
 
 @pytest.fixture
 def swept(exchange):
-    study = SmallStudy(exchange)
+    def with_lossless_ring(network):
+        """Without its direct line, `a` then has far more reactance and no more resistance."""
+        for branch in network["branches"][1:3]:
+            branch["r"] = 1e-4
+        return network
+
+    study = SmallStudy(exchange, network=with_lossless_ring)
     scenarios = [
         {
             "name": f"worse-{study.tag}",
-            "scale": {study.unit["a"]: 0.3},
-            "dispatch": {study.unit["a"]: {"p_mw": 6.963}},
+            "outages": [study.line("sa")],
+            "dispatch": {study.unit["a"]: {"p_mw": 23.21}},
         },
         {"name": f"harmless-{study.tag}", "dispatch": {study.unit["c"]: {"p_mw": 17.2}}},
     ]
