@@ -72,6 +72,9 @@ class ViewMode(Part):
     damping_uncertainty: float | None = Field(
         None, description="The same for `damping_ratio`, which the policy blurs less than the frequency"
     )
+    sign_certain: bool = Field(
+        False, description="The data settle whether it grows, even if the policy's errors widen the radius"
+    )
     clustered: bool = Field(False, description="The factors are sums over modes too close to tell apart")
     participants: list[ViewParticipant] = Field(description="The vendor's own apparatus")
 

@@ -138,6 +138,7 @@ def _mode(
             "established": mode.established,
             "uncertainty": radius,
             "damping_uncertainty": spread,
+            "sign_certain": mode.established and abs(mode.eigenvalue.re) > mode.total_uncertainty,
             "clustered": mode.cluster is not None,
             "participants": participants,
         }

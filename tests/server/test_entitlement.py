@@ -287,6 +287,7 @@ def test_protected_figures_lie_within_their_stated_errors_and_show_growth(dampin
     assert abs(complex(told.eigenvalue) - complex(exact.eigenvalue)) + exact.uncertainty <= told.uncertainty
     assert abs(told.damping_ratio - damping_ratio) <= told.damping_error()
     assert abs(damping_ratio) < 1e-9 or told.damping_ratio * damping_ratio >= 0
+    assert told.sign_certain == (abs(exact.eigenvalue.re) > exact.uncertainty)
     factor, truth = (np.array(m.participants[0].factor.rows()) for m in (told, exact))
     assert 0 < np.linalg.norm(factor - truth) <= told.participants[0].factor_error * np.linalg.norm(factor)
 

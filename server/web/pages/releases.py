@@ -10,6 +10,7 @@ from server.web.addresses import address
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.visits import SignedIn
 from server.web.sheets.view import ViewSheet
+from server.web.wording import named_vendors
 from shared_schema.base import Name
 
 router = router_for("operator", prefix="/console/analyses/{analysis}")
@@ -19,7 +20,7 @@ router = router_for("operator", prefix="/console/analyses/{analysis}")
 def preview(visit: SignedIn, analysis: str, vendor: str | None = None, mode: str | None = None) -> Response:
     info = analyses.get(visit.services, visit.caller, analysis)
     units = results.network(visit.services, visit.caller, analysis).apparatus
-    vendors = sorted({unit.vendor for unit in units})
+    vendors = named_vendors(sorted({unit.vendor for unit in units}))
     show = partial(page, visit, "console/release.html", analysis=info, vendors=vendors)
     if not vendors:
         return show(preview=None)
