@@ -81,10 +81,10 @@ class ResultSheet:
         )
         reservations = (
             ("fail" in own, "breaks a rule"),
-            ("fail" in others, "another breaks a rule"),
+            ("fail" in others, "another case breaks a rule"),
             ("inconclusive" in own, "is not shown to meet every rule"),
-            ("inconclusive" in others, "another is not shown to meet every rule"),
-            (self.troubled, "another is not shown to be"),
+            ("inconclusive" in others, "another case is not shown to meet every rule"),
+            (self.troubled, "another case is not shown to be"),
         )
         return next((text for holds, text in reservations if holds), "")
 

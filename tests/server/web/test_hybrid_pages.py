@@ -1,11 +1,15 @@
 """The pages and the report of an AC/DC grid with converters of several ports and a black-box cable."""
 
 import json
+import re
 
+import numpy as np
 import pytest
 
+from shared_schema.submission import Submission
+from tests.server.web.test_portal_scans import hidden, sending
 from tests.support.exchange import HybridStudy
-from tests.support.pages import Reader, words
+from tests.support.pages import Reader, figures, words
 
 
 @pytest.fixture
@@ -13,18 +17,41 @@ def console(exchange):
     return Reader(exchange.client, exchange.operator.token)
 
 
-def upload(console, study, document):
-    files = {"submission": ("scan.json", json.dumps(document))}
-    return console.post(f"/console{study.path}/black-boxes", files=files)
+def upload(console, study, name, data):
+    request = re.search(r'<option value="(\w+)">cable: ', console.get(f"/console{study.path}/vendors").text)[
+        1
+    ]
+    return console.post(
+        f"/console{study.path}/black-boxes", {"request": request}, files={"scan": (name, data)}
+    )
 
 
 def test_the_operator_uploads_a_black_box_and_no_vendors_apparatus(console, exchange):
     study = HybridStudy(exchange, "upload")
     assert "The black-box networks cable have no scan yet" in console.read(f"/console{study.path}")
-    assert 400 <= upload(console, study, study.document("H1")).status_code < 500
-    stored = upload(console, study, study.document("cable"))
+    assert upload(console, study, "h.json", json.dumps(study.document("H1"))).status_code == 422
+    vendors_own = {"request": study.requests("H1")[0]["id"]}
+    assert console.post(f"/console{study.path}/black-boxes", vendors_own).status_code == 404
+    stored = upload(console, study, "cable.json", json.dumps(study.document("cable")))
     assert console.read(stored.headers["Location"]).count("AC port") == 2
     assert "have no scan yet" not in console.read(f"/console{study.path}")
+
+
+def test_a_black_boxs_scan_file_is_asked_about_shown_and_stored(console, exchange, tmp_path):
+    study = HybridStudy(exchange, "scan")
+    truth, here = study.submissions["cable"], f"/console{study.path}/black-boxes"
+    np.savez(tmp_path / "cable.npz", frequency_hz=truth.frequency_hz, Y=truth.admittance())
+    asking = upload(console, study, "cable.npz", (tmp_path / "cable.npz").read_bytes())
+    print(words(asking.text), re.findall(r'name="(answer[^"]+)"', asking.text))
+    said = {"base_mva": truth.base_mva, "unit": "pu", "frame": "dq", "q_axis": "leading", "current": "inward"}
+    said["ports"] = ",".join(port.id for port in truth.ports)
+    answers = {f"answer.{key}": str(value) for key, value in said.items()}
+    shown = console.post(here, hidden(asking.text) | answers)
+    print(words(shown.text))
+    assert figures(shown.text)
+    stored = console.post(here, hidden(shown.text) | answers | sending(shown.text))
+    document = study.operator.get(f"{stored.headers['Location'].removeprefix('/console')}/document")
+    assert Submission.model_validate(document).admittance() == pytest.approx(truth.admittance(), rel=1e-9)
 
 
 def test_every_page_shows_dc_buses_ports_and_black_boxes(console, exchange):

@@ -46,7 +46,7 @@ def test_the_ranking_marks_its_estimates_and_its_worst_become_scenarios(console,
     _, base, *rows = map(words, table[0].split("<tr>")[1:])
     assert base.startswith("Base case")
     assert [row.split()[1] for row in rows] == worst
-    assert ["Estimated" in row for row in rows] == [outage["estimate"] for outage in found["outages"]]
+    assert ["estimate" in row.lower() for row in rows] == [outage["estimate"] for outage in found["outages"]]
     assert sum("Solved in full" in row for row in rows) == 1
     assert study.line("sc") in console.read(here).partition("Set apart:")[2]
     searched = console.read(here, find=worst[-1].upper()).partition("Find")[2].partition("Pairs of")[0]

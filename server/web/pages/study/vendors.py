@@ -7,6 +7,7 @@ from fastapi import Request, Response
 
 from server.exchange.access import invitations
 from server.exchange.studies import networks, studies
+from server.exchange.submissions import black_boxes
 from server.web.pages import fields
 from server.web.pages.answers import FORM_CHECK, page, router_for, see
 from server.web.pages.fields import Paged
@@ -40,7 +41,7 @@ def vendors(visit: SignedIn, study: str, paging: Paged, find: str = "") -> Respo
         study=studies.get(visit.services, visit.caller, study),
         vendors=vendor_rows(apparatus, vendor_tokens(visit, study)),
         unassigned=[u.apparatus for u in apparatus if lacks_a_vendor(u)],
-        black_boxes=[unit for unit in apparatus if unit.passive],
+        black_boxes=black_boxes.requests(visit.services, visit.caller, study),
         apparatus=fields.one_page(found, paging),
         units=units,
         paging=paging,
