@@ -66,6 +66,9 @@ def entered(form: Mapping[str, object]) -> dict[str, str]:
 
 def optional_uploads(form: FormData, field: str) -> list[Upload]:
     files = [value for value in form.getlist(field) if isinstance(value, UploadFile)]
+    for file in files:
+        # So that a second reader of the same form gets the whole file too.
+        file.file.seek(0)
     return [Upload(file.filename, file.file.read()) for file in files if file.filename]
 
 

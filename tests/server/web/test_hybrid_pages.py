@@ -42,12 +42,10 @@ def test_a_black_boxs_scan_file_is_asked_about_shown_and_stored(console, exchang
     truth, here = study.submissions["cable"], f"/console{study.path}/black-boxes"
     np.savez(tmp_path / "cable.npz", frequency_hz=truth.frequency_hz, Y=truth.admittance())
     asking = upload(console, study, "cable.npz", (tmp_path / "cable.npz").read_bytes())
-    print(words(asking.text), re.findall(r'name="(answer[^"]+)"', asking.text))
     said = {"base_mva": truth.base_mva, "unit": "pu", "frame": "dq", "q_axis": "leading", "current": "inward"}
     said["ports"] = ",".join(port.id for port in truth.ports)
     answers = {f"answer.{key}": str(value) for key, value in said.items()}
     shown = console.post(here, hidden(asking.text) | answers)
-    print(words(shown.text))
     assert figures(shown.text)
     stored = console.post(here, hidden(shown.text) | answers | sending(shown.text))
     document = study.operator.get(f"{stored.headers['Location'].removeprefix('/console')}/document")
