@@ -49,6 +49,9 @@ def concern(
         return Concern.HARMLESS
     # Only the operator's modes keep the parts of their uncertainty apart.
     error = getattr(mode, "total_uncertainty", mode.uncertainty)
+    if getattr(mode, "sign_certain", False):
+        # A vendor's radius includes the policy's blurring, which never moves a mode across the axis.
+        error = 0.0
     if mode.established and mode.eigenvalue.re > error:
         return Concern.GROWING
     if mode.eigenvalue.re >= -error and (mode.established or verdict_open):

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from server.analysis.fit.passivity import ROUNDING, Conductance, conductance
+from server.analysis.fit.passivity import Conductance, conductance
+from server.analysis.fit.positive_real import ROUNDING
 from server.analysis.model.inputs import describe
 from server.analysis.model.unit import Unit
 from server.compliance.demands import required_points

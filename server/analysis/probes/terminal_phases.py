@@ -75,23 +75,34 @@ def phase_scan(assembly: Assembly, k: int, rows: slice, band: Band, modes: Itera
     hz, loop = resolved(assembly, k, hz, lambda found: loop_impedance(found, rows)[:, None], unseen)
     total = loop_impedance(loop, rows)
     rising = np.flatnonzero((total.imag[:-1] < 0) & (total.imag[1:] >= 0) & (hz[:-1] * hz[1:] > 0))
+    found = [_crossing(assembly, k, rows, hz[i : i + 2].copy(), total[i : i + 2].copy()) for i in rising]
     return PhaseScan(
         hz + nominal,
         1 / positive_sequence(loop.admittance[:, rows, rows]),
         positive_sequence(loop.grid_impedance[:, rows, rows]),
         total,
-        [_crossing(assembly, k, rows, hz[i : i + 2].copy(), total[i : i + 2].copy()) for i in rising],
+        [crossing for crossing in found if crossing],
     )
 
 
-def _crossing(assembly: Assembly, k: int, rows: slice, hz: Floats, values: Complexes) -> Crossing:
-    slope = abs(values[1] - values[0]) / (math.tau * (hz[1] - hz[0]))
+def _crossing(assembly: Assembly, k: int, rows: slice, hz: Floats, values: Complexes) -> Crossing | None:
+    """The series resonance between two points. None for a parallel one, which is no mode of the loop.
+
+    Z·Z″/Z′² tells them apart: it is 0 beside a zero of the impedance, and 2 beside a pole.
+    """
+    step = (hz[1] - hz[0]) / 2
     for _ in range(_SECANT_STEPS):
         at = hz[0] - values[0].imag * (hz[1] - hz[0]) / (values[1].imag - values[0].imag)
         value = loop_impedance(loop_at(assembly, k, np.array([at])), rows)[0]
         side = int(value.imag >= 0)
         hz[side], values[side] = at, value
-    return Crossing(float(at) + assembly.network.nominal_hz, float(value.real), float(slope))
+    below, above = loop_impedance(loop_at(assembly, k, at + np.array([-step, step])), rows)
+    first, second = (above - below) / 2, above + below - 2 * value
+    if (value * second / first**2).real > 1:
+        return None
+    return Crossing(
+        float(at) + assembly.network.nominal_hz, float(value.real), float(abs(first) / (math.tau * step))
+    )
 
 
 def electrical_damping(assembly: Assembly, k: int, hz: Floats, machine: complex) -> Floats:

@@ -9,6 +9,7 @@ from server.export.sentences import in_the_phases as in_the_phases
 from server.web.figures.style import (
     BLUE,
     FAINT,
+    INK,
     MUTED,
     ORANGE,
     SERIES,
@@ -37,6 +38,7 @@ _NEGLIGIBLE = 1e-3
 # Layer 3 is drawn for this relative rise of each parameter, so that parameters of any unit compare.
 PARAMETER_STEP = 0.01
 _BETTER = "← better damped"
+_SWINGS = (*SERIES, INK, MUTED)
 _REACH = [-1.3, 1.3]
 
 
@@ -117,7 +119,7 @@ def layer2_parts(mode: AnyMode) -> Figure:
         _bars([shift.real for shift in shifts], BLUE) | shared | {"name": "Re λ: damping"},
         _bars([shift.imag for shift in shifts], ORANGE) | shared | {"name": "Im λ: frequency"},
     ]
-    title = f"{_BETTER}    Shift of λ for {PARAMETER_STEP:.0%} less impedance (1/s)"
+    title = f"{_BETTER}    Shift of λ (1/s)"
     return _bar_chart(parts, [name for name, *_ in rows], axis(title, zerolinecolor=MUTED))
 
 
@@ -149,7 +151,7 @@ def compass(shape: ModeShape) -> Figure:
     """Arrows that point the same way swing together, and opposite ones swing against each other."""
     tips = [complex(swing) for swing in shape.swings.values()]
     traces = [
-        arrow(tip, SERIES[index % len(SERIES)], name if clear else "")
+        arrow(tip, _SWINGS[index % len(_SWINGS)], name if clear else "")
         | {
             "name": label(name),
             "hovertext": ["", hover(name, f"{abs(tip):.0%} at {math.degrees(cmath.phase(tip)):.0f}°")],

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import greybox
+from server.analysis.probes.terminal import terminal_view
 from server.compliance.demands import demands
 from server.compliance.groups import group_findings
 from server.compliance.listing import needed_modes
@@ -15,7 +16,7 @@ from server.compliance.packs import load_pack
 from server.export.junit import junit_xml
 from server.export.tables import export_csv
 from shared_schema.base import Band
-from shared_schema.submission import OperatingPoint
+from shared_schema.submission import OperatingPoint, Spectrum
 from tests.server.compliance.test_connection import beside_coil, marked
 from tests.server.compliance.test_rules import check, pack
 from tests.support import resonance
@@ -190,3 +191,21 @@ def test_every_kind_of_rule_takes_converters_and_no_black_box_is_blamed():
     assert not [finding.message for finding in found if "Not assessed" in finding.message]
     growth = max(finding.measured for finding in found if finding.kind == "stability")
     assert math.isclose(growth, grid.truth().eigenvalues.real.max(), rel_tol=1e-4)
+
+
+def test_a_peak_of_the_impedance_is_no_crossover():
+    # With Z = 3 − 400/(s + 20 − jω) in the phases, R is negative at the peak and X rises through zero there.
+    case = resonance.case()
+    hz = np.array(case.submissions[0].frequency_hz)
+    upper, lower = (3 - 400 / (20 + 1j * math.tau * (sign * hz + 25)) for sign in (1, -1))
+    even, odd = (upper + lower.conj()) / 2, (upper - lower.conj()) / 2j
+    blocks = np.array([[even, -odd], [odd, even]]).transpose(2, 0, 1)
+    scan = case.submissions[0].model_copy(update={"spectrum": Spectrum.of(blocks)})
+    line = case.network.branches[0].model_copy(update={"xc": 0.0})
+    case = greybox.Case(case.network.model_copy(update={"branches": [line]}), [scan])
+    view = terminal_view(case.network, case.submissions, "coil")
+    frame = view.phase_frame
+    at = frame.frequency_hz.index(25.0)
+    assert frame.total.im[at - 5] < 0 < frame.total.im[at + 5]
+    assert frame.total.re[at] < -10
+    assert not [crossover for crossover in frame.crossovers if abs(crossover.frequency_hz - 25) < 2]
