@@ -72,15 +72,32 @@ def compute(
 ) -> Outcome:
     from server.analysis.pipeline import analyse
     from server.compliance.evaluate import evaluate, report, unassessed
+    from server.compliance.listing import needed_modes
 
     network, submissions = inputs.network, inputs.submissions
     scenario, category = inputs.scenario, inputs.category
+    # Nobody reads every mode of hundreds of scenarios, and on a large grid the rules need only a few.
+    question = needed_modes(inputs.pack, network.nominal_hz) if inputs.in_large_sweep else None
     result = analyse(
-        network, submissions, inputs.options, fits=fits, progress=progress, solved=inputs.solved, start=start
+        network,
+        submissions,
+        inputs.options,
+        fits=fits,
+        progress=progress,
+        solved=inputs.solved,
+        start=start,
+        question=question,
     )
     try:
         findings = evaluate(
-            inputs.pack, result, network, submissions, fits=fits, scenario=scenario, category=category
+            inputs.pack,
+            result,
+            network,
+            submissions,
+            fits=fits,
+            scenario=scenario,
+            category=category,
+            question=question,
         )
     except GreyboxError as error:
         # A rule that cannot be applied must not cost the operator the result.

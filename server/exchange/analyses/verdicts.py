@@ -10,7 +10,6 @@ from server.exchange.access import access
 from server.exchange.access.callers import Caller, record
 from server.exchange.analyses.results import require_ended
 from server.exchange.analyses.run_inputs import category_of
-from server.grid.topology import some_of
 from server.services.services import Services
 from server.store import queries
 from server.store.columns import failure, unpack
@@ -59,10 +58,6 @@ def full_report(
 
     row = queries.analysis(session, analysis_id)
     pack = RulePack.model_validate_json(row.rules)
-    if apart := json.loads(row.set_apart or "[]"):
-        note = "Scenarios that island the grid or have no power flow were set apart"
-        note += f": {some_of(apart)}." if with_causes else "."
-        pack = pack.model_copy(update={"not_covered": [*pack.not_covered, note]})
     findings: list[Finding] = []
     for run in queries.runs(session, analysis_id):
         if stopped := failure(run.error):
@@ -71,5 +66,5 @@ def full_report(
             )
         elif run.report:
             findings += unpack(ComplianceReport, run.report).findings
-    checked = evaluate.report(pack, findings)
+    checked = evaluate.with_set_apart(evaluate.report(pack, findings), json.loads(row.set_apart or "[]"))
     return checked if with_causes else compliance_report(checked)
