@@ -52,7 +52,7 @@ class Outage(Part):
     own_power_flow: bool = Field(False, description="If false, the base case's operating point was held")
     mode: PlantMode | None = Field(description="None if the plant takes part in no poorly damped mode")
     unstable: bool = Field(description="Whether a mode that the plant takes part in grows")
-    short_circuit_ratio: float | None = Field(description="None if it is infinite, or at a DC port")
+    short_circuit_ratio: float | None = Field(description="None where it is infinite or undefined")
     stability: Stability | None = Field(None, description="The whole grid's verdict, if solved in full")
     reasons: list[str] = Field([], description="Why that verdict is what it is")
     estimated_damping_ratio: float | None = Field(None, description="What a full solution has replaced")

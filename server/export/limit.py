@@ -1,6 +1,7 @@
 """A limit as sentences, and its search as flat tables, each with its header first."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 from server.export.rows import Row
 from shared_schema.limit_search import Limit, Obstacle, Quantity
@@ -54,6 +55,13 @@ def remarks(limit: Limit) -> Iterator[str]:
         yield from (f"Needed: {need.message.rstrip('.')}." for need in beyond.needs)
         if limit.fails_at is not None and limit.obstacle != "rule":
             yield f"A rule surely fails at {amount(quantity, limit.fails_at)}."
+    milder = (
+        list(takewhile(lambda step: step.value != limit.value, limit.steps))
+        if limit.value is not None
+        else []
+    )
+    if unmet := [step for step in milder if step.verdict != "pass"]:
+        yield f"The rules are not met at the milder value of {amount(quantity, unmet[-1].value)} either."
     yield from (f"Assumed: {notice.message}." for notice in limit.assumptions)
 
 

@@ -7,6 +7,7 @@ from the present value until the verdict changes, and then halves the last step.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 
 from server.analysis.fit.cache import FitCache, MemoryFits
 from server.analysis.progress import Progress, silent
@@ -104,15 +105,16 @@ class _Search:
         """The last position that passes, the next one, and the first that fails. Any may be lacking."""
         start = self._position(self.variants.start)
         walk = sorted({0.0, 1.0, *(min(max(start + k / _STEPS, 0.0), 1.0) for k in range(-_STEPS, _STEPS))})
-        # A harsher value can pass where the present one is only in doubt, but not beyond one that fails.
-        milder = [at for at in reversed(walk) if at <= start]
+        milder, harsher = [at for at in reversed(walk) if at <= start], [at for at in walk if at > start]
         passing = next((at for at in milder if self._passes(at)), None)
-        for at in (at for at in walk if at > (start if passing is None else passing)):
-            if passing is None and any(self._ends(other) for other in self.steps if other >= start):
-                break
-            if self._passes(at) and (passing is None or passing == walk[walk.index(at) - 1]):
+        if passing is None:
+            # Some plants do worse on a strong grid, so a harsher value may pass where no milder one does.
+            solvable = takewhile(self._is_solved, harsher)
+            passing = next((at for at in solvable if self._passes(at)), None)
+        for before, at in pairwise([at for at in walk if passing is not None and at >= passing]):
+            if self._passes(at) and passing == before:
                 passing = at
-            elif self._ends(at):
+            elif self._fails(at) or not self._is_solved(at):
                 break
         if passing is None:
             return None, start, min((at for at in self.steps if self._fails(at)), default=None)
@@ -137,9 +139,10 @@ class _Search:
     def _fails(self, at: float) -> bool:
         return self._step(at).verdict == "fail"
 
-    def _ends(self, at: float) -> bool:
-        """Whether there is no point in walking further: a rule fails, or the grid cannot be analysed."""
-        return self._fails(at) or at not in self.modes
+    def _is_solved(self, at: float) -> bool:
+        """Whether the base case has modes there. If not, there is no point in walking further."""
+        self._step(at)
+        return at in self.modes
 
     def _value(self, at: float) -> float:
         low, high = self.request.span

@@ -138,8 +138,7 @@ def _criteria(assembly: Assembly, request: ScreenRequest, options: AnalysisOptio
 
 def _outages(updates: Updates, estimates: Estimates) -> list[Outage]:
     """The grid with no further line out, and then with each."""
-    own, modes = next(iter(estimates.known), None), estimates.worst
-    own_ratio, ratios = short_circuit_ratios(updates)
+    modes = [next(iter(estimates.known), None), *estimates.worst]
     names = [None, *(line.name for line in updates.lines)]
     return [
         Outage(
@@ -148,9 +147,9 @@ def _outages(updates: Updates, estimates: Estimates) -> list[Outage]:
             own_power_flow=name is None,
             mode=mode,
             unstable=grows(mode),
-            short_circuit_ratio=ratio if math.isfinite(ratio) else None,
+            short_circuit_ratio=ratio,
         )
-        for name, mode, ratio in zip(names, [own, *modes], [own_ratio, *ratios.tolist()], strict=True)
+        for name, mode, ratio in zip(names, modes, short_circuit_ratios(updates), strict=True)
     ]
 
 

@@ -19,8 +19,10 @@ from shared_schema.errors import AnalysisError
 from shared_schema.network import Network
 from shared_schema.scenario import Scenario
 from shared_schema.screening import LEAST_SHARE
+from tests.server.grid.dynamics.samples import dynamics
 from tests.support import demonstration, events_plants, whitebox
-from tests.support.whitebox_grids import FREQUENCY_HZ, Space, submission_of
+from tests.support.events_families import radial
+from tests.support.whitebox_grids import Space, submission_of
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,42 @@ def nets_nyps():
 
 def from_records(folder):
     """A PSS/E case with its dynamic records."""
+    return _of_records(import_network(folder / "grid.raw", dyr=folder / "grid.dyr").network)
 
-    def spaces(network):
-        points = solve_power_flow(network).operating_points
+
+def _of_records(network):
+    def spaces(variant):
+        points = solve_power_flow(variant).operating_points
         return {
-            unit.id: _space(unit.dynamics, points[unit.id], network.nominal_hz) for unit in network.apparatus
+            unit.id: _space(unit.dynamics, points[unit.id], variant.nominal_hz) for unit in variant.apparatus
         }
 
-    return OutageGrid(import_network(folder / "grid.raw", dyr=folder / "grid.dyr").network, spaces, [])
+    return OutageGrid(network, spaces, [])
+
+
+def machine_ring():
+    """Three machines with exciters on a heavily loaded ring, where an outage moves the operating point far."""
+    lines = [("1", "2", 0.3), ("2", "3", 0.25), ("3", "4", 0.2), ("4", "1", 0.35), ("1", "3", 0.5)]
+    document = {
+        "base_mva": 100.0,
+        "nominal_hz": 60.0,
+        "buses": [{"id": b, "type": {"3": "slack", "4": "pq"}.get(b, "pv")} for b in "1234"],
+        "branches": [
+            {"id": f"L{i}{j}", "from": i, "to": j, "r": x / 10, "x": x, "b": 0.03} for i, j, x in lines
+        ],
+        "loads": [{"id": "D3", "bus": "3", "p_mw": 150.0}, {"id": "D4", "bus": "4", "p_mw": 60.0}],
+        "apparatus": [
+            {
+                "id": f"G{b}",
+                "bus": b,
+                "vendor": "v",
+                "p_mw": 80.0,
+                "dynamics": dynamics("GENROU", "SEXS", "TGOV1"),
+            }
+            for b in "123"
+        ],
+    }
+    return _of_records(Network.model_validate(document))
 
 
 def _space(dynamics, point, nominal_hz):
@@ -160,14 +190,24 @@ def wind_corridor(seed=0):
         "apparatus": [{"id": name, "bus": name, "vendor": name, "p_mw": 70.0} for name in plants],
     }
 
-    def spaces(network):
-        points = solve_power_flow(network).operating_points
+    return _scanned(Network.model_validate(document), plants)
+
+
+def radial_farm(compensation):
+    """A doubly fed wind farm at the end of one compensated line."""
+    random = np.random.default_rng(2)
+    network = radial(random, {"wind": 50.0}, 0.4, compensation, 20.0, 60.0)
+    return _scanned(network, {"wind": events_plants.turbine(random)})
+
+
+def _scanned(network, plants):
+    """With exact spectra at the base case's operating points."""
+
+    def spaces(variant):
+        points = solve_power_flow(variant).operating_points
         return {name: plant(points[name], 60.0) for name, plant in plants.items()}
 
-    network = Network.model_validate(document)
-    points, frequency_hz = solve_power_flow(network).operating_points, FREQUENCY_HZ
-    own = [
-        submission_of(name, space, points[name], 60.0, frequency_hz)
-        for name, space in spaces(network).items()
-    ]
-    return OutageGrid(network, spaces, own)
+    points = solve_power_flow(network).operating_points
+    return OutageGrid(
+        network, spaces, [submission_of(k, v, points[k], 60.0) for k, v in spaces(network).items()]
+    )

@@ -8,7 +8,6 @@ import numpy as np
 
 from server.grid.dynamics.diagram import Equations
 from server.grid.dynamics.inverters import VALID_TO_HZ
-from server.grid.dynamics.machines import gencls
 from server.grid.dynamics.modal import pole_residue_form
 from server.grid.dynamics.units import Record, draw_unit, records_of
 from server.grid.rational import RationalAdmittance
@@ -37,11 +36,8 @@ class LinearUnit:
         self.description = " + ".join(record.model for record in dynamics.records)
         self.valid_to_hz = VALID_TO_HZ if "converter" in self._records else None
         machine = self._records.get("machine")
-        # An infinite bus, and a classical machine that nothing damps.
+        # A machine with no inertia stands for an infinite bus.
         self.fixed_angle = machine is not None and not machine.values["H"]
-        self.undamped = (
-            machine is not None and machine.model is gencls and not (self.fixed_angle or machine.values["D"])
-        )
         self.notices = tuple(
             Notice(code=code, message=f"{name}: {what}", apparatus=name)
             for code, what in dict.fromkeys([*diagram.notes, *self._scope(dynamics)])
