@@ -89,7 +89,8 @@ def test_only_tables_need_pandas(documents, monkeypatch):
 
 
 def test_importing_loads_no_heavy_library():
-    script = "import greybox, sys; print([m for m in ('pandas', 'plotly', 'fastapi', 'sqlalchemy') if m in sys.modules])"
+    heavy = "pandas", "plotly", "fastapi", "sqlalchemy"
+    script = f"import greybox, sys; print([name for name in {heavy} if name in sys.modules])"
     assert (
         subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True).stdout
         == "[]\n"

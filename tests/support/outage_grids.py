@@ -111,7 +111,7 @@ def _of_records(network):
 
 
 def machine_ring():
-    """Three machines with exciters on a heavily loaded ring, where an outage moves the operating point far."""
+    """Three machines with exciters on a heavily loaded ring, where an outage moves the angles far."""
     lines = [("1", "2", 0.3), ("2", "3", 0.25), ("3", "4", 0.2), ("4", "1", 0.35), ("1", "3", 0.5)]
     document = {
         "base_mva": 100.0,

@@ -142,7 +142,7 @@ def test_the_short_circuit_ratio_is_the_terminal_views():
 
 
 def in_sections(network):
-    """The line L3 as three sections with a shunt between two of them, beside a twin, and a three-winding star."""
+    """The line L3 as three sections with a shunt, beside a twin, and a three-winding star."""
     document = network.model_dump()
     line = next(b for b in document["branches"] if b["id"] == "L3")
     document["branches"].remove(line)
@@ -218,7 +218,7 @@ def test_progress_rises_to_the_end_and_can_cancel():
 
 
 def test_refusals(monkeypatch):
-    with pytest.raises(InputError, match="no apparatus 'tide'. It has wind, solar, steam"):
+    with pytest.raises(InputError, match=r"no apparatus 'tide'\. It has wind, solar, steam"):
         screened("tide")
     with pytest.raises(InputError, match="band to screen is empty"):
         screened("wind", from_hz=50.0, to_hz=5.0)
