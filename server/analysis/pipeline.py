@@ -121,9 +121,11 @@ def judge(
     `leading` is given, each mode keeps the layers of only that many network elements.
     """
     progress("Finding the modes", 0.0)
-    scope = search_for(assembly, options, part_of(progress, 0.0, 0.65), question, start)
+    scope = search_for(assembly, options, part_of(progress, 0.0, 0.65), question, start, leading)
     found, values = scope.found, scope.found.eigenvalues
-    listing = list_modes(assembly, values, options.accuracy_floor, leading, part_of(progress, 0.65, 0.9))
+    listing = list_modes(
+        assembly, values, options.accuracy_floor, leading, part_of(progress, 0.65, 0.9), scope.known
+    )
     progress("Checking against the samples", 0.9)
     check = check_samples(assembly, values[damping_ratios(values) < VERDICT_DAMPING])
     search = Search(

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from server.analysis.eigen.eigenmodes import Eigenmodes, follow_modes
 from server.analysis.eigen.region import Region
-from server.analysis.eigen.search import Eigenvalues, find_eigenvalues, is_large
+from server.analysis.eigen.search import Eigenvalues, find_eigenvalues, is_large, is_sparse
 from server.analysis.evidence.error_gain import HARMLESS_GAIN, error_gain, uncertain_units
 from server.analysis.evidence.verdict import VERDICT_DAMPING
 from server.analysis.limits import require_searchable
@@ -42,12 +43,16 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """What was `found` in `region`: all that grows, and all in `band` with less than `damping_ratio`."""
+    """What was `found` in `region`: all that grows, and all in `band` with less than `damping_ratio`.
+
+    `known` are those of its modes that the search has already worked out in full.
+    """
 
     found: Eigenvalues
     region: Region
     band: Band
     damping_ratio: float
+    known: Eigenmodes | None
 
 
 def search_for(
@@ -56,8 +61,9 @@ def search_for(
     progress: Progress,
     question: Question | None = None,
     start: Complexes | None = None,
+    leading: int | None = None,
 ) -> Scope:
-    """`start` are the eigenvalues of a like grid."""
+    """`start` are the eigenvalues of a like grid. Their modes keep the `leading` network elements."""
     system, data = assembly.system, assembly.band
     widest_hz = max((fit.band.high_hz for fit in assembly.fits if fit), default=0.0)
     whole = Region.of(data, 0.0, widest_hz)
@@ -70,8 +76,13 @@ def search_for(
         bottom = 2 * math.pi * band.low_hz if band.low_hz > data.low_hz else 0.0
         own = Region.of(band, damping)
         region = replace(whole, top=own.top, slope=own.slope, bottom=bottom / _HEADROOM)
-        found = find_eigenvalues(system, region, options.solver, progress, damping < _FEW_BELOW, start)
-        return Scope(found, region, band, damping)
+        followed = None
+        if start is not None and is_sparse(system, options.solver):
+            guesses = np.sort_complex(start[region.contains(start)])
+            followed = follow_modes(system, guesses, leading, part_of(progress, 0.0, 0.7))
+            progress = part_of(progress, 0.7, 1.0)
+        found = find_eigenvalues(system, region, options.solver, progress, damping < _FEW_BELOW, followed)
+        return Scope(found, region, band, damping, followed.modes if followed else None)
 
     band, damping = _asked(data, options, question)
     usual = max(options.max_damping_ratio, VERDICT_DAMPING)

@@ -9,6 +9,8 @@ from shared_schema.arrays import Complexes, Floats, Indices
 
 # Rounding alone parts a repeated eigenvalue by up to this share of its size.
 _REPEATED = 1e-8
+# Values are compared with the others this many at a time, which bounds the memory.
+_ROWS = 128
 
 
 def overlapping(values: Complexes, radii: Floats) -> list[Indices]:
@@ -39,7 +41,11 @@ def in_batches(groups: Sequence[Indices], size: int) -> Iterator[list[Indices]]:
 
 def _chains(values: Complexes, radii: Floats, reach: np.ufunc) -> list[Indices]:
     links: list[tuple[int, int]] = []
-    for k in range(1, len(values)):
-        near = abs(values[:k] - values[k]) <= reach(radii[:k], radii[k])
-        links += [(k, other) for other in np.flatnonzero(near).tolist()]
+    for start in range(0, len(values), _ROWS):
+        own, upto = slice(start, start + _ROWS), slice(start + _ROWS)
+        rows, others = np.nonzero(
+            abs(values[upto] - values[own, None]) <= reach(radii[upto], radii[own, None])
+        )
+        earlier = others < start + rows
+        links += zip((start + rows[earlier]).tolist(), others[earlier].tolist(), strict=True)
     return [np.array(group) for group in connected_groups(range(len(values)), links)]

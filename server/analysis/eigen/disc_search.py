@@ -46,7 +46,8 @@ class Effort:
 class Strip:
     """The discs over the part `low` ≤ Im λ < `high` of the region, and every eigenvalue inside them.
 
-    It adds no disc beyond `most_discs`, nor once it is `stopped`.
+    It adds no disc beyond `most_discs`, nor once it is `stopped`. `known` are eigenvalues that were reached
+    in another way; they count only outside the discs, which find everything within them afresh.
     """
 
     system: System
@@ -59,13 +60,16 @@ class Strip:
     centres: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     radii: Floats = field(default_factory=lambda: np.zeros(0))
     found: list[complex] = field(default_factory=list)
+    known: Complexes = field(default_factory=lambda: np.zeros(0, complex))
 
-    def follow(self, leads: Complexes) -> None:
-        """Adds a disc at each lead in this strip that lies in none, and then at the leads that it gives."""
+    def follow(self, leads: Complexes, onwards: bool = True) -> None:
+        """Adds a disc at each lead in this strip that lies in none, and `onwards` at the leads it gives."""
         left = leads[(leads.imag >= self.low) & (leads.imag < self.high)].tolist()[::-1]
         while left and self._may_go_on():
             if self._is_new(np.array([lead := left.pop()]))[0]:
-                left += self._add_disc(lead)
+                left += (
+                    self._add_disc(lead, self.effort.sizes if onwards else self.effort.sizes[:2]) * onwards
+                )
 
     def search(self, leads: Complexes | None = None, decaying_only: bool = False) -> None:
         """Follows the `leads`, and adds discs until they hold the whole strip, or its decaying part."""
@@ -86,7 +90,7 @@ class Strip:
             at, small = np.array([centre]), half < _EDGE * (abs(centre) + region.clearance)
             wanted = self._wanted(at)[0] and centre.real <= right and centre.imag <= top
             if self._is_new(at)[0] and (wanted or (small and not self._in_notch(centre))):
-                self.follow(np.array(self._add_disc(centre)[::-1], complex))
+                self.follow(np.array(self._add_disc(centre, self.effort.sizes)[::-1], complex))
                 squares.appendleft(square)
             elif half > STILL:
                 squares.extend((centre + corner * half / 2, half / 2) for corner in _CORNERS.tolist())
@@ -105,7 +109,7 @@ class Strip:
 
     def own(self) -> Complexes:
         """The eigenvalues found in this strip, whether in the region or just beside it."""
-        values = np.array(self.found, complex)
+        values = np.concatenate([self.found, self.known[self._is_new(self.known)]]).astype(complex)
         return values[(values.imag >= self.low) & (values.imag < self.high)]
 
     def _wanted(self, values: Complexes) -> Mask:
@@ -114,10 +118,10 @@ class Strip:
     def _is_new(self, values: Complexes) -> Mask:
         return np.asarray((abs(values[:, None] - self.centres) >= self.radii).all(axis=1))
 
-    def _add_disc(self, shift: complex) -> list[complex]:
+    def _add_disc(self, shift: complex, sizes: tuple[int, ...]) -> list[complex]:
         """Returns leads: estimates of wanted eigenvalues beyond the disc, the most promising last."""
-        arnoldi = Arnoldi(Inverter(self.system, shift), self.effort.block, self.effort.sizes[-1])
-        for size in self.effort.sizes:
+        arnoldi = Arnoldi(Inverter(self.system, shift), self.effort.block, sizes[-1])
+        for size in sizes:
             ritz = arnoldi.grow(size)
             radius = _radius(ritz, 4 * self.region.reach)
             ahead = ritz.values[ritz.distances > radius][:_LOOK_AHEAD]

@@ -22,6 +22,10 @@ _ITERATIONS = 2
 # `refine` stops at this relative step, and gives up on a guess after this many.
 _CONVERGED = 1e-9
 _MOST_REFINEMENTS = 12
+# A followed mode is reached when its residual can move it by no more than this share of its size. A guess
+# that needs more than this many further steps is better served by a disc.
+_FOLLOWED = 1e-8
+_FOLLOWING_STEPS = 4
 # An element of P is the outcome of at most about this many rounded operations.
 _ROUNDINGS = 16
 # Below this share of a mode's whole shape, an area's part in it is rounding.
@@ -74,23 +78,91 @@ _BY_MODE = [field.name for field in fields(Eigenmodes) if field.name != "widths"
 
 
 def eigenmodes(
-    system: System, eigenvalues: Complexes, leading: int | None = None, progress: Progress = silent
+    system: System,
+    eigenvalues: Complexes,
+    leading: int | None = None,
+    progress: Progress = silent,
+    known: Eigenmodes | None = None,
 ) -> Eigenmodes:
     """The modes at `eigenvalues` (M,), in that order. A repeated one is given as often as it occurs.
 
-    If `leading` is given, each mode keeps the layers of only that many network elements.
+    If `leading` is given, each mode keeps the layers of only that many network elements. Modes that are
+    among the `known` ones are not worked out again.
     """
-    found = _at_terminals(system, eigenvalues[:0], *np.zeros((2, system.order, 0), complex), leading)
-    arrays = {name: getattr(found, name) for name in _BY_MODE}
-    arrays = {name: np.empty((len(eigenvalues), *a.shape[1:]), a.dtype) for name, a in arrays.items()}
-    groups, done = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues)), 0
+    found, done = _room_for(system, len(eigenvalues), leading), 0
+    groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
+    if known is not None and len(known):
+        alone = np.array([group[0] for group in groups if len(group) == 1], np.intp)
+        nearest = np.array([abs(known.eigenvalues - value).argmin() for value in eigenvalues[alone]], np.intp)
+        same = abs(known.eigenvalues[nearest] - eigenvalues[alone]) < _TOGETHER / 4 * _sizes(
+            eigenvalues[alone]
+        )
+        _put(found, alone[same], known.take(nearest[same]))
+        taken, done = set(alone[same].tolist()), int(same.sum())
+        groups = [group for group in groups if group[0] not in taken]
     for batch in in_batches(groups, system.batch):
         progress("Working out the modes' shapes", done / len(eigenvalues))
-        part = _solve_groups(system, eigenvalues, batch, leading)
-        for name, array in arrays.items():
-            array[np.concatenate(batch)] = getattr(part, name)
-        done += len(part)
-    return replace(found, **arrays)
+        _put(found, np.concatenate(batch), _solve_groups(system, eigenvalues, batch, leading))
+        done += sum(map(len, batch))
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """The distinct `modes` that some guesses led to, and the guesses that were `lost` on the way."""
+
+    modes: Eigenmodes
+    lost: Complexes
+
+
+def follow_modes(system: System, guesses: Complexes, leading: int | None, progress: Progress) -> Followed:
+    """From the eigenvalues (M,) of a like system to this one's modes, by Rayleigh quotient iteration.
+
+    A guess is lost if it reaches no eigenvalue, or the same one as another guess. No eigenvalue is given
+    twice, since a count would then take the copy for one that was missed.
+    """
+    found, reached = _room_for(system, len(guesses), leading), np.zeros(len(guesses), bool)
+    for part in system.batches(len(guesses)):
+        progress("Following the modes", part.start / len(guesses))
+        values = guesses[part].copy()
+        right, left = _iterate(system, values, *_starts(system, len(values)))
+        active = np.arange(len(values))
+        for step in range(_FOLLOWING_STEPS + 1):
+            own, own_left = right[:, active], left[:, active]
+            if step:
+                own, own_left = _iterate(system, values[active], own, own_left, iterations=1)
+            constant, slope = system.constant @ own, system.slope @ own
+            own_left /= _dot(own_left, slope)
+            right[:, active], left[:, active], values[active] = own, own_left, -_dot(own_left, constant)
+            error = (abs(own_left) * abs(constant + slope * values[active])).sum(axis=0)
+            reached[part][active] = error < _FOLLOWED * _sizes(values[active])
+            if not len(active := active[~reached[part][active] & np.isfinite(error)]):
+                break
+        values.imag[abs(values.imag) < _FOLLOWED * _sizes(values)] = 0
+        reached[part] &= values.imag >= 0
+        good = np.flatnonzero(reached[part])
+        _put(
+            found,
+            part.start + good,
+            _at_terminals(system, values[good], right[:, good], left[:, good], leading),
+        )
+    places = np.flatnonzero(reached)
+    groups = overlapping(found.eigenvalues[places], _TOGETHER / 2 * _sizes(found.eigenvalues[places]))
+    for group in groups:
+        reached[places[group]] = len(group) == 1
+    return Followed(found.take(places[[group[0] for group in groups]]), guesses[~reached])
+
+
+def _room_for(system: System, count: int, leading: int | None) -> Eigenmodes:
+    """Arrays for `count` modes, to be filled in."""
+    none = _at_terminals(system, np.zeros(0, complex), *np.zeros((2, system.order, 0), complex), leading)
+    arrays = {name: getattr(none, name) for name in _BY_MODE}
+    return replace(none, **{name: np.empty((count, *a.shape[1:]), a.dtype) for name, a in arrays.items()})
+
+
+def _put(modes: Eigenmodes, places: Indices, part: Eigenmodes) -> None:
+    for name in _BY_MODE:
+        getattr(modes, name)[places] = getattr(part, name)
 
 
 def refine(system: System, guesses: Complexes) -> Complexes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from server.analysis.eigen.dense_search import dense_eigenvalues
+from server.analysis.eigen.eigenmodes import Followed
 from server.analysis.eigen.region import Region
 from server.analysis.eigen.sparse_search import sparse_eigenvalues
 from server.analysis.model.system import System
@@ -41,31 +42,41 @@ def is_large(system: System) -> bool:
     return system.order >= _SPARSE_FROM_ORDER
 
 
+def is_sparse(system: System, solver: Literal["auto", "dense", "sparse"]) -> bool:
+    return solver == "sparse" or (solver == "auto" and is_large(system))
+
+
 def find_eigenvalues(
     system: System,
     region: Region,
     solver: Literal["auto", "dense", "sparse"] = "auto",
     progress: Progress = silent,
     few: bool = False,
-    start: Complexes | None = None,
+    start: Followed | None = None,
 ) -> Eigenvalues:
-    """Every eigenvalue in the region. `few` says that it is likely to hold only a few."""
-    if solver == "sparse" or (solver == "auto" and is_large(system)):
-        found = _sparse(system, region, progress, few)
+    """Every eigenvalue in the region. `few` says that it is likely to hold only a few.
+
+    The sparse solver can `start` from the modes that those of a like system have led to.
+    """
+    if is_sparse(system, solver):
+        found = _sparse(system, region, progress, few, start)
     else:
         found = _dense(system, region)
     log.debug("%s", found.evidence)
     return found
 
 
-def _sparse(system: System, region: Region, progress: Progress, few: bool) -> Eigenvalues:
-    found = sparse_eigenvalues(system, region, progress, few)
+def _sparse(
+    system: System, region: Region, progress: Progress, few: bool, start: Followed | None
+) -> Eigenvalues:
+    found = sparse_eigenvalues(system, region, progress, few, start)
     count = {0: "confirms that number", None: "could not be followed"}.get(
         found.missed, f"differs from that by {found.missed}, counting conjugates"
     )
+    origin = "from the modes of a like grid and " if start else ""
     evidence = (
-        f"Shift and invert found {len(found.eigenvalues)} eigenvalues in {found.discs} discs over the "
-        f"region. A count by the argument principle along its outline {count}."
+        f"Shift and invert found {len(found.eigenvalues)} eigenvalues {origin}in {found.discs} discs over "
+        f"the region. A count by the argument principle along its outline {count}."
     )
     return Eigenvalues(found.eigenvalues, "sparse", found.missed == 0, evidence, found.offsets, found.outline)
 

@@ -18,6 +18,7 @@ import numpy as np
 from server.analysis.cores import usable_cores
 from server.analysis.eigen.counting import Counter
 from server.analysis.eigen.disc_search import Effort, Strip
+from server.analysis.eigen.eigenmodes import Followed
 from server.analysis.eigen.region import STILL, Region
 from server.analysis.model.system import System
 from server.analysis.progress import Progress
@@ -31,6 +32,8 @@ _PARTINGS = (0.6123, 1.4142, 8.317, 15.73, 24.19)
 # A search needs far fewer discs than this for each state; more means that it is not converging.
 _DISCS_FOR_EACH_STATE = 0.25
 _LEAST_DISCS = 200
+# A disc for a lost mode stands this far from where the mode was, so that it is not on another.
+_BESIDE = 1e-5 * (0.6 + 0.8j)
 # The share of the time that the first discs take.
 _DISCS_SHARE = 0.75
 # While the discs are at work, progress is reported this often, in seconds.
@@ -53,12 +56,15 @@ class SparseOutcome:
 
 
 def sparse_eigenvalues(
-    system: System, region: Region, progress: Progress, few: bool = False
+    system: System, region: Region, progress: Progress, few: bool = False, start: Followed | None = None
 ) -> SparseOutcome:
-    """The eigenvalues with Im λ ≥ 0. If the region is likely to hold only a `few`, the count goes first."""
+    """The eigenvalues with Im λ ≥ 0. If the region is likely to hold only a `few`, the count goes first.
+
+    So it does after a `start` from the modes of a like system.
+    """
     search = _Search(system, region, progress)
     missed = None
-    for stage in search.stages(few):
+    for stage in search.stages(few, start):
         stage()
         if (missed := search.missed()) == 0:
             break
@@ -95,13 +101,19 @@ class _Search:
     def missed(self, below: float = np.inf) -> int | None:
         return self.counter.missed(self.region.outline(below, self.partings), self.found())
 
-    def stages(self, few: bool) -> Iterator[Callable[[], None]]:
+    def stages(self, few: bool, start: Followed | None) -> Iterator[Callable[[], None]]:
         """Ever wider searches, of which each is needed only if the count refutes the one before."""
         leads = self._leads()
-        if few:
+        if start is not None:
+            for strip in self.strips:
+                strip.known = start.modes.eigenvalues
+            lost = np.append(start.lost + _BESIDE * abs(start.lost), leads[-1:])
+            yield lambda: self._run(self.strips, lambda strip: strip.follow(lost, onwards=False))
+        elif few:
             yield lambda: self._run(self.strips, lambda strip: strip.follow(leads))
         yield lambda: self._run(
-            self._lacking() if few else self.strips, lambda strip: strip.search(leads, decaying_only=True)
+            self._lacking() if few or start else self.strips,
+            lambda strip: strip.search(leads, decaying_only=True),
         )
         nominal = 1j * self.system.equations.omega
         # Beside thousands of DC offsets, one that grows shows only from about as far away as it grows.

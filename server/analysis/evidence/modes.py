@@ -51,14 +51,16 @@ def list_modes(
     floor: Accuracy | None,
     leading: int | None = None,
     progress: Progress = silent,
+    known: Eigenmodes | None = None,
 ) -> Listing:
     """The modes up to the band's top, and all that grow. No scan is more accurate than the `floor`.
 
-    If `leading` is given, each mode keeps the layers of only that many network elements.
+    If `leading` is given, each mode keeps the layers of only that many network elements. Modes that are
+    `known` are not worked out again.
     """
     wanted = (eigenvalues.imag <= 2 * math.pi * assembly.band.high_hz) | (eigenvalues.real > STILL)
     modes = eigenmodes(
-        assembly.system, np.sort_complex(eigenvalues[wanted]), leading, part_of(progress, 0.0, 0.7)
+        assembly.system, np.sort_complex(eigenvalues[wanted]), leading, part_of(progress, 0.0, 0.7), known
     )
     progress("Weighing the evidence", 0.7)
     clear = clear_of_poles(assembly.units, modes)
