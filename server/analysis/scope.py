@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from server.analysis.eigen.counting import Counter
 from server.analysis.eigen.eigenmodes import Eigenmodes, follow_modes
 from server.analysis.eigen.region import Region
 from server.analysis.eigen.search import Eigenvalues, find_eigenvalues, is_large, is_sparse
@@ -25,7 +26,8 @@ from shared_schema.options import AnalysisOptions
 
 log = logging.getLogger(__name__)
 
-# With more uncertain spectra than this, their errors together are seldom harmless, and are not tested.
+# With more uncertain spectra than this, their errors together can nearly always move the slow modes by a few
+# percent of damping. Only the band is then narrowed.
 _MOST_UNCERTAIN = 20
 # A region that must be widened goes this many times above the highest frequency that calls for it.
 _HEADROOM = 1.25
@@ -70,6 +72,8 @@ def search_for(
     if not (not is_large(system) if options.list_dc_offsets is None else options.list_dc_offsets):
         whole = replace(whole, offsets_at=system.equations.omega)
 
+    counter = Counter(system)
+
     def search(band: Band, damping: float, progress: Progress) -> Scope:
         if band.high_hz == data.high_hz and damping >= _FEW_BELOW:
             require_searchable(len(assembly.network.buses))
@@ -81,32 +85,35 @@ def search_for(
             guesses = np.sort_complex(start[region.contains(start)])
             followed = follow_modes(system, guesses, leading, part_of(progress, 0.0, 0.7))
             progress = part_of(progress, 0.7, 1.0)
-        found = find_eigenvalues(system, region, options.solver, progress, damping < _FEW_BELOW, followed)
+        found = find_eigenvalues(
+            system, region, options.solver, progress, damping < _FEW_BELOW, followed, counter
+        )
         return Scope(found, region, band, damping, followed.modes if followed else None)
 
     band, damping = _asked(data, options, question)
     usual = max(options.max_damping_ratio, VERDICT_DAMPING)
     uncertain = uncertain_units(assembly.units, options.accuracy_floor)
-    narrower = band != data or damping < usual
-    if not (
-        narrower and is_large(system) and options.solver != "dense" and len(uncertain) <= _MOST_UNCERTAIN
-    ):
+    damping = usual if len(uncertain) > _MOST_UNCERTAIN else damping
+    if (band, damping) == (data, usual) or not is_large(system) or options.solver == "dense":
         return search(data, usual, progress)
     if not uncertain:
         return search(band, damping, progress)
     scope = search(band, damping, part_of(progress, 0.0, 0.4))
     edge = scope.found.outline
     gain = error_gain(assembly, uncertain, edge, options.accuracy_floor, part_of(progress, 0.4, 0.5))
-    risky_hz = abs(edge[~(gain < HARMLESS_GAIN)]) / (2 * math.pi)
+    risky = edge.imag[~(gain < HARMLESS_GAIN)]
     log.debug(
         "the data's errors have a loop gain of up to %.2g on the region's edge", np.max(gain, initial=0)
     )
-    if scope.found.complete and not len(risky_hz):
+    if scope.found.complete and not len(risky):
         return scope
-    high_hz = max(band.high_hz, _HEADROOM * risky_hz.max()) if scope.found.complete else data.high_hz
-    return search(
-        Band(low_hz=data.low_hz, high_hz=min(high_hz, data.high_hz)), usual, part_of(progress, 0.5, 1.0)
+    # Up to the band's top, the usual damping ratio takes in all that the verdict weighs.
+    high_hz = (
+        _HEADROOM * risky.max() / (2 * math.pi) if risky.max(initial=0) > scope.region.top else band.high_hz
     )
+    high_hz = high_hz if scope.found.complete else data.high_hz
+    wider = Band(low_hz=data.low_hz, high_hz=min(high_hz, data.high_hz))
+    return scope if (wider, usual) == (band, damping) else search(wider, usual, part_of(progress, 0.5, 1.0))
 
 
 def _asked(data: Band, options: AnalysisOptions, question: Question | None) -> tuple[Band, float]:

@@ -35,26 +35,28 @@ _FACTORS = 16
 class Counter:
     """Counts on any outline of one system, and works out the polynomial only once at each point.
 
-    `alive` is called between batches of that work, so that it can be stopped. `points` are those of the last
-    count, which lie closer together the nearer an eigenvalue is that was not found.
+    `points` are those of the last count. They lie closer together near an eigenvalue that was not found.
     """
 
-    def __init__(self, system: System, alive: Callable[[], None] = lambda: None) -> None:
-        self._system, self._alive = system, alive
+    def __init__(self, system: System) -> None:
+        self._system = system
         self._known: dict[complex, complex] = {}
         self.points = np.zeros(0, complex)
 
-    def missed(self, corners: Complexes, found: Complexes) -> int | None:
+    def missed(
+        self, corners: Complexes, found: Complexes, alive: Callable[[], None] = lambda: None
+    ) -> int | None:
         """How many eigenvalues inside, with conjugates, are not among `found`; None if unsure.
 
-        The `corners` lead from the real axis round the upper half-plane and back to it.
+        The `corners` lead from the real axis round the upper half-plane and back to it. `alive` is called
+        between batches of the work, and can stop it by raising an exception.
         """
         roots = np.concatenate([found, found[found.imag > 0].conj()])
 
         def evaluate(points: Complexes) -> Complexes:
             by_offsets = _NUDGE_BY_OFFSETS * abs(points - 1j * self._system.equations.omega)
             s = np.concatenate([points, points + np.minimum(_NUDGE * abs(points), by_offsets)])
-            here, there = (self._polynomial(s) - _log_product(s, roots)).reshape(2, -1)
+            here, there = (self._polynomial(s, alive) - _log_product(s, roots)).reshape(2, -1)
             return np.array([here, wrapped(there - here) / (s[len(points) :] - points)])
 
         sides = [np.linspace(a, b, _FIRST_POINTS, endpoint=False) for a, b in pairwise(corners)]
@@ -70,10 +72,10 @@ class Counter:
         )
         return count
 
-    def _polynomial(self, s: Complexes) -> Complexes:
+    def _polynomial(self, s: Complexes, alive: Callable[[], None]) -> Complexes:
         new = np.array([point for point in s.tolist() if point not in self._known], complex)
         for part in self._system.batches(len(new)):
-            self._alive()
+            alive()
             values = log_determinant(self._system, new[part])
             values += _log_product(new[part], self._system.terminals.poles)
             self._known.update(zip(new[part].tolist(), values.tolist(), strict=True))

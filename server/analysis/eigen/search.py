@@ -4,10 +4,11 @@ import logging
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from server.analysis.eigen.counting import Counter
 from server.analysis.eigen.dense_search import dense_eigenvalues
 from server.analysis.eigen.eigenmodes import Followed
 from server.analysis.eigen.region import Region
-from server.analysis.eigen.sparse_search import sparse_eigenvalues
+from server.analysis.eigen.sparse_search import SparseOutcome, sparse_eigenvalues
 from server.analysis.model.system import System
 from server.analysis.progress import Progress, silent
 from shared_schema.arrays import Complexes
@@ -53,27 +54,27 @@ def find_eigenvalues(
     progress: Progress = silent,
     few: bool = False,
     start: Followed | None = None,
+    counter: Counter | None = None,
 ) -> Eigenvalues:
     """Every eigenvalue in the region. `few` says that it is likely to hold only a few.
 
-    The sparse solver can `start` from the modes that those of a like system have led to.
+    The sparse solver can `start` from the modes that those of a like system have led to, and use the
+    `counter` of an earlier search of this system.
     """
     if is_sparse(system, solver):
-        found = _sparse(system, region, progress, few, start)
+        outcome = sparse_eigenvalues(system, region, progress, few, start, counter or Counter(system))
+        found = _described(outcome, start is not None)
     else:
         found = _dense(system, region)
     log.debug("%s", found.evidence)
     return found
 
 
-def _sparse(
-    system: System, region: Region, progress: Progress, few: bool, start: Followed | None
-) -> Eigenvalues:
-    found = sparse_eigenvalues(system, region, progress, few, start)
+def _described(found: SparseOutcome, warm: bool) -> Eigenvalues:
     count = {0: "confirms that number", None: "could not be followed"}.get(
         found.missed, f"differs from that by {found.missed}, counting conjugates"
     )
-    origin = "from the modes of a like grid and " if start else ""
+    origin = "from the modes of a like grid and " if warm else ""
     evidence = (
         f"Shift and invert found {len(found.eigenvalues)} eigenvalues {origin}in {found.discs} discs over "
         f"the region. A count by the argument principle along its outline {count}."

@@ -56,35 +56,37 @@ class SparseOutcome:
 
 
 def sparse_eigenvalues(
-    system: System, region: Region, progress: Progress, few: bool = False, start: Followed | None = None
+    system: System, region: Region, progress: Progress, few: bool, start: Followed | None, counter: Counter
 ) -> SparseOutcome:
     """The eigenvalues with Im λ ≥ 0. If the region is likely to hold only a `few`, the count goes first.
 
     So it does after a `start` from the modes of a like system.
     """
-    search = _Search(system, region, progress)
+    search = _Search(system, region, progress, counter)
     missed = None
     for stage in search.stages(few, start):
         stage()
         if (missed := search.missed()) == 0:
             break
     found, whole = search.found(), replace(region, offsets_at=None)
-    inside, offsets, outline = found[region.contains(found)], None, search.counter.points
+    inside, offsets, outline = found[region.contains(found)], None, counter.points
     if region.offsets_at is not None and missed == 0:
         # The count is of those that are not yet known, and takes in their conjugates.
-        unknown = search.counter.missed(whole.outline(through=[*search.partings, *region.notch]), found)
+        unknown = counter.missed(
+            whole.outline(through=[*search.partings, *region.notch]), found, search.alive
+        )
         offsets = None if unknown is None else unknown // 2 + int(whole.contains(found).sum()) - len(inside)
     return SparseOutcome(inside, search.discs, missed, offsets, outline)
 
 
 class _Search:
-    def __init__(self, system: System, region: Region, progress: Progress) -> None:
+    def __init__(self, system: System, region: Region, progress: Progress, counter: Counter) -> None:
         self.system, self.region, self.progress, self.done = system, region, progress, 0.0
         omega = system.equations.omega
         self.partings = [p * omega for p in _PARTINGS if p * omega < region.reach]
         self.stopped, self.discarded = Event(), 0
         self.strips = self._strips(region, _USUAL)
-        self.counter = Counter(system, lambda: progress("Counting the modes", self.done))
+        self.counter = counter
 
     def _strips(self, region: Region, effort: Effort) -> list[Strip]:
         most = _LEAST_DISCS + int(_DISCS_FOR_EACH_STATE * self.system.order)
@@ -98,8 +100,11 @@ class _Search:
     def found(self) -> Complexes:
         return np.concatenate([strip.own() for strip in self.strips])
 
+    def alive(self) -> None:
+        self.progress("Counting the modes", self.done)
+
     def missed(self, below: float = np.inf) -> int | None:
-        return self.counter.missed(self.region.outline(below, self.partings), self.found())
+        return self.counter.missed(self.region.outline(below, self.partings), self.found(), self.alive)
 
     def stages(self, few: bool, start: Followed | None) -> Iterator[Callable[[], None]]:
         """Ever wider searches, of which each is needed only if the count refutes the one before."""

@@ -20,9 +20,8 @@ from server.analysis.progress import Progress
 from shared_schema.accuracy import Accuracy
 from shared_schema.arrays import Complexes, Floats
 
-# The gain is known only at points about as far apart as the nearest mode is from the line, where it may be
-# half of its peak. This leaves as much again to spare.
-HARMLESS_GAIN = 0.25
+# The gain is known only at the count's points, between which its peak can be about a third higher.
+HARMLESS_GAIN = 0.5
 _DRAWS = 16
 
 
@@ -39,7 +38,7 @@ def uncertain_units(units: Sequence[Unit], floor: Accuracy | None) -> list[int]:
 def error_gain(
     assembly: Assembly, uncertain: Sequence[int], s: Complexes, floor: Accuracy | None, progress: Progress
 ) -> Floats:
-    """Σ ‖δY_k‖·‖Ẑ_kk‖ over the `uncertain` apparatus at each of `s` (S,), for every known error.
+    """Σ ‖δY_k·Ẑ_kk‖ over the `uncertain` apparatus at each of `s` (S,), for every known error.
 
     It is zero where the verdict weighs no decaying mode: outside the band, and among the DC offsets.
     """
@@ -48,18 +47,34 @@ def error_gain(
     weighed = (size_hz >= band.low_hz) & (s.imag <= 2 * math.pi * band.high_hz) & (s.real < 0)
     weighed &= abs(s.imag - omega) >= DC_OFFSET_WIDTH * omega * (1 - 1e-9)
     at, invert, places = s[weighed], SelectedInverse(system.wiring.plan), np.flatnonzero(weighed)
-    errors = np.array([_error(assembly.units[k], at, floor) for k in uncertain])
+    units = [assembly.units[k] for k in uncertain]
+    errors = np.array([_fit_error(unit, at) for unit in units])
+    gain_error, phase_deg, timing_s = stated_errors(units, floor)[:, :, None]
+    shares = gain_error + np.radians(phase_deg) + timing_s * abs(at)
+    shares += np.array([[unit.remaining_gap + (unit.fit.assumed_error if unit.fit else 0)] for unit in units])
+    admittances = system.apparatus.some(np.array(uncertain))
     for part in system.batches(len(at)):
         progress("Weighing the errors of the data", part.start / len(at))
-        impedance = system.own_impedances(invert(system.factors(at[part])))[list(uncertain)]
-        gain[places[part]] = (errors[:, part] * np.linalg.norm(impedance, axis=(1, 2))).sum(axis=0)
+        z = system.own_impedances(invert(system.factors(at[part])))[list(uncertain)]
+        y = admittances(at[part])
+        loops = (_largest_gain(np.einsum("kijs,kjls->kils", *pair)) for pair in ((y, z), (z, y)))
+        gain[places[part]] = (errors[:, part] * _largest_gain(z) + shares[:, part] * np.maximum(*loops)).sum(
+            axis=0
+        )
     return gain
 
 
-def _error(unit: Unit, s: Complexes, floor: Accuracy | None) -> Floats:
-    """A bound (S,) on ‖δY‖: the fit's own error, its misfit of the samples, and the stated errors and gap."""
+def _largest_gain(blocks: Complexes) -> Floats:
+    """A bound (K, S) on the largest singular value of blocks (K, W, W, S), which is close where one leads."""
+    gram = np.einsum("kjis,kjls->kils", blocks.conj(), blocks)
+    return np.asarray(np.sqrt(abs(gram).sum(axis=2).max(axis=1)))
+
+
+def _fit_error(unit: Unit, s: Complexes) -> Floats:
+    """A bound (S,) on ‖δY‖, from the fit's own uncertainty and from its misfit of the samples."""
+    if unit.fit is None or unit.fit.is_exact:
+        return np.zeros(len(s))
     fit = unit.fit
-    assert fit is not None
 
     def size(blocks: Complexes) -> Floats:
         return np.asarray(np.linalg.norm(blocks, axis=(-2, -1)))
@@ -75,6 +90,4 @@ def _error(unit: Unit, s: Complexes, floor: Accuracy | None) -> Floats:
     misfit[order] = [
         misfits[max(low - 1, 0) : high + 1].max() for low, high in zip(edges, edges[2:], strict=False)
     ]
-    gain, phase_deg, timing_s = stated_errors([unit], floor)[:, 0]
-    share = gain + math.radians(phase_deg) + timing_s * abs(s) + unit.remaining_gap + fit.assumed_error
-    return np.asarray(CIRCLE_95 * np.sqrt(power) + misfit + share * size(unit.rational(s)))
+    return np.asarray(CIRCLE_95 * np.sqrt(power) + misfit)

@@ -26,6 +26,8 @@ STEP = 1e-3
 SHRUNKEN_SHIFT = 1e-4
 # Bounds the memory of the draws, which grows with apparatus times modes.
 PAIRS_AT_A_TIME = 10_000
+# Up to this many fitted channels, an update for each draw is cheaper than a factorisation.
+FEW_CHANNELS = 8
 
 
 def _changes(fits: Sequence[Fit | None], width: int, s: Complexes) -> Complexes:
@@ -49,6 +51,30 @@ def _responses(system: System, s: Complexes, changes: Complexes, probes: Complex
     return found
 
 
+def _updated_responses(
+    system: System, points: Complexes, changes: Complexes, fitted: list[int], probes: Complexes
+) -> Complexes:
+    """The same responses, (2, K, W, DRAWS + 1, 2, M), from one factorisation at each of `points` (2, M).
+
+    Only the `fitted` apparatus change, so each draw is an update of low rank (Woodbury's identity).
+    """
+    count, width, s = probes.shape[1], system.width, points.ravel()
+    channels = (width * np.array(fitted)[:, None] + np.arange(width)).ravel()
+    blocks = np.einsum("kijqs,kl->qskilj", changes.reshape(*changes.shape[:4], -1), np.eye(len(fitted)))
+    change = blocks.reshape(DRAWS + 1, len(s), len(channels), len(channels))
+    factors, found = system.factors(s), []
+    for side, own in enumerate((change, change.swapaxes(2, 3))):
+        fed = np.zeros((1 + len(channels), count * width, *points.shape), complex)
+        fed[0], fed[1 + np.arange(len(channels)), channels] = probes[side].reshape(count * width, 1, -1), 1
+        solved = [system.respond(factors, each.reshape(count, width, -1), bool(side)) for each in fed]
+        first, *others = (each.reshape(count * width, -1).T for each in solved)
+        columns = np.stack(others, axis=2)
+        loop = np.eye(len(channels)) + columns[:, channels] @ own
+        drawn = own @ np.linalg.solve(loop, first[None, :, channels, None])
+        found.append((first - (columns @ drawn)[..., 0]).transpose(2, 0, 1))
+    return np.array(found).reshape(2, count, width, DRAWS + 1, *points.shape)
+
+
 def _errors(system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radius: Floats) -> Complexes:
     count, width, values = len(fits), system.width, modes.eigenvalues
     step = STEP * np.maximum(abs(values), 1)
@@ -57,12 +83,16 @@ def _errors(system: System, modes: Eigenmodes, fits: Sequence[Fit | None], radiu
     changes = _changes(fits, width, points.ravel()).reshape(count, width, width, DRAWS + 1, 2, -1) * shrink
     shape = changes.shape[3:]
     probes = np.array([modes.left_voltage, modes.voltage]).conj().transpose(0, 2, 3, 1)[:, :, :, None]
-    responses = _responses(
-        system,
-        np.broadcast_to(points, shape).ravel(),
-        changes.reshape(count, width, width, -1),
-        np.broadcast_to(probes[:, :, :, None], (2, count, width, *shape)).reshape(2, count, width, -1),
-    ).reshape(2, count, width, *shape)
+    fitted = [k for k, fit in enumerate(fits) if fit is not None]
+    if len(fitted) * width <= FEW_CHANNELS:
+        responses = _updated_responses(system, points, changes[fitted], fitted, probes)
+    else:
+        responses = _responses(
+            system,
+            np.broadcast_to(points, shape).ravel(),
+            changes.reshape(count, width, width, -1),
+            np.broadcast_to(probes[:, :, :, None], (2, count, width, *shape)).reshape(2, count, width, -1),
+        ).reshape(2, count, width, *shape)
     right, left = (responses[..., 0, :] - responses[..., 1, :]) * step / 2
     left = left / (probes[1] * right).sum(axis=(0, 1))
     # The layers are taken at the moved eigenvalue, so Y changes with λ as well.

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
 from server.analysis.eigen import sparse_search
 from server.analysis.eigen.counting import Counter
+from server.analysis.eigen.dense_search import dense_eigenvalues
 from server.analysis.eigen.eigenmodes import eigenmodes, refine
 from server.analysis.eigen.region import Region
 from server.analysis.eigen.search import find_eigenvalues
@@ -65,3 +68,16 @@ def test_refine_converges_from_nearby():
     found = find_eigenvalues(system, region).eigenvalues
     alone = found[np.sort(abs(found[:, None] - found))[:, 1] > 1]
     assert refine(system, alone + 0.05) == pytest.approx(alone, abs=1e-7)
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-4, 1e-6])
+def test_the_count_tells_which_side_of_the_outline_an_eigenvalue_is_on(distance):
+    """The sloping edge is laid just left and just right of each mode in turn, with no eigenvalue known."""
+    system, region = system_and_region(generate(3, 16))
+    every, counter = dense_eigenvalues(system), Counter(system)
+    modes = every[region.contains(every) & (every.imag > 1) & (every.real < -0.1)]
+    for value in modes[:: len(modes) // 5]:
+        for side in (1 - distance, 1 + distance):
+            near = replace(region, slope=side * (-value.real - region.clearance) / value.imag)
+            inside = every[near.contains(every)]
+            assert counter.missed(near.outline(), every[:0]) == len(inside) + (inside.imag > 0).sum()
