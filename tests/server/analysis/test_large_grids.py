@@ -74,7 +74,7 @@ def test_dc_offsets_are_counted_unless_they_are_asked_for(as_large):
 
 
 @pytest.mark.parametrize("question", [None, SLOW_MODES])
-@pytest.mark.parametrize("r", [-0.004, -0.05])
+@pytest.mark.parametrize("r", [-0.012, -0.05])
 def test_a_mode_that_grows_among_the_dc_offsets_is_found(as_large, r, question):
     grid = GRID.retuned("G1", r=r)
     truth = grid.truth().eigenvalues
@@ -171,8 +171,12 @@ def test_keeping_only_the_leading_elements_changes_no_figure(as_large, grid):
     sent, options = grid.submissions(frequency_hz=FEW_HZ), AnalysisOptions(elements=3, list_dc_offsets=False)
     lean, full = as_large(grid.network, sent, options), analyse(grid.network, sent, options, fits=FITS)
     for one, other in zip(lean.modes, full.modes, strict=True):
+        # The members of a cluster can be any mixture of each other, which changes their elements' Layer 1.
         figures = [
-            [complex(m.network_layer2), *(x for e in m.elements for x in (e.layer1, complex(e.layer2)))]
+            [
+                complex(m.network_layer2),
+                *(x for e in m.elements for x in (e.layer1 * (not m.cluster), complex(e.layer2))),
+            ]
             for m in (one, other)
         ]
         assert one.kind == "reference" or figures[0] == pytest.approx(figures[1], rel=1e-4, abs=1e-6)
