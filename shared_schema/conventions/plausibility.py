@@ -48,12 +48,14 @@ def typical_impedance(admittance: Complexes) -> Floats:
 
 
 def size_evidence(impedance_pu: Floats) -> Floats:
-    """Machines and converters lie between about 0.15 and 3 pu over most of their band."""
-    excess = np.maximum(abs(np.log(impedance_pu / 0.7)) - 1.5, 0)
+    """Machines and converters lie between about 0.07 and 4 pu over most of their band."""
+    excess = np.maximum(abs(np.log(impedance_pu / 0.5)) - 2.0, 0)
     return np.asarray(-np.minimum(np.nan_to_num(excess / 0.7) ** 2 / 2, 30))
 
 
-def circuit_evidence(frequency_pu: Floats, admittance: Complexes, stretches: Floats) -> Floats:
+def circuit_evidence(
+    frequency_pu: Floats, admittance: Complexes, stretches: Floats, is_passive: bool
+) -> Floats:
     """Far above its controls, an apparatus is a passive and balanced circuit. The result is (C, stretches).
 
     `frequency_pu` is the top of the band over the nominal frequency, and each of `stretches` is a factor by
@@ -63,7 +65,8 @@ def circuit_evidence(frequency_pu: Floats, admittance: Complexes, stretches: Flo
     - Its positive and negative sequences are one function w, taken at f + f0 and f − f0. So the skew part
       (W_qd − W_dq)/2 is f0·w′/j: an inductor is [[sL, −ω0 L], [ω0 L, sL]]. The ratio of the two is called
       the coupling here. It is one, unless a current controller cancels it, which it can only for an inductor.
-    - It ends in an inductor more often than in a capacitor, and a capacitor is seldom over 0.2 pu.
+    - It ends in an inductor more often than in a capacitor, which is seldom over 0.2 pu. That is not
+      so for an apparatus that `is_passive`, such as a filter or a cable.
     """
     # Slopes are taken over short stretches, so that a filter's resonance spoils only a few of them.
     lag = max(len(frequency_pu) // 5, 1)
@@ -103,7 +106,9 @@ def circuit_evidence(frequency_pu: Floats, admittance: Complexes, stretches: Flo
     # Near the nominal frequency, a current controller can make an inductor look like a capacitor.
     susceptance = np.median(abs(middle) / frequency_pu[below], axis=1)
     against = np.log(3 + 12 * np.clip((susceptance - 0.1) / 0.15, 0, 1)) / (1 + (2 / frequency_pu[-1]) ** 4)
-    return np.asarray(by_phase + by_coupling - np.nan_to_num(against * capacitive * reactive)[:, None])
+    return np.asarray(
+        by_phase + by_coupling - np.nan_to_num(against * capacitive * reactive * (not is_passive))[:, None]
+    )
 
 
 def is_balanced(blocks: Complexes) -> Floats:

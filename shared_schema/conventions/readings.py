@@ -150,18 +150,26 @@ def _scores(
         inside = inside[np.linspace(0, len(inside) - 1, min(len(inside), _MOST_SAMPLES)).round().astype(int)]
         return frequency_pu[inside], _candidates(admittance[inside])
 
+    _, lowest = band(0, 1.5 * frequency_pu[0], 2)
+    is_passive = np.linalg.norm(limit) < plausibility.LEAST_LOADING and bool(
+        plausibility.is_balanced(lowest[0])
+    )
     stretches = np.array(list(_STRETCHES))
-    fast = plausibility.circuit_evidence(*band(frequency_pu[-1] / 2.5, np.inf, _FEWEST_SAMPLES), stretches)
+    fast = plausibility.circuit_evidence(
+        *band(frequency_pu[-1] / 2.5, np.inf, _FEWEST_SAMPLES), stretches, is_passive
+    )
     fast -= [_cost(mistakes) for mistakes in _STRETCHES.values()]
     fast -= (_CANDIDATES @ [mistake.cost for mistake in _OF_SAMPLES])[:, None]
-    _, lowest = band(0, 1.5 * frequency_pu[0], 2)
-    is_passive = np.linalg.norm(limit) < plausibility.LEAST_LOADING and plausibility.is_balanced(lowest[0])
     if frequency_pu[0] < 1 / 3 and not is_passive:
         fast += plausibility.support_evidence(band(0, 1 / 3)[1])[:, None]
     if abs(limit[1]) > plausibility.LEAST_LOADING and frequency_pu[0] <= 1 and frequency_pu[-1] >= 4:
         elements = [np.interp([1, 2, 4], frequency_pu, each) for each in admittance.reshape(-1, 4).T]
         fast += plausibility.capacitor_evidence(_candidates(np.transpose(elements).reshape(3, 2, 2)))[:, None]
-    impedance_pu = plausibility.typical_impedance(band(0, np.inf)[1])
+    # Even on a logarithmic scale: in even steps, most samples lie where any inductor has a large impedance.
+    spread = np.searchsorted(
+        frequency_pu[:-1], np.geomspace(frequency_pu[0], frequency_pu[-1], _MOST_SAMPLES)
+    )
+    impedance_pu = plausibility.typical_impedance(_candidates(admittance[spread]))
     slow, mistakes = _slow_readings(lowest, limit, impedance_pu, has_point)
     return fast[:, :, None] + slow[:, None, :], mistakes
 

@@ -30,8 +30,8 @@ class Ran:
     err: str
 
 
-def run(*arguments):
-    """`greybox-vendor`, in this process."""
+def run(*arguments, command=main):
+    """`greybox-vendor`, or another command, in this process."""
     out, err, code = io.StringIO(), io.StringIO(), 0
     with (
         mock.patch.object(sys, "argv", ["greybox-vendor", *map(str, arguments)]),
@@ -39,7 +39,7 @@ def run(*arguments):
         redirect_stderr(err),
     ):
         try:
-            main()
+            command()
         except SystemExit as ended:
             code = ended.code
     assert "Internal error" not in err.getvalue(), err.getvalue()

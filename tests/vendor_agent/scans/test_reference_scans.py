@@ -62,6 +62,6 @@ def test_one_channel_exits_2(tmp_path):
 
 
 def test_no_reference_submission_raises_an_alarm():
-    paths = sorted(shared("cases").glob("*/apparatus/*.json"))
+    paths = [path for part in ("cases", "hybrid") for path in shared(part).glob("*/apparatus/*.json")]
     assert paths
     assert {path.name: found for path in paths if (found := convention_warnings(read_submission(path)))} == {}
