@@ -49,3 +49,8 @@ class SpectrumRequest(Part):
     step_band: Band | None = None
     needs: list[RequestNeed] = Field([], description="They stay listed once they are answered")
     ports: list[RequestPort] = Field([], description="Empty for an apparatus whose only port is an AC one")
+    power_known: bool = Field(
+        True,
+        description="False if the operator states only the voltages. The powers then read zero, so agree the "
+        "real ones with the operator",
+    )
