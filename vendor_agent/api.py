@@ -81,7 +81,13 @@ def make_submission(
         band_of(*band_hz),
     )
     rating = {"base_mva": base_mva, "nominal_hz": nominal_hz}
-    of_samples = {"quantity": quantity, "unit": unit, "kv": kv, "dc_kv": dc_kv, "scaling": scaling}
+    of_samples: dict[str, object] = {
+        "quantity": quantity,
+        "unit": unit,
+        "kv": kv,
+        "dc_kv": dc_kv,
+        "scaling": scaling,
+    }
     of_samples |= {"q_axis": q_axis, "current": current}
     if not isinstance(model, Model | str | os.PathLike):
         if disclosure.names():

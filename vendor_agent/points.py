@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from shared_schema.errors import Code, InputError
 from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind, matching_ports, ports_text
+from shared_schema.request import SpectrumRequest
 
 # That of one AC port, or else each port with its own. A port's may be missing, as for a stated power flow.
 Point = OperatingPoint | tuple[Port, ...]
@@ -24,7 +25,10 @@ class HasPoint(Protocol):
 
 def point_of(holder: HasPoint) -> Point:
     ports = [Port(id=p.id, kind=p.kind, operating_point=p.operating_point) for p in holder.ports or ()]
-    return as_point(ports or [Port(id=SOLE_PORT, kind="ac", operating_point=holder.operating_point)])
+    ports = ports or [Port(id=SOLE_PORT, kind="ac", operating_point=holder.operating_point)]
+    if isinstance(holder, SpectrumRequest) and not holder.power_known:
+        ports = [Port(id=port.id, kind=port.kind) for port in ports]
+    return as_point(ports)
 
 
 def as_point(ports: Sequence[Port]) -> Point:

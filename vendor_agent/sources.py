@@ -56,7 +56,16 @@ class Source(ABC):
         """
 
     def answer(self, request: SpectrumRequest) -> Submission:
-        return self.submission(point_of(request), request.nominal_hz, request.band, Density.of(request))
+        """Where the request states no power, the one point of the settings stands in for it."""
+        point = point_of(request)
+        if not request.power_known:
+            if len(self.points) != 1:
+                raise InputError(
+                    "the study states no power for it, so its settings must state exactly one "
+                    "`operating_point`, or one list of `ports`. Ask the operator which point is meant"
+                )
+            point = named_as(self.points[0], point)
+        return self.submission(point, request.nominal_hz, request.band, Density.of(request))
 
     def _check_nominal(self, ours: float, asked: float | None) -> None:
         if asked is not None and asked != ours:

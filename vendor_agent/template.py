@@ -124,7 +124,7 @@ def _class_table(draft: Draft, folder: Path) -> str:
         apparatus=_key(draft.apparatus),
         model=_quoted(model),
         rating=_rating(draft),
-        point=point and f"# A requested point, for `plot` and `export`. `sync` needs none.\n{point}\n",
+        point=point and f"# The point to use where no request states one, as for `plot`.\n{point}\n",
         first=names[0],
         last=_key(names[-1]),
         parameters="\n".join(_line(name, parameter) for name, parameter in declared.items()),
@@ -137,11 +137,12 @@ def _scan_table(draft: Draft, file: str) -> str:
         request = draft.requests[0]
         point = _requested_point(request)
         if len(draft.requests) > 1:
-            point = "# Several points are requested; `greybox-vendor requests` lists them.\n" + re.sub(
-                "(?m)^", "# ", point
+            point = "# Several points are requested; `greybox-vendor requests` lists them.\n" + _commented(
+                point
             )
         by_kind = {port.kind: port.kv for port in request.ports} or {"ac": request.kv}
         voltages = [f"{'kv' if kind == 'ac' else 'dc_kv'} = {kv:g}" for kind, kv in by_kind.items() if kv]
+        voltages += [] if request.power_known else ["no_operating_point = true"]
     order = ", with the ports in the file's order" if any(r.ports for r in draft.requests) else ""
     return _SCAN.format(
         apparatus=_key(draft.apparatus),
@@ -157,6 +158,10 @@ def _rating(draft: Draft) -> str:
 
 
 def _requested_point(request: SpectrumRequest) -> str:
+    if not request.power_known:
+        return "# The study states no power, so ask the operator which point is meant.\n" + _commented(
+            _requested_point(request.model_copy(update={"power_known": True}))
+        )
     if not request.ports:
         return f"operating_point = {_inline(request.operating_point, 'ac')}"
     lines = (
@@ -165,6 +170,10 @@ def _requested_point(request: SpectrumRequest) -> str:
         for p in request.ports
     )
     return "\n".join(["ports = [", *lines, "]"])
+
+
+def _commented(text: str) -> str:
+    return re.sub("(?m)^(?!#)", "# ", text)
 
 
 def _inline(point: OperatingPoint, kind: str) -> str:

@@ -14,7 +14,9 @@ POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal v
 def requested_ports(request: SpectrumRequest) -> list[ScanPort]:
     """The request's ports, whether it lists them or is for one AC port."""
     sole = {"id": SOLE_PORT, "kind": "ac", "kv": request.kv, "operating_point": request.operating_point}
-    return [ScanPort.model_validate(fields) for fields in [dict(port) for port in request.ports] or [sole]]
+    unknown = {} if request.power_known else {"operating_point": None}
+    ports = [dict(port) for port in request.ports] or [sole]
+    return [ScanPort.model_validate({**port, **unknown}) for port in ports]
 
 
 def ports_of(scan: Scan, requested: Sequence[ScanPort]) -> list[tuple[ScanPort, ScanPort | None]] | None:

@@ -72,6 +72,7 @@ def read_upload(data: bytes, name: str, request: SpectrumRequest, answers: Mappi
     validate(OperatingPoint, dict.fromkeys(POINT, 1.0) | point, "The form")
     bounds = {key.removeprefix("accuracy_"): fields.pop(key) for key in _ACCURACY if key in fields}
     known = {"base_mva": _ANY_BASE_MVA, "nominal_hz": request.nominal_hz, "accuracy": bounds or None}
+    known["no_operating_point"] = not (request.power_known or point)
     source = validate(ScanSource, {**known, "file": "upload", **fields}, "The form").answering(requested)
     unrated = [] if "base_mva" in fields else [_RATING]
     try:

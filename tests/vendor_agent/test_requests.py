@@ -5,7 +5,16 @@ import json
 import numpy as np
 import pytest
 
-from tests.support.scans import OHMS, POINT, admittance, errors, read_submission, table_rows, write_csv
+from tests.support.scans import (
+    OHMS,
+    POINT,
+    admittance,
+    errors,
+    read_submission,
+    table_rows,
+    write_csv,
+    write_ztool,
+)
 from tests.support.vendor import Study, Vendor, battery_settings, edit, run
 from vendor_agent import OperatingPoint, PowerControlledConverter, linearise
 
@@ -119,6 +128,37 @@ def test_export_samples_a_model_as_each_request_demands(tmp_path):
     hertz = np.array(made[0].frequency_hz)
     assert (hertz[0], hertz[-1]) == (0.5, 1500)
     assert np.diff(hertz)[hertz[:-1] < 120].max() <= 1 < np.diff(hertz).max()
+
+
+def test_a_model_is_never_linearised_at_a_power_that_the_study_does_not_state(tmp_path):
+    config = battery_settings(tmp_path)
+    edit(config, lambda file: file["apparatus"]["B1"].pop("operating_point", None))
+    asked = requests_file(tmp_path, {"apparatus": "B1", "nominal_hz": 50, "power_known": False})
+    assert "not stated" in run("requests", *asked).out
+    assert "states no power" in run("export", *asked, "--out", "case").err
+    point = {"p_mw": 30, "q_mvar": 0, "v_pu": 1}
+    edit(config, lambda file: file["apparatus"]["B1"].update(operating_point=point))
+    assert run("export", *asked, "--out", "case").code == convert(*asked).code == 0
+    assert dict(read_submission("case/B1.json").operating_point) == point
+    assert read_submission("out.json").operating_point is None
+
+
+@pytest.mark.parametrize("power_known", [True, False])
+def test_a_scan_of_two_ports_takes_the_requests_ids_and_voltages(tmp_path, power_known):
+    write_ztool(tmp_path / "y.txt", HERTZ, np.full((40, 3, 3), 1j), ["M-1_d", "M-1_q", "L-2_dc"])
+    ports = [
+        {"id": "grid", "kind": "ac", "kv": 33, "operating_point": POINT},
+        {"id": "link", "kind": "dc", "kv": 60, "operating_point": {"p_mw": -201, "q_mvar": 0, "v_pu": 1}},
+    ]
+    asked = (*requests_file(tmp_path, {"ports": ports, "power_known": power_known}), "--base-mva", 250)
+    assert run("convert", "y.txt", *asked, "--out", "out.json").code == 0
+    assert run("init", "--scan", "y.txt", *asked).code == run("export", *asked[:2], "--out", "case").code == 0
+    made = read_submission("case/W1.json")
+    assert made == read_submission("out.json")
+    assert [(port.id, bool(port.operating_point)) for port in made.ports] == [
+        (p["id"], power_known) for p in ports
+    ]
+    assert made.admittance()[0, 2, 2] == pytest.approx(1j * 60**2 / 250)
 
 
 def test_a_vendor_whose_data_block_the_verdict_is_told_what_to_send(tmp_path):

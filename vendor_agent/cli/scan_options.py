@@ -75,12 +75,14 @@ def convert_and_write(flags: Mapping[str, Any], inputs: Sequence[Path], **origin
             cause = f"--nominal-hz is {flags['nominal_hz']:g}, but the study's grid runs at {nominal_hz:g} Hz"
             raise InputError(cause, Code.WRONG_NOMINAL_FREQUENCY)
     known = {"nominal_hz": nominal_hz, "accuracy": given_accuracy(flags)}
+    request = next((each for each in requests or () if each.apparatus == apparatus), None)
+    if request and not request.power_known and not given_point(flags) and not flags.get("port"):
+        known["no_operating_point"] = True
     source = source_of({**flags, **origin, **known}, requested)
     conversions = conversions_of(source, source, apparatus, given_point(flags), requested=requested)
     paths = _paths(flags["out"], conversions)
     for path in paths:
         keep_inputs(path, inputs)
-    request = next((each for each in requests or () if each.apparatus == apparatus), None)
     reports = []
     for conversion, path in zip(conversions, paths, strict=True):
         for text in shortfalls(request, conversion.submission) if request else ():

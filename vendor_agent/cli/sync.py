@@ -67,6 +67,7 @@ def _rows(request: "SpectrumRequest") -> list[list[str]]:
                 "" if (port.kind, key) == ("dc", "q_mvar") else f"{round(value, 4) + 0:g}"
                 for key, value in port.operating_point or ()
             ),
+            *(() if port.operating_point else ("not stated", "", "")),
             *(f"{port.kv:g}" if port.kv else "", f"{request.nominal_hz:g}", band, request.status),
         ]
         for port in requested_ports(request)
