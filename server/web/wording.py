@@ -104,7 +104,9 @@ def behaviour(mode: AnyMode) -> str:
     rate = mode.eigenvalue.re
     if not mode.established:
         return f"seems to {'grow' if rate > 0 else 'decay'}, but the data cannot confirm it"
-    if abs(rate) <= total_uncertainty(mode):
+    # A view's radius holds its blurring too, which never changes the sign of a mode that was decided.
+    sign_certain = isinstance(mode, ViewMode) and mode.sign_certain
+    if abs(rate) <= total_uncertainty(mode) and not sign_certain:
         return "is too near the stability limit to tell whether it grows or decays"
     time = f"{number(math.log(2) / abs(rate), 2)} s"
     if rate > 0:
