@@ -34,7 +34,6 @@ _CONVERTED = {
         "Asm",
         "Genstat",
         "Xnet",
-        "Vsc",
     )
 }
 _UNITS = ("ElmSym", "ElmAsm", "ElmGenstat")
@@ -98,11 +97,16 @@ def _nameplates(objects: Objects) -> dict[str, Nameplate]:
 
 
 def _list_losses(draft: Draft, objects: Objects) -> None:
+    has_all_converters = len(draft.dc_sides) >= sum(not _number(r, "outserv") for r in objects["ElmVsc"])
     connected = {cubicle.get("obj_id") for cubicle in objects["StaCubic"]}
     for kind, rows in objects.items():
         for row in (row for row in rows if row.get("id") in connected and not _number(row, "outserv")):
             name = f"{row.get('loc_name', '')[:40]} ({kind[:40]})"
-            if kind.startswith("Elm") and kind not in _CONVERTED:
+            if kind == "ElmVsc":
+                # The library converts only some layouts of a DC link, and passes over the others in silence.
+                if not has_all_converters:
+                    draft.warn("dc-link", "Some or all of these DC converters are left out", name)
+            elif kind.startswith("Elm") and kind not in _CONVERTED:
                 draft.warn("left-out", "Elements of a kind that is not imported", name)
             elif kind in _UNITS and _number(row, "ngnum") > 1:
                 draft.warn("parallel-units", "Several units in parallel are imported as one of them", name)

@@ -232,6 +232,40 @@ def test_ucte_and_dgs(tmp_path, text, found, nominal_hz):
         assert (stand_in.base_mva, stand_in.x, "Svc" in said(result)["left-out"]) == (400, 0.25, True)
 
 
+DGS_LINK = """$$ElmTerm;ID(a:40);loc_name(a:40);fold_id(p);iUsage(i);uknom(r);systype(i)
+30;UpperPlus;2;0;320;1
+31;UpperMinus;2;0;320;1
+32;LowerPlus;2;0;320;1
+33;LowerMinus;2;0;320;1
+$$TypLne;ID(a:40);loc_name(a:40);uline(r);sline(r);rline(r);xline(r);bline(r);systp(i)
+34;Cable;320;2;0.01;0;0;1
+$$ElmLne;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);dline(r)
+35;Plus;2;34;100
+36;Minus;2;34;100
+$$ElmVsc;ID(a:40);loc_name(a:40);fold_id(p);i_acdc(i);psetp(r);qsetp(r);usetp(r);Unom(r);Unomdc(r);P_max(r)
+37;Sending;2;3;-100;0;1;380;640;200
+38;Receiving;2;5;100;0;1;380;640;200
+$$StaCubic;ID(a:40);loc_name(a:40);fold_id(p);obj_bus(i);obj_id(p)
+40;C5;3;0;37
+41;C6;30;1;37
+42;C7;31;2;37
+43;C8;4;0;38
+44;C9;32;1;38
+45;C10;33;2;38
+46;C11;30;0;35
+47;C12;32;1;35
+48;C13;31;0;36
+49;C14;33;1;36
+"""
+
+
+def test_a_dgs_link_that_the_library_passes_over_is_not_lost_in_silence(tmp_path):
+    pytest.importorskip("pypowsybl")
+    result = imported(tmp_path, DGS + DGS_LINK)
+    assert [unit.id for unit in result.network.apparatus] == ["Dam"]
+    assert "left out: Sending (ElmVsc), Receiving (ElmVsc)" in said(result)["dc-link"]
+
+
 def test_a_cgmes_reference_machine_that_controls_no_voltage_becomes_the_slack(tmp_path):
     powsybl = pytest.importorskip("pypowsybl")
     (tmp_path / "two.uct").write_text(UCTE)
