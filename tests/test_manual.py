@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,8 @@ from tests.support.live import LiveServer
 from vendor_agent.cli import create_app
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/**/*.md")]
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [*sorted(ROOT.glob("*.md")), *MANUAL, *sorted(ROOT.glob("examples/**/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -65,7 +67,43 @@ def test_commands_and_flags_exist(page, programs):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
+    assert [page for page in MANUAL if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+
+
+@each_page
+def test_the_source_files_that_a_page_names_exist(page):
+    packages = "server|greybox|vendor_agent|shared_io|shared_schema|benchmarks|tests|migrations"
+    named = re.findall(rf"(?<![\w/.])(?:{packages})/[\w/]*(?:\.py|/(?=`))", page.read_text("utf-8"))
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_architecture_gives_the_layers_that_are_enforced():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["importlinter"]
+    (layers,) = [c["layers"] for c in contracts["contracts"] if c.get("containers") == ["server"]]
+    listed = re.findall(r"(?m)(?:^|(?<=\.py, ))(\w+)(?:/|\.py)", blocks("docs/architecture.md", "text")[1])
+    assert ["__main__", *listed] == layers
+
+
+def test_the_architecture_names_functions_where_they_are():
+    text = " ".join((ROOT / "docs" / "architecture.md").read_text("utf-8").split())
+    named = re.findall(r"`(\w+)` in `([\w/]+\.py)`", text)
+    defined = r"(?m)^(?:def |class )?{}\b"
+    assert named
+    assert [
+        n for n, file in named if not re.search(defined.format(n), (ROOT / file).read_text("utf-8"))
+    ] == []
+
+
+def test_the_glossary_has_every_term_that_the_console_defines():
+    template = (ROOT / "server/web/templates/parts/terms.html").read_text("utf-8")
+    glossary = (ROOT / "docs" / "glossary.md").read_text("utf-8").lower().replace("*", "")
+    terms = [
+        part
+        for title in re.findall(r'(?m)^  "([^"]+)": ', template)
+        for part in re.split(", | and ", title.lower())
+    ]
+    assert terms
+    assert [term for term in terms if term.removesuffix(" ŷ").removesuffix(" λ") not in glossary] == []
 
 
 def test_the_example_network_is_valid():
