@@ -19,6 +19,8 @@ from shared_schema.request import NeedKind
 SOME_SCENARIOS = "some"
 # Protected figures seldom turn a layer by more than this many radians.
 _TYPICAL_TURN = 0.3
+# A Layer 2 under this share of the apparatus's Layer 1 has no effect worth a name.
+_NO_PART = 1e-4
 
 
 class ViewParameter(Part):
@@ -55,7 +57,7 @@ class ViewParticipant(Part):
 
     def sign_doubt(self, layer2: Complex) -> float:
         """How far from zero the real part of its Layer 2, or of a port's, must be for its sign to count."""
-        return _TYPICAL_TURN * abs(complex(layer2)) if self.factor_error else 0.0
+        return _TYPICAL_TURN * abs(complex(layer2)) * bool(self.factor_error) + _NO_PART * self.layer1
 
 
 class ViewMode(Part):

@@ -64,7 +64,7 @@ class Case:
 
     @property
     def size_hz(self) -> Floats:
-        return abs(self.eigenvalues) / math.tau
+        return np.asarray(abs(self.eigenvalues) / math.tau, float)
 
     @property
     def damping(self) -> Floats:
@@ -75,7 +75,8 @@ class Case:
 
     def margins(self, limits: Sequence[KitLimit]) -> Floats:
         """The damping ratio that each mode has to spare."""
-        return self.damping - np.array([required_damping(limits, value) for value in self.eigenvalues])
+        required = [required_damping(limits, value) for value in self.eigenvalues]
+        return np.asarray(self.damping - required, float)
 
 
 def kit_band(result: Result, cases: Sequence[Case], limits: Sequence[KitLimit]) -> Band:
@@ -151,7 +152,8 @@ def coarse_model(
 ) -> tuple[Rational, float]:
     """With its distance from the true impedance, which is rounded up so that it does not undo the bend."""
     hz = np.geomspace(band.low_hz, band.high_hz, _SAMPLES)
-    s, bent = 1j * math.tau * hz, impedance(hz * (1 + BEND * offsets.draw("kit frequency")))
+    s = np.asarray(1j * math.tau * hz, complex)
+    bent = impedance(hz * (1 + BEND * offsets.draw("kit frequency")))
     rows, columns = (
         1 + BEND / 2 * np.array([offsets.draw("kit size", side, n) for n in range(bent.shape[1])])
         for side in ("row", "column")

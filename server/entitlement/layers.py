@@ -8,7 +8,7 @@ With ⟨a, b⟩ = Σ conj(a)·b, a mode moves by Δλ = ⟨p, ΔZ⟩ = ⟨d, ΔY
 p = −Yᴴ·d·Yᴴ.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Protocol
 
@@ -17,7 +17,7 @@ from scipy.linalg import block_diag
 
 from shared_schema.arrays import Complexes
 from shared_schema.base import Block, Complex
-from shared_schema.result import Participant
+from shared_schema.result import Participant, PortShare
 from shared_schema.view import ViewParameter, ViewParticipant, ViewPort
 
 # Blurs each element of a matrix. The label says what the matrix holds.
@@ -108,7 +108,7 @@ def _ports(exact: Participant, admittance: Complexes, dual: Complexes) -> Iterat
 
 def _without_spectrum(exact: Participant, digest: str, blurred: Blurring) -> ViewParticipant:
     """With nothing to work the layers out from, the first two are blurred and the third is left out."""
-    shares = exact.ports or [exact]
+    shares: Sequence[Participant | PortShare] = exact.ports or [exact]
     layers = blurred(np.array([[share.layer1, complex(share.layer2)] for share in shares]), "layers")
     return ViewParticipant(
         apparatus=exact.apparatus,

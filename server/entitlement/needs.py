@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from server.compliance.evaluate import MISSING
-from server.compliance.findings import covers
+from server.compliance.findings import MISSING, covers
 from server.entitlement.findings import distinct
 from server.entitlement.requests import coarse_band, what_to_send
 from shared_schema.compliance import Finding

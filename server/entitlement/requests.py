@@ -30,8 +30,8 @@ _LOWEST_HZ = 0.01
 _ASKED: dict[NeedKind, str] = {
     "band": "Send a spectrum that covers {band}.",
     "samples": "Send more samples, or samples with less noise, over {band}.",
-    "operating-point": "Send a spectrum at the requested operating point, or with `point_sensitivities`.",
-    "accuracy": "Send a more accurate scan over {band}, and state its `accuracy`.",
+    "operating-point": "Send a spectrum at the requested operating point, or add its point sensitivities.",
+    "accuracy": "Send a more accurate scan over {band}, and state its accuracy.",
 }
 
 

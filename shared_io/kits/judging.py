@@ -80,7 +80,7 @@ def scanned_plant(kit: Kit, frequency_hz: Floats, admittance: Complexes, stable_
     near = (frequency_hz >= kit.band.low_hz / _SCAN_OVERLAP) & (
         frequency_hz <= _SCAN_OVERLAP * kit.band.high_hz
     )
-    s, blocks = 1j * math.tau * frequency_hz[near], admittance[near]
+    s, blocks = np.asarray(1j * math.tau * frequency_hz[near], complex), admittance[near]
     orders = range(2, min(_MOST_SCAN_POLES, len(s) // _SAMPLES_PER_POLE) + 1, 2)
     if not orders:
         span = f"{kit.band.low_hz:g} to {kit.band.high_hz:g} Hz"
@@ -105,7 +105,7 @@ def scanned_plant(kit: Kit, frequency_hz: Floats, admittance: Complexes, stable_
 def judged_modes(kit: Kit, equivalent: Equivalent, plant: Plant) -> list[JudgedMode]:
     """Those in the kit's band that the apparatus answers for, the nearest to breaking a limit first."""
     grid = Rational.of(equivalent)
-    own_poles, found = np.linalg.eigvals(plant.admittance.a), []
+    own_poles, found = np.asarray(np.linalg.eigvals(plant.admittance.a), complex), []
     for mode in _closed_loop(plant.admittance, grid):
         value = mode.eigenvalue
         inside = kit.band.low_hz <= abs(value) / math.tau <= kit.band.high_hz

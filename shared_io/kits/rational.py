@@ -57,7 +57,10 @@ class Rational:
         (poles, residues), unit = self._with_conjugates(), np.eye(len(self.constant))
         outputs = residues.transpose(1, 0, 2).reshape(len(unit), -1)
         return Realisation(
-            np.kron(np.diag(poles), unit), np.tile(unit, (len(poles), 1)), outputs, self.constant
+            np.asarray(np.kron(np.diag(poles), unit), complex),
+            np.tile(unit, (len(poles), 1)),
+            outputs,
+            self.constant,
         )
 
     def _with_conjugates(self) -> tuple[Complexes, Complexes]:
@@ -119,7 +122,7 @@ def _relocated(s: Complexes, values: Complexes, weights: Floats, poles: Complexe
     own, reduced = basis.shape[1] + 1, []
     for value, weight in zip(values.T, weights.T, strict=True):
         rows = weight[:, None] * np.column_stack((basis, np.ones(len(s)), -value[:, None] * basis, value))
-        reduced.append(np.linalg.qr(np.vstack((rows.real, rows.imag)), mode="r")[own:, own:])
+        reduced.append(np.asarray(np.linalg.qr(np.vstack((rows.real, rows.imag)), mode="r"))[own:, own:])
     system = np.vstack(reduced)
     a, b = np.zeros((own - 1, own - 1)), np.zeros(own - 1)
     at = 0

@@ -4,10 +4,12 @@ Vendor `a` and vendor `c` are on opposite sides of an ideal source, so nothing o
 """
 
 import copy
+import json
 import re
 
 import pytest
 
+from server.store.tables import StudyRow
 from tests.server.api.test_view_invariance import alike
 from tests.support.exchange import SmallStudy
 from tests.support.route_rules import RULES
@@ -150,3 +152,33 @@ def test_an_automatic_analysis_does_not_time_a_rivals_submission(exchange, opera
     times = [read["at"] for read in reads] + [release["released_at"] for release in releases]
     assert reads and releases and all(re.search(r":00:00(Z|\+00:00)$", at) for at in times)
     assert len(reads) == len({read["at"] for read in reads})
+
+
+def test_a_view_reads_the_same_in_pages_as_whole(exchange):
+    study = SmallStudy(exchange, {"rules": PACK})
+    dispatch(study, 20.41)
+    study.submit_all()
+    analysis = study.release()
+    view = study.view("a", analysis)
+    for part in ("modes", "findings"):
+        path = f"/vendor/analyses/{analysis}/{part}"
+        assert len(view[part]) > 3 == len(study.party["a"].get(path, limit=3)["items"])
+        assert study.party["a"].items(path, limit=3) == view[part]
+
+
+def test_a_new_study_is_protected_and_one_stored_without_the_choice_stays_exact(exchange, operator):
+    study = SmallStudy(exchange)
+    study.submit_all()
+    assert study.view("a", study.release())["figures"] == "protected"
+    with exchange.services.database.write() as session:
+        row = session.get_one(StudyRow, study.id)
+        stored = json.loads(row.settings)
+        del stored["policy"]["figures"]
+        row.settings = json.dumps(stored)
+    operator.call("PATCH", f"{study.path}/settings", {"policy": {"min_share": 0.04}})
+    analysis = study.release()
+    exact = [mode["eigenvalue"] for mode in operator.get(f"/analyses/{analysis}/result")["modes"]]
+    view = study.view("a", analysis)
+    assert view["figures"] == "exact" and view["modes"][0]["eigenvalue"] in exact
+    inferred = operator.get(f"/analyses/{analysis}/preview", vendor=study.vendor["a"])["could_infer"]
+    assert "not blurred" in " ".join(inferred) and study.unit["b"] in " ".join(inferred)
