@@ -107,7 +107,7 @@ def _suits(row: SubmissionRow, terminal: TerminalRow) -> bool:
 
 def _notices(added: list[str], retired: list[str], revision: Revision) -> list[Notice]:
     notices = [
-        Notice(code="vendor-registered", message=f"Vendor {name!r} is new, and needs a token")
+        Notice(code="vendor-registered", message=f"Vendor {name!r} is new; invite it, or make it a token")
         for name in added
         if name != PLACEHOLDER_VENDOR
     ]

@@ -90,6 +90,7 @@ def requests_for(
             status="answered" if wanted.answered else "open",
             required_band=required,
             needs=needs,
+            power_known=terminal.passive or all(port.known for port in terminal.ports),
             max_step_hz=demand.max_step_hz,
             step_band=demand.step_band,
         )

@@ -159,3 +159,14 @@ def test_a_stated_power_flow_needs_no_operating_points_until_it_is_solved(exchan
     document = study.submission("a") | {"operating_point": None}
     refusal = study.party["a"].refused("POST", f"/vendor{study.path}/submissions", document)
     assert refusal["problems"][0]["place"] == "operating_point"
+
+
+def test_a_request_says_so_if_a_stated_power_flow_gives_it_no_power(exchange):
+    def stated(document):
+        del document["apparatus"][0]["p_mw"]
+        return document | {"power_flow": "stated"}
+
+    study = SmallStudy(exchange, network=stated)
+    assert [study.requests(key)[0]["power_known"] for key in "ab"] == [False, True]
+    study.submit("a", point={"p_mw": 90, "q_mvar": 0, "v_pu": 1})
+    assert study.requests("a")[0]["status"] == "answered"

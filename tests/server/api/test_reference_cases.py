@@ -50,6 +50,15 @@ def test_the_hybrid_case_is_exact_through_http(live):
     assert_exact(live, "hybrid-14", analysed(live, "hybrid-14", "hybrid")[0], "hybrid")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("module_database_url", ["sqlite"], indirect=True)
+def test_the_real_hub_has_its_one_growing_mode_through_http(live):
+    result = live.operator.get(f"/analyses/{analysed(live, 'energy-hub-unstable', 'hybrid')[0]}/result")
+    (growing,) = [mode for mode in result["modes"] if mode["eigenvalue"]["re"] > 0]
+    assert result["stability"] == "unstable"
+    assert (growing["eigenvalue"]["re"], growing["frequency_hz"]) == pytest.approx((4.68, 60.64), abs=0.2)
+
+
 def test_the_papers_case_is_exact_and_each_vendor_sees_its_own_mode(live):
     analysis, parties = analysed(live, "nets-nyps-68")
     assert_exact(live, "nets-nyps-68", analysis)
