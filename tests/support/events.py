@@ -63,7 +63,10 @@ def draw(family, seed):
         network, hz = setting.network, setting.network.nominal_hz
         points = solve_power_flow(network).operating_points
         plants = {name: make(points[name], hz) for name, (make, _) in setting.units.items()}
-        truth = whitebox_delays.solve(network, plants)
+        try:
+            truth = whitebox_delays.solve(network, plants)
+        except np.linalg.LinAlgError:
+            continue  # LAPACK's QZ iteration now and then fails on the white box's pencil
         modes = np.array(sorted(truth.listed(high_hz=5000.0), key=lambda value: -value.real))
         scans = {name: scan for name, (_, scan) in setting.units.items()}
         grades = [(value.real > GROWING, _grade(truth, scans, value)) for value in modes]

@@ -271,3 +271,12 @@ def weak_inverter(pll_hz):
     return replace(
         grid, units={"G0": Unit(inverter, 100.0, INVERTER | {"current_hz": 60.0, "pll_hz": pll_hz})}
     )
+
+
+def limit_of_the_pll():
+    """The bandwidth, in hertz, from which `weak_inverter` is unstable."""
+    low, high = 1.0, 3.0
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (middle, high) if weak_inverter(middle).truth().stability == "stable" else (low, middle)
+    return high

@@ -88,18 +88,21 @@ def _doubt(value: complex, known: Uncertainty, m: int) -> str | None:
     return "the samples locate it only vaguely" if is_vague else None
 
 
-def _is_weak_resonance(units: Sequence[Unit], value: complex) -> bool:
-    """Whether a mode is only a weak pole of one fit, which the grid cannot move far enough to make it grow.
+def _is_weak_resonance(units: Sequence[Unit], value: complex, radius: float) -> bool:
+    """Whether a mode that may lie on either side of the axis is only a weak pole of one fit.
 
-    A spike in a real scan is fitted by a sharp pole whose side of the axis is unknown. Like any weak pole, it
-    is taken to be stable. That is no help to a shaft mode, which grows because the grid moves it.
+    A spike or a ripple in a scan is fitted by such a pole. Like any weak pole, it is taken to be stable if the
+    samples do not even locate it to within their own spacing, or if the grid cannot move it far enough to make
+    it grow. Neither holds for a shaft mode, which is located well and grows because the grid moves it.
     """
     for unit in units:
         if unit.fit is not None and len((own := unit.rational).poles):
             k = int(np.argmin(abs(own.poles - value)))
             shift, s = value - own.poles[k], unit.fit.estimate.s
+            unlocated = radius > np.interp(value.imag, s.imag, np.gradient(s.imag)) > 2 * abs(shift)
             # The shift's direction is less sure than its size.
-            if shift.real + abs(shift) / 2 < LEAST_OWN_DAMPING and abs(shift) < abs(value.real):
+            unmoved = shift.real + abs(shift) / 2 < LEAST_OWN_DAMPING and abs(shift) < -value.real
+            if unlocated or unmoved:
                 terms = np.linalg.norm(own.outputs[k]) * np.linalg.norm(own.inputs[k]) / abs(s - own.poles[k])
                 return bool((terms < ORDINARY_ERROR * np.linalg.norm(own(s), axis=(1, 2))).all())
     return False
@@ -109,8 +112,8 @@ def doubts(assembly: Assembly, modes: Eigenmodes, uncertainty: Uncertainty) -> l
     """Why each mode is not established, or None where it is."""
     values, radius, fits = modes.eigenvalues, uncertainty.radius, assembly.fits
     found = [_doubt(value, uncertainty, m) for m, value in enumerate(values.tolist())]
-    for m in np.flatnonzero((values.real < 0) & (values.real + radius >= 0)):
-        found[m] = WEAK_RESONANCE if _is_weak_resonance(assembly.units, values[m]) else found[m]
+    for m in np.flatnonzero(abs(values.real) <= radius):
+        found[m] = WEAK_RESONANCE if _is_weak_resonance(assembly.units, values[m], radius[m]) else found[m]
     reach = np.maximum(SURVIVAL_RADII * radius, SURVIVAL_SHARE * abs(values))
     for change, alternative in _alternatives(fits):
         standing = np.flatnonzero([doubt is None for doubt in found])

@@ -46,10 +46,13 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
 
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
-    if (stated := unit.stated_point) is None or unit.listed_ports:
+    stated, fit = unit.submission and unit.submission.operating_point, unit.fit_of_samples
+    if stated is None or fit is None or unit.listed_ports or unit.passive:
         return unit.rational
-    change = _turning(unit.point) - _turning(stated)
-    return replace(unit.rational, d=unit.rational.d + change / unit.base_mva)
+    change = (_turning(unit.point) - _turning(stated)) / unit.base_mva
+    # A fit that was carried towards the solved point has most of that change already.
+    change[:, 1] -= (unit.rational([_STILL**2]) - fit.rational([_STILL**2]))[0, :, 1].real
+    return replace(unit.rational, d=unit.rational.d + change)
 
 
 def _turning(point: OperatingPoint) -> Floats:

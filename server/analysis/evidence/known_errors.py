@@ -54,10 +54,11 @@ def accuracy_shifts(units: Sequence[Unit], modes: Eigenmodes, floor: Accuracy | 
     if not bounds.any():
         return np.zeros((len(modes), len(units)))
     first = np.einsum("emk,ek->mk", error_rates(modes), bounds)
-    # A large turn of the phase also swings the other part of Layer 2 into the real direction.
     turn = np.radians(bounds[1]) + abs(modes.eigenvalues)[:, None] * bounds[2]
     layer2 = (modes.left_voltage * modes.current).sum(axis=2)
-    return np.asarray(first + abs(layer2.real) * (1 - np.cos(np.minimum(turn, np.pi))))
+    # To second order, a large error moves a mode further, and a turn brings in the other part of Layer 2.
+    second = first * (bounds[0] + turn) / 2 + abs(layer2.real) * (1 - np.cos(np.minimum(turn, np.pi)))
+    return np.asarray(first + second)
 
 
 def gap_shifts(units: Sequence[Unit], modes: Eigenmodes) -> Floats:

@@ -74,7 +74,7 @@ def list_modes(
         for kind, growth, doubt in zip(kinds, values.real, own_doubts, strict=True)
     ]
     for m in np.flatnonzero(made_by_gaps(assembly, modes) & (values.real > STILL)):
-        doubted[m] = doubted[m] or _MADE_BY_GAPS
+        doubted[m] = doubted[m] if kinds[m] in _HARMLESS else _MADE_BY_GAPS
     found = Listing(modes, uncertainty, kinds, doubted)
     return found.take(_worst_first(found, assembly.band))
 

@@ -123,15 +123,15 @@ def _compare(
                     f"a weak pole of {unit.apparatus.id}'s fit, which a small error of the scan can feign."
                 )
                 return SampleCheck(outcome="disagrees", detail=detail)
-    raw = _count(assembly, to_samples, omega)
-    if raw.resolved and not _extra_pairs(raw):
-        return SampleCheck(outcome="agrees", detail=f"{count} finds the same growing modes as the model.")
     systematic = {k: _beyond_noise(residual) for k, residual in residuals.items()}
     for k, residual in systematic.items():
-        if _own_turns(assembly.units[k], residual):
+        if all(_own_turns(assembly.units[k], each) for each in (residuals[k], residual)):
             name = assembly.units[k].apparatus.id
             detail = f"The samples of {name} and its fit differ in their unstable poles or zeros."
             return SampleCheck(outcome="undecided", detail=detail)
+    raw = _count(assembly, to_samples, omega)
+    if raw.resolved and not _extra_pairs(raw):
+        return SampleCheck(outcome="agrees", detail=f"{count} finds the same growing modes as the model.")
     firm = _count(assembly, lambda at: {k: residual.at(at) for k, residual in systematic.items()}, omega)
     if not (firm.resolved and (extra := _extra_pairs(firm))):
         detail = f"Near {_where(raw):.4g} Hz the samples are too noisy or too far apart for a Nyquist count."

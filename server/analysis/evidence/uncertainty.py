@@ -94,7 +94,7 @@ def radius_on_axis(modes: Eigenmodes, fits: Sequence[Fit | None]) -> Floats:
     for k, fit in enumerate(fits):
         if fit is not None:
             omega = fit.estimate.s.imag
-            resolved = abs(values.real) > np.interp(values.imag, omega, np.gradient(omega))
+            resolved = 2 * abs(values.real) > np.interp(values.imag, omega, np.gradient(omega))
             at_mode, on_axis = (
                 (abs(np.hstack(_errors(m, k, fit))) ** 2).sum(axis=1) for m in (modes, beside)
             )

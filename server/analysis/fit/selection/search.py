@@ -189,12 +189,16 @@ def identify_statistically(
         state = add_resonances(state.refined(steps).reweighted())
         rivals = [state.rebased(rival.basis).refined(steps).trial for rival in rivals]
     free = state
-    weak = reflect_weak_poles(free, GROSS_ERROR if stable_alone else ORDINARY_ERROR)
+    most_error = GROSS_ERROR if stable_alone else ORDINARY_ERROR
+    weak = reflect_weak_poles(free, most_error)
     if weak and not stable_alone and is_lone_resonance(free, weak):
         weak = None
     if weak or free.misfitted().any():
         log.debug("smooth errors are allowed for, which must reach %.2g", weak.error if weak else 0)
         state, rivals = _with_smooth_errors(free, weak, bank)
+        # A pole may have looked strong only because it cancelled others, which are now gone.
+        while weak and (again := reflect_weak_poles(state, most_error)):
+            state, rivals = _with_smooth_errors(free, again, bank)
     others: list[Modal] = [rival.model for rival in rivals]
     doubtful = reflect_weak_poles(state, GROSS_ERROR)
     size, kept = sizes(state.trial.fitted), state.kept

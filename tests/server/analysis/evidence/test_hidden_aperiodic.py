@@ -2,34 +2,45 @@ import pytest
 
 from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
+from server.analysis.probes.what_if import what_if
 from server.grid.scenarios import apply_scenario
 from shared_schema.scenario import Scenario
+from shared_schema.what_if import Change
 from tests.support import demonstration
 from tests.support.whitebox_grids import generate
 
 
 @pytest.fixture(scope="module")
 def base_case():
-    return demonstration.submissions(), MemoryFits()
+    sent = demonstration.submissions()
+    return [one.model_copy(update={"point_sensitivities": None}) for one in sent], sent, MemoryFits()
 
 
 def without(branch):
     return apply_scenario(demonstration.network(), Scenario(name="outage", outages=[branch]))
 
 
-def test_a_runaway_that_stale_spectra_hide_is_not_called_stable(base_case):
-    stale, fits = base_case
+@pytest.mark.slow
+def test_a_slowly_growing_mode_that_stale_spectra_hide_is_not_called_stable(base_case):
+    stale, with_slopes, fits = base_case
     network = without("L49")
     exact = analyse(network, demonstration.submissions(network))
     assert (exact.stability, exact.modes[0].kind) == ("unstable", "aperiodic")
-    result = analyse(network, stale, fits=fits)
-    assert result.stability == "inconclusive"
-    assert "may hide an aperiodic mode" in result.reasons[-1]
+    for submissions in (stale, with_slopes):
+        result = analyse(network, submissions, fits=fits)
+        assert result.stability == "inconclusive"
+        assert "may hide an aperiodic mode" in result.reasons[-1]
+        assert {need.what for need in result.needs} == {"operating-point"}
+    for factor in (1.0, 1.001):
+        assert (
+            what_if(network, stale, Change(scale={"A29": factor}), fits=fits).stability_after
+            == "inconclusive"
+        )
 
 
-def test_a_slow_mode_that_only_just_decays_leaves_stale_spectra_stable(base_case):
-    stale, fits = base_case
-    assert analyse(without("L61"), stale, fits=fits).stability == "stable"
+def test_a_slow_mode_that_only_just_decays_is_not_taken_for_a_growing_one(base_case):
+    stale, _, fits = base_case
+    assert not any("may hide" in reason for reason in analyse(without("L61"), stale, fits=fits).reasons)
 
 
 def test_an_oscillation_that_a_gap_has_made_of_the_reference_is_not_established():

@@ -17,7 +17,7 @@ from shared_schema.submission import Spectrum
 from shared_schema.what_if import Change
 from tests.support import events
 from tests.support.noise import scanned
-from tests.support.whitebox_grids import generate, weak_inverter
+from tests.support.whitebox_grids import generate, limit_of_the_pll, weak_inverter
 
 GRID, FITS = generate(0), MemoryFits()
 STABLE, UNSTABLE = weak_inverter(pll_hz=1.0), weak_inverter(pll_hz=3.0)
@@ -68,8 +68,9 @@ def test_a_short_scan_of_a_bystander_hides_no_growing_mode():
     assert result.stability == "unstable"
 
 
-@pytest.mark.parametrize("grid", [STABLE, UNSTABLE], ids=["stable", "unstable"])
-def test_an_error_of_the_reported_size_overturns_the_verdict_and_a_smaller_one_does_not(grid):
+@pytest.mark.parametrize("share", [0.95, 1.05], ids=["stable", "unstable"])
+def test_an_error_of_the_reported_size_overturns_the_verdict_and_a_smaller_one_does_not(share):
+    grid = weak_inverter(share * limit_of_the_pll())
     (scan,) = grid.submissions(0.001)
     result = analyse(grid.network, [scan])
     assert result.stability == grid.truth().stability
@@ -104,7 +105,8 @@ def test_the_accuracy_shift_is_what_that_error_does(error, size):
     (clean,) = STABLE.submissions()
     stated = clean.model_copy(update={"accuracy": Accuracy(**{error: size})})
     mode = analyse(STABLE.network, [stated]).modes[0]
-    moved = analyse(STABLE.network, [with_error(clean, error, -size)]).modes[0]
+    moved = analyse(STABLE.network, [with_error(clean, error, -size)]).modes
+    moved = min(moved, key=lambda other: abs(complex(other.eigenvalue) - complex(mode.eigenvalue)))
     assert mode.accuracy_shift == pytest.approx(abs(moved.eigenvalue.re - mode.eigenvalue.re), rel=0.1)
 
 

@@ -6,7 +6,13 @@ import pytest
 from server.analysis.pipeline import analyse
 from shared_schema.submission import PointSensitivities, Spectrum
 from tests.support.whitebox import admittance
-from tests.support.whitebox_grids import FREQUENCY_HZ, generate, submission_of, weak_inverter
+from tests.support.whitebox_grids import (
+    FREQUENCY_HZ,
+    generate,
+    limit_of_the_pll,
+    submission_of,
+    weak_inverter,
+)
 
 S = 2j * np.pi * np.asarray(FREQUENCY_HZ)
 GRIDS = {"machines": generate(0, source="weak"), "inverter": weak_inverter(pll_hz=3.0)}
@@ -93,11 +99,7 @@ def test_a_gap_that_stays_open_is_counted(name, gap):
 
 
 def test_a_gap_that_decides_the_matter_asks_for_the_solved_point():
-    low, high = 1.0, 3.0
-    for _ in range(8):
-        middle = (low + high) / 2
-        low, high = (middle, high) if weak_inverter(middle).truth().stability == "stable" else (low, middle)
-    grid = weak_inverter(high)
+    grid = weak_inverter(limit_of_the_pll())
     result = analyse(grid.network, taken_at(grid, {"p": -0.04}))
     assert result.stability == "inconclusive"
     assert [(need.what, need.operating_point) for need in result.needs] == [
