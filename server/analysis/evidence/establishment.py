@@ -91,9 +91,9 @@ def _doubt(value: complex, known: Uncertainty, m: int) -> str | None:
 def _is_weak_resonance(units: Sequence[Unit], value: complex, radius: float) -> bool:
     """Whether a mode that may lie on either side of the axis is only a weak pole of one fit.
 
-    A spike or a ripple in a scan is fitted by such a pole. Like any weak pole, it is taken to be stable if the
-    samples do not even locate it to within their own spacing, or if the grid cannot move it far enough to make
-    it grow. Neither holds for a shaft mode, which is located well and grows because the grid moves it.
+    A spike or a ripple in a scan is fitted by such a pole. Like any weak pole, it is taken to be stable if
+    the samples do not even locate it to within their own spacing, or if the grid cannot move it far enough to
+    make it grow. Neither holds for a shaft mode, which is located well and grows because the grid moves it.
     """
     for unit in units:
         if unit.fit is not None and len((own := unit.rational).poles):

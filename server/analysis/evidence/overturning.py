@@ -13,6 +13,8 @@ from shared_schema.result import Overturn
 
 # What an ordinary scan may be wrong by: a class 5 transducer's gain and phase, and one step of a simulation.
 ORDINARY: dict[ErrorKind, float] = {"gain": 0.05, "phase_deg": 3.0, "timing_s": 50e-6}
+# A first-order estimate of so large an error can be this many times too high.
+_SLACK = 1.25
 # Beyond these, which are the most that a submission can state, a first-order estimate says nothing.
 _LARGEST: dict[ErrorKind, float] = {"gain": 0.5, "phase_deg": 45.0, "timing_s": 0.01}
 
@@ -53,7 +55,7 @@ def overturn_warnings(
     submissions = {unit.apparatus.id: unit.submission for unit in units if unit.submission}
     for overturn in overturns:
         stated = (submissions[overturn.apparatus].accuracy, floor)
-        if overturn.size <= ORDINARY[overturn.error] and all(
+        if overturn.size <= _SLACK * ORDINARY[overturn.error] and all(
             getattr(accuracy, overturn.error, None) is None for accuracy in stated
         ):
             message = (

@@ -22,9 +22,9 @@ from server.analysis.fit.estimate import Estimate
 from server.analysis.fit.model import Fit
 from shared_schema.arrays import Complexes, Floats
 
-# A step may change the denominator by its own size only to gain this share of the spectrum's norm. Without
-# such a price, poles that barely show would move far to match the last digits.
-_PRICE = 1e-3
+# Changing the denominator adds an error of second order, in proportion to the step. It is charged at this
+# share of that, or else poles that barely show would move far to match the last digits.
+_PRICE = 0.02
 # A rival model follows in this many steps of Gauss-Newton.
 _RIVAL_STEPS = 4
 
@@ -43,7 +43,7 @@ def coordinates(fit: Fit, change: Complexes, finite: bool = False) -> Floats:
     if model.basis.order:
         _, centre, metric = centred_denominator(trial)
         size = np.vstack([metric, np.kron(np.eye(model.basis.width), centre.T)])
-        priced = np.pad(_PRICE * np.sqrt(len(s)) * size, [(0, 0), (0, 1)])
+        priced = np.pad(_PRICE * np.linalg.norm(change * samples.weights) * size, [(0, 0), (0, 1)])
         root[linear:, linear:] = triangle(np.vstack([root[linear:, linear:], priced]).T)[:-1]
     return back_substitute(root[:, :-1], root[:, -1])
 

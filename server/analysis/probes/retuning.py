@@ -4,8 +4,10 @@ A gain that sits in one loop enters numerator and denominator linearly (Bode's b
 
     Y(ρ + Δρ) = Y + δY / (1 − k),    δY = Δρ·∂Y/∂ρ,    k(s) = Σ_j δp_j / (s − p_j),
 
-where δp_j is the first-order shift of the pole p_j. That is exact for such a gain, however large the change,
-and right to first order for any other. Y + δY alone would keep the old poles, doubled.
+where δp_j is the first-order shift of the pole p_j. That is exact for such a gain, however large the change.
+Y + δY alone would keep the old poles, doubled. A parameter that acts in several loops, such as a resistance
+in both axes, gives δY a rank above one. Its change is made with a matrix for the denominator, as in
+`fit/moving.py`. That is exact for a series resistance, and right to first order for any other.
 """
 
 from collections.abc import Callable
@@ -14,10 +16,10 @@ import numpy as np
 
 from server.analysis.fit import Fit
 from server.analysis.fit.algebra.least_squares import Samples, regress
-from server.analysis.fit.algebra.modal import Basis
+from server.analysis.fit.algebra.modal import Basis, change_of_inverse
 from server.analysis.fit.algebra.relocation import refine
 from server.analysis.fit.domain import invert
-from server.analysis.fit.moving import with_model
+from server.analysis.fit.moving import coordinates, stepped, with_model
 from server.analysis.model.samples import on_axis
 from shared_schema.arrays import Complexes, Floats
 
@@ -30,7 +32,10 @@ _DIVIDES = -0.5
 _NEARLY_ZERO = 1e-3
 # A pole this near the real axis, as a share of its size, is a real one with rounding.
 _REAL = 1e-7
-# Where the change is not bilinear the residues have rank two. A few steps find the nearest of rank one.
+# A change acts in one loop if its second singular value is under this share of its first, noise included.
+_RANK_ONE = 0.05
+# Where the change is not quite bilinear the residues have rank two. A few steps find the nearest of
+# rank one.
 _WEIGHT = 1e3
 _STEPS = 5
 
@@ -55,6 +60,17 @@ def retuned_fit(fit: Fit, sizes: Floats, factors: Floats) -> Fit:
     def change(s: Complexes) -> Complexes:
         return np.asarray(np.tensordot(sizes * steps, fit.sensitivities(s), 1))
 
+    s = on_axis(fit.estimate.s.imag)
+    gains = np.linalg.svd(change(s), compute_uv=False)
+    if gains.shape[1] > 1 and np.median(gains[:, 1] / (gains[:, 0] + 1e-300)) > _RANK_ONE:
+        values = change(s).transpose(1, 2, 0)
+        return stepped(
+            fit,
+            coordinates(
+                fit, change_of_inverse(fit.estimate.model(s), values) if fit.of_impedance else values
+            ),
+        )
+
     def admittance(s: Complexes) -> Complexes:
         denominator = 1 - (shifts / (s[:, None] - old.poles)).sum(axis=1)
         return np.asarray(old(s) + change(s) / denominator[:, None, None])
@@ -63,7 +79,6 @@ def retuned_fit(fit: Fit, sizes: Floats, factors: Floats) -> Fit:
     poles = np.where(abs(poles.imag) < _REAL * abs(poles), poles.real, poles)
     residues = _laurent(admittance, poles, 1)
     directions = np.linalg.svd(np.where(poles.imag[:, None, None] == 0, residues.real, residues))[0][:, :, 0]
-    s = on_axis(fit.estimate.s.imag)
     samples = Samples.relative(s, admittance(s).transpose(1, 2, 0))
     samples = samples.weighted(_WEIGHT * samples.weights)
     basis = Basis.from_modes(poles, directions, 2 if old.e.any() else int(old.d.any()))

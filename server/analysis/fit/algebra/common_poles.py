@@ -16,9 +16,10 @@ MOST_MIXTURES = 12
 STEPS = 8
 
 
-def _scalar_basis(poles: Complexes) -> Basis:
-    """With every pole reflected into the left half-plane."""
-    stable = -np.maximum(abs(poles.real), 1e-9 * abs(poles)) + 1j * poles.imag
+def _scalar_basis(poles: Complexes, s: Complexes) -> Basis:
+    """With every pole in the left half-plane, and no narrower than the samples can show."""
+    narrowest = np.interp(abs(poles.imag), s.imag, np.gradient(s.imag)) / 2
+    stable = -np.maximum(abs(poles.real), np.minimum(narrowest, abs(poles))) + 1j * poles.imag
     return Basis.from_modes(stable, np.ones((len(poles), 1), complex), 1)
 
 
@@ -35,7 +36,7 @@ def _relocated(basis: Basis, s: Complexes, weighted: Complexes, weights: Floats)
     upper = triangle(np.vstack([np.pad(np.vstack(parts), [(0, 0), (0, 1)]), mean]).T)
     solved = back_substitute(upper[:-1, :-1], upper[:-1, -1])
     a, c = basis.matrices()
-    return _scalar_basis(np.linalg.eigvals(a - np.outer(solved[:-1] / solved[-1], c)).astype(complex))
+    return _scalar_basis(np.linalg.eigvals(a - np.outer(solved[:-1] / solved[-1], c)).astype(complex), s)
 
 
 def common_poles(s: Complexes, values: Complexes, weights: Floats, order: int) -> tuple[Complexes, Complexes]:
@@ -43,7 +44,7 @@ def common_poles(s: Complexes, values: Complexes, weights: Floats, order: int) -
     weighted = np.ascontiguousarray(values.reshape(-1, len(s)) * weights)
     mixtures = np.linalg.svd(weighted.view(float), full_matrices=False)[0][:, :MOST_MIXTURES].T @ weighted
     omega = np.geomspace(s[0].imag, s[-1].imag, order // 2)
-    basis = _scalar_basis(omega * (1j - 0.1))
+    basis = _scalar_basis(omega * (1j - 0.1), s)
     for _ in range(STEPS):
         basis = _relocated(basis, s, mixtures, weights)
     upper = triangle(np.vstack([real_rows(basis.functions(s) * weights), weighted.view(float)]))

@@ -77,7 +77,10 @@ def test_an_error_of_the_reported_size_overturns_the_verdict_and_a_smaller_one_d
     gain = next(overturn for overturn in result.overturned_by if overturn.error == "gain")
     # A gain error is the same as a change of size, which the white box solves.
     verdicts = {
-        share: {grid.truth({"G0": 1 / (1 + sign * share * gain.size)}).stability for sign in (1, -1)}
+        share: {
+            grid.truth({("apparatus", "G0"): 1 / (1 + sign * share * gain.size)}).stability
+            for sign in (1, -1)
+        }
         for share in (0.6, 1.6)
     }
     assert verdicts == {0.6: {result.stability}, 1.6: {"stable", "unstable"}}

@@ -63,3 +63,12 @@ def test_every_unknown_name_is_reported():
         )
     places = [problem.place for problem in raised.value.problems]
     assert places == ["scale.G0", "scale.nobody", "elements[0]", "parameters[0]"]
+
+
+@pytest.mark.parametrize(("parameter", "factor"), [("r", 4.0), ("x", 1.3)])
+def test_a_change_in_both_axes_is_solved_with_no_invented_mode(parameter, factor):
+    answer = tried(parameters=[{"apparatus": "G1", "parameter": parameter, "factor": factor}])
+    truth = GRID.retuned("G1", **{parameter: factor * GRID.units["G1"].parameters[parameter]}).truth()
+    solved = [complex(mode.solved) for mode in answer.modes if mode.solved]
+    assert answer.stability_after == truth.stability
+    assert max(abs(truth.nearest(value) - value) / abs(value) for value in solved) < 0.02
