@@ -94,7 +94,7 @@ def _fit_warnings(submission: Submission, fit: Fit, missed: list[Band], worst: f
             "and of the q axis, and whether the source in the scan was stiff"
         )
         yield Notice(code="not-stable-alone", message=message, apparatus=apparatus)
-    if fit.noise_level > HIGH_NOISE:
+    if fit.noise_level > HIGH_NOISE and not missed:
         message = (
             f"The noise is {fit.noise_level:.1%}; longer records or more frequencies would narrow the modes"
         )

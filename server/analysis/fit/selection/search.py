@@ -46,6 +46,9 @@ WORTH_DOUBLING = 3.0
 MOST_SELECTING_NUMBERS = 8000
 FEWEST_SELECTING_SAMPLES = 120
 MOST_ROUNDS = 6
+# A residual has rank one if its least singular value is under this share of its largest, as that of a random
+# 2×2 block is once in twenty times.
+RANK_ONE = 0.09
 
 
 def _most_states(state: State) -> int:
@@ -162,6 +165,30 @@ def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
     return state, rivals
 
 
+def _with_crowded_resonances(state: State) -> State:
+    """Tries two more pairs at each outlier of rank one, all at once.
+
+    Resonances that share a few samples, as a shaft's do in a sparse scan, cannot be found one at a time.
+    """
+    gains = np.linalg.svd(state.residual.transpose(2, 0, 1), compute_uv=False)
+    peaks = ~state.kept & (gains[:, -1] < RANK_ONE * gains[:, 0])
+    omega, basis = state.samples.s.imag, state.trial.basis
+    if (
+        not peaks.any()
+        or basis.order + 4 * peaks.sum() > _most_states(state)
+        or is_large(basis, state.samples)
+    ):
+        return state
+    spacing = np.gradient(omega)[peaks]
+    places = np.append(omega[peaks] - spacing / 3, omega[peaks] + spacing / 3)
+    other = state.keeping(state.kept | peaks).rebased(_with_pairs(basis, places, np.tile(spacing, 2) / 10))
+    other = other.relocated(5).refined(5)
+    other = drop_false_resonances(replace(other, trial=prune(other.trial, other.samples, state.penalty)[0]))[
+        0
+    ]
+    return min(state, other, key=lambda candidate: candidate.total(state.penalty))
+
+
 def _with_smooth_errors(
     free: State, weak: Reflection | None, bank: MatchedFilter
 ) -> tuple[State, list[Trial]]:
@@ -182,6 +209,8 @@ def identify_statistically(
     state = State.before_fitting(s[chosen], values[..., chosen], some)
     bank = MatchedFilter(s[chosen])
     state, rivals = _select(_large_enough(_start(state)), bank)
+    if (crowded := _with_crowded_resonances(state)) is not state:
+        state, rivals = _select(crowded.reweighted(), bank)
     if len(chosen) < len(s):
         whole = State.before_fitting(s, values, declared)
         state, bank = replace(whole, trial=Trial.of(state.trial.model, s)).coarsened(), MatchedFilter(s)
