@@ -1,3 +1,3 @@
 """The software's version, which every analysis records."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
