@@ -106,9 +106,10 @@ def circuit_evidence(
     # Near the nominal frequency, a current controller can make an inductor look like a capacitor.
     susceptance = np.median(abs(middle) / frequency_pu[below], axis=1)
     against = np.log(3 + 12 * np.clip((susceptance - 0.1) / 0.15, 0, 1)) / (1 + (2 / frequency_pu[-1]) ** 4)
-    return np.asarray(
-        by_phase + by_coupling - np.nan_to_num(against * capacitive * reactive * (not is_passive))[:, None]
-    )
+    by_ending = np.nan_to_num(against * capacitive * reactive * (not is_passive))[:, None]
+    # A few samples within the controls' reach can look like any circuit.
+    trust = 1 / (1 + (8 / len(frequency_pu)) ** 2 * (1.5 / frequency_pu[-1]) ** 2)
+    return np.asarray(trust * (by_phase + by_coupling - by_ending))
 
 
 def is_balanced(blocks: Complexes) -> Floats:

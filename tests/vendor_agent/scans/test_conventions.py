@@ -53,6 +53,12 @@ def test_an_inverter_raises_no_alarm_over_any_band(low, high, count, noise, seed
     assert codes(frequency_hz, admittance(frequency_hz) * (1 + noise * scatter)) == []
 
 
+@pytest.mark.parametrize("high", [60, 75, 100, 150])
+@pytest.mark.parametrize("count", [8, 12])
+def test_a_few_samples_among_the_controls_raise_no_alarm(high, count):
+    assert [codes(f := np.linspace(low, high, count), admittance(f)) for low in (1, 2, 5)] == [[]] * 3
+
+
 @given(st.floats(0.02, 0.5), st.floats(0.01, 0.2), st.floats(0, 0.3), st.floats(0, 3), st.floats(100, 5000))
 def test_a_passive_filter_raises_no_alarm(inner, shunt, outer, resistance, high):
     def filter_impedance(f):
