@@ -36,7 +36,7 @@ def short_of(units: Sequence[Unit], required: Band) -> list[Unit]:
     ]
 
 
-def unsampled(units: Sequence[Unit], modes: Eigenmodes) -> Mask:
+def _unsampled(units: Sequence[Unit], modes: Eigenmodes) -> Mask:
     """Which apparatus's spectra have no samples at each mode, (M, K)."""
     size, outside = abs(modes.eigenvalues), np.zeros((len(modes), len(units)), bool)
     for k, unit in enumerate(units):
@@ -49,22 +49,26 @@ def unsampled(units: Sequence[Unit], modes: Eigenmodes) -> Mask:
 
 
 def beyond_validity(units: Sequence[Unit], modes: Eigenmodes) -> Mask:
-    """Which apparatus's dynamic models do not speak for frequencies as high as each mode's, (M, K)."""
+    """Which modes are led by dynamic models that do not speak for frequencies so high."""
     limits = [(unit.dynamic_model and unit.dynamic_model.valid_to_hz) or math.inf for unit in units]
-    return np.asarray(abs(modes.eigenvalues)[:, None] > 2 * math.pi * np.array(limits))
-
-
-def rests_on(modes: Eigenmodes, unknown: Mask, known: Mask | None = None) -> Mask:
-    """Which modes the apparatus that are `unknown` (M, K) at their frequency could carry across the axis.
-
-    So does a mode at which none of the `known` apparatus takes a larger part than they do.
-    """
-    if not unknown.any():
+    invalid = abs(modes.eigenvalues)[:, None] > 2 * math.pi * np.array(limits)
+    if not invalid.any():
         return np.zeros(len(modes), bool)
     reach = relative_reach(modes)
-    theirs = (reach * unknown).sum(axis=1)
-    others = (reach * (~unknown if known is None else known)).max(axis=1)
-    return np.asarray(unknown.any(axis=1) & (theirs >= np.minimum(abs(modes.eigenvalues.real), others)))
+    return np.asarray((reach * invalid).sum(axis=1) > (reach * ~invalid).max(axis=1))
+
+
+def extrapolated(units: Sequence[Unit], modes: Eigenmodes) -> Mask:
+    """Which modes rest on spectra that have no samples at their frequency.
+
+    Those spectra must be able to carry the mode across the axis, or take a larger part in it than any other.
+    """
+    outside = _unsampled(units, modes)
+    if not outside.any():
+        return np.zeros(len(modes), bool)
+    reach, scanned = relative_reach(modes), np.array([unit.fit is not None for unit in units])
+    theirs, others = (reach * outside).sum(axis=1), (reach * (scanned & ~outside)).max(axis=1)
+    return np.asarray(outside.any(axis=1) & (theirs >= np.minimum(abs(modes.eigenvalues.real), others)))
 
 
 def resonance_warnings(assembly: Assembly) -> Iterator[Notice]:

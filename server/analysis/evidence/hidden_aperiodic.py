@@ -46,7 +46,7 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
 
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
-    stated, fit = unit.submission and unit.submission.operating_point, unit.fit_of_samples
+    stated, fit = unit.submission.operating_point if unit.submission else None, unit.fit_of_samples
     if stated is None or fit is None or unit.listed_ports or unit.passive:
         return unit.rational
     change = (_turning(unit.point) - _turning(stated)) / unit.base_mva

@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from server.analysis.eigen.eigenmodes import Eigenmodes
-from server.analysis.evidence.bands import beyond_validity, rests_on, unsampled
+from server.analysis.evidence.bands import beyond_validity, extrapolated
 from server.analysis.evidence.known_errors import accuracy_shifts, gap_shifts
 from server.analysis.evidence.layer_uncertainty import layer_moments
 from server.analysis.fit import Fit
@@ -90,7 +90,7 @@ def _errors(modes: Eigenmodes, k: int, fit: Fit) -> tuple[Complexes, Complexes]:
 def radius_on_axis(modes: Eigenmodes, fits: Sequence[Fit | None]) -> Floats:
     """The 95% radius (M,), with each fit's error taken on the axis if its samples resolve the mode there."""
     values, power = modes.eigenvalues, np.zeros(len(modes))
-    beside = replace(modes, eigenvalues=1j * values.imag)
+    beside = replace(modes, eigenvalues=values - values.real)
     for k, fit in enumerate(fits):
         if fit is not None:
             omega = fit.estimate.s.imag
@@ -153,8 +153,7 @@ def mode_uncertainty(assembly: Assembly, modes: Eigenmodes, floor: Accuracy | No
     # Where a radius has overflowed, as at a defective eigenvalue, the mode could be anywhere near.
     sizes = abs(modes.eigenvalues) + 1
     layers = np.where(np.isfinite(layers), layers, sizes[:, None])
-    outside, unmodelled = unsampled(units, modes), rests_on(modes, beyond_validity(units, modes))
-    sampled = ~outside & np.array([fit is not None for fit in fits], bool)
+    unmodelled = beyond_validity(units, modes)
     return Uncertainty(
         np.where(np.isfinite(radius), radius + rounding, sizes),
         layers[0],
@@ -163,6 +162,6 @@ def mode_uncertainty(assembly: Assembly, modes: Eigenmodes, floor: Accuracy | No
         np.nan_to_num(accuracy_shifts(units, modes, floor).sum(axis=1)),
         # The apparatus's gaps have unrelated signs, so their effects add in power.
         np.nan_to_num(np.linalg.norm(gap_shifts(units, modes), axis=1)),
-        rests_on(modes, outside, sampled) | unmodelled,
+        extrapolated(units, modes) | unmodelled,
         unmodelled,
     )

@@ -15,6 +15,7 @@ import numpy as np
 from server.analysis.evidence import needs
 from server.analysis.evidence.bands import resonance_warnings, short_of
 from server.analysis.evidence.establishment import VAGUE, WEAK_RESONANCE
+from server.analysis.evidence.known_errors import relative_reach
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.overturning import overturn_warnings, overturning_errors
 from server.analysis.evidence.uncertainty import radius_on_axis
@@ -68,16 +69,21 @@ def _may_grow(assembly: Assembly, listing: Listing, weighed: Mask) -> Mask:
     return np.asarray(found)
 
 
-def _shown_to_grow(assembly: Assembly, listing: Listing) -> Mask:
-    """Which modes the data show to grow, although they may lie outside the band.
+def _shown_to_grow(assembly: Assembly, listing: Listing, chosen: Indices) -> Mask:
+    """Which of the `chosen` modes the data show to grow, although not every apparatus is known there.
 
-    Below the band a fit lacks at most a few slow poles. Above it an apparatus has delays and resonances that
-    no sample shows, so a mode there counts only once it is established.
+    Below its band a fit lacks at most a few slow poles. Above it an apparatus has delays and resonances that
+    no sample shows. So a mode counts only up to the top of the scan that takes the largest part in it. One
+    that a phasor model leads counts only if a scan could also change its sign.
     """
-    values, known = listing.modes.eigenvalues, listing.uncertainty
-    located = (values.real > 0) & (known.radius < VAGUE * abs(values))
-    below = abs(values) < 2 * math.pi * assembly.band.high_hz
-    return np.asarray(below & (located | (values.real > known.total)) & ~known.unmodelled)
+    modes, known = listing.modes.take(chosen), listing.uncertainty.take(chosen)
+    values, tops = modes.eigenvalues, np.array([fit.band.high_hz if fit else 0.0 for fit in assembly.fits])
+    if not len(chosen) or not tops.any():
+        return np.zeros(len(chosen), bool)
+    reach = relative_reach(modes) * (tops > 0)
+    below = abs(values) < 2 * math.pi * tops[reach.argmax(axis=1)]
+    grows = ((values.real > 0) & (known.radius < VAGUE * abs(values))) | (values.real > known.total)
+    return np.asarray(below & grows & (~known.unmodelled | (reach.sum(axis=1) > values.real)))
 
 
 def _undecided(listing: Listing, m: int, need: DataNeed | None) -> tuple[str, DataNeed | None]:
@@ -118,7 +124,8 @@ def decide(
     growing = np.flatnonzero(weighed & established & (values.real > known.total))
     may_grow = _may_grow(assembly, listing, weighed)
     may_grow[growing] = False
-    counted = may_grow & (~known.extrapolated | _shown_to_grow(assembly, listing))
+    counted, outside = may_grow & ~known.extrapolated, np.flatnonzero(may_grow & known.extrapolated)
+    counted[outside] = _shown_to_grow(assembly, listing, outside)
     # Outside the band every fit has vague modes. Those that grow or that oscillate are worth a warning.
     notable = (values.real > known.radius) | (known.radius < VAGUE * values.imag)
     warnings = [*_outside_warnings(listing, np.flatnonzero(may_grow & ~counted & notable))]
@@ -131,11 +138,13 @@ def decide(
             (f"The samples contradict the fitted model: {check.detail}", needs.for_misfit(assembly))
         )
     if len(growing):
-        reasons = _listed([f"{_name(listing, m)} grows." for m in growing]) + [why for why, _ in doubts]
+        reasons = _listed([f"{_name(listing, m)} grows." for m in growing.tolist()]) + [
+            why for why, _ in doubts
+        ]
     else:
         undecided = [
             _undecided(listing, m, needs.for_mode(assembly, listing, m, options.accuracy_floor))
-            for m in np.flatnonzero(counted)
+            for m in np.flatnonzero(counted).tolist()
         ]
         doubts += _other_doubts(assembly, hidden_rate, search, options)
         reasons = _listed([why for why, _ in undecided]) + [why for why, _ in doubts if why]

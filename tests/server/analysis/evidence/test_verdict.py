@@ -68,6 +68,17 @@ def test_a_short_scan_of_a_bystander_hides_no_growing_mode():
     assert result.stability == "unstable"
 
 
+def test_a_growing_mode_above_a_neighbours_band_is_not_passed_over():
+    event = next(each for seed in range(20) if (each := events.draw("cable", seed)).stability == "unstable")
+    (scan,), (plant,) = event.submissions, event.network.apparatus
+    twins = [
+        plant.model_copy(update={"id": name, "scale": share, "p_mw": plant.p_mw})
+        for name, share in ((plant.id, 0.7), ("twin", 0.3))
+    ]
+    short = scanned(scan.model_copy(update={"apparatus": "twin"}), 0, 0.01, band_hz=(0, 300))
+    assert analyse(event.network.model_copy(update={"apparatus": twins}), [scan, short]).stability != "stable"
+
+
 @pytest.mark.parametrize("share", [0.95, 1.05], ids=["stable", "unstable"])
 def test_an_error_of_the_reported_size_overturns_the_verdict_and_a_smaller_one_does_not(share):
     grid = weak_inverter(share * limit_of_the_pll())
