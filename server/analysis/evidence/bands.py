@@ -101,7 +101,7 @@ def resonance_warnings(assembly: Assembly) -> Iterator[Notice]:
             message = (
                 f"The grid resonates at {name}'s terminal above {fit.band.high_hz:.4g} Hz, where its scan "
                 f"ends. A converter can make such a resonance grow, and this verdict cannot rule that out. "
-                f"Scan {name} to {wanted:.4g} Hz"
+                f"Scan {name} to {wanted:.0f} Hz"
             )
             yield Notice(code="resonance-outside-band", message=message, apparatus=name)
 

@@ -72,7 +72,7 @@ def test_a_growing_mode_above_a_neighbours_band_is_not_passed_over():
     event = next(each for seed in range(20) if (each := events.draw("cable", seed)).stability == "unstable")
     (scan,), (plant,) = event.submissions, event.network.apparatus
     twins = [
-        plant.model_copy(update={"id": name, "scale": share, "p_mw": plant.p_mw})
+        plant.model_copy(update={"id": name, "scale": share, "p_mw": share * plant.p_mw})
         for name, share in ((plant.id, 0.7), ("twin", 0.3))
     ]
     short = scanned(scan.model_copy(update={"apparatus": "twin"}), 0, 0.01, band_hz=(0, 300))

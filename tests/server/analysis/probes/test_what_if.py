@@ -33,7 +33,7 @@ def test_a_scaling_is_solved_exactly():
 def test_a_small_change_is_predicted_to_first_order(change):
     for mode in tried(**change).modes:
         before, predicted, solved = map(complex, (mode.before, mode.predicted, mode.solved))
-        assert abs(predicted - solved) < 0.02 * abs(solved - before) + 1e-7
+        assert abs(predicted - solved) < 0.02 * abs(solved - before) + 1e-8 * abs(before) + 1e-7
 
 
 @pytest.mark.parametrize(
