@@ -32,7 +32,7 @@ _PAGES = {
         GET /console/studies/{study}/network.json, POST /console/studies/{study}/notes,
         GET /console/studies/{study}/vendors, POST /console/studies/{study}/invitations,
         GET /console/studies/{study}/apparatus, POST /console/studies/{study}/apparatus,
-        POST /console/studies/{study}/stand-ins,
+        POST /console/studies/{study}/stand-ins, POST /console/studies/{study}/restore,
         GET /console/studies/{study}/settings, POST /console/studies/{study}/settings,
         POST /console/studies/{study}/scenario, POST /console/studies/{study}/unsolved,
         POST /console/studies/{study}/scenarios/remove,

@@ -6,17 +6,16 @@ from starlette.datastructures import FormData
 from server.exchange.studies import imports, networks, studies
 from server.exchange.studies.imports import Upload
 from server.web.pages import fields
-from server.web.pages.answers import router_for, see
+from server.web.pages.answers import router_for
 from server.web.pages.studies import studies_page
-from server.web.pages.study.common import study_address
-from server.web.pages.study.grid import grid_page
+from server.web.pages.study.grid import after_revision, grid_page
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.messages import Paging
 from shared_schema.network import Network
 from shared_schema.network_import import ImportOptions
-from shared_schema.study import NewStudy, StudyInfo
+from shared_schema.study import NewStudy
 from shared_schema.validation import validate
 
 _NOMINAL_HZ = {"50": 50.0, "60": 60.0}
@@ -29,7 +28,7 @@ def create_study(visit: SignedIn, form: Form) -> Response:
     name = (fields.text(form, "id") or "").strip()
     try:
         wanted = validate(NewStudy, {"id": name, "network": _uploaded_network(visit, form)})
-        return _stored(visit, studies.create(visit.services, visit.caller, wanted))
+        return after_revision(visit, studies.create(visit.services, visit.caller, wanted))
     except GreyboxError as error:
         return studies_page(visit, Paging(), name, error)
 
@@ -39,17 +38,9 @@ def revise_network(visit: SignedIn, study: str, form: Form) -> Response:
     present = studies.get(visit.services, visit.caller, study)
     try:
         network = _uploaded_network(visit, form)
-        return _stored(visit, networks.revise(visit.services, visit.caller, study, network))
+        return after_revision(visit, networks.revise(visit.services, visit.caller, study, network))
     except GreyboxError as error:
         return grid_page(visit, present, error)
-
-
-def _stored(visit: Visit, study: StudyInfo) -> Response:
-    """What a revision did to submissions and scenarios is kept nowhere, so it is shown now."""
-    # The study's own page says which vendors to invite.
-    if any(warning.code != "vendor-registered" for warning in study.warnings):
-        return grid_page(visit, study)
-    return see(study_address(study.id))
 
 
 def _uploaded_network(visit: Visit, form: FormData) -> Network:

@@ -31,7 +31,7 @@ def studies_page(visit: Visit, paging: Paging, name: str = "", error: GreyboxErr
 def stored_data(visit: SignedIn, study: str, paging: Paged) -> Response:
     return page(
         visit,
-        "console/study_data.html",
+        "console/study/data.html",
         study=studies.get(visit.services, visit.caller, study),
         submissions=submissions.listing(visit.services, visit.caller, paging, study=study),
         budgets=fields.everything(partial(studies.budgets, visit.services, visit.caller, study)),

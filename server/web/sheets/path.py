@@ -39,13 +39,14 @@ class StudyPath:
 
     @cached_property
     def outdated(self) -> bool:
-        """Whether the grid or a spectrum has changed since the latest analysis."""
-        if self.latest is None:
+        """Whether the grid, a spectrum or the number of scenarios differs from that of the latest analysis."""
+        if (latest := self.latest) is None:
             return False
-        received = [unit.submission.received_at for unit in self.apparatus if unit.submission]
-        return self.latest.revision != self.study.revision or any(
-            t > self.latest.created_at for t in received
+        newer = (
+            unit.submission and unit.submission.received_at > latest.created_at for unit in self.apparatus
         )
+        scenarios = latest.runs - 1 + len(latest.set_apart)
+        return latest.revision != self.study.revision or scenarios != self.study.scenarios or any(newer)
 
     @cached_property
     def states(self) -> dict[str, StepState]:

@@ -1,5 +1,6 @@
 """The pages and the report of an AC/DC grid with converters of several ports and a black-box cable."""
 
+import html
 import json
 import re
 
@@ -70,7 +71,9 @@ def test_every_page_shows_dc_buses_ports_and_black_boxes(console, exchange):
     ]
     assert "Passivity" in at_dc_port and "R and X" not in at_dc_port
     assert console.get(f"{analysis}/admittance", apparatus="H1").json()["data"]
-    tried = console.read(f"{analysis}/what-if", apparatus="H1", size="1.1")
+    tried = console.read(
+        f"{analysis}/what-if", kind="dc-branch", element=network.dc_branches[0].id, impedance="2"
+    )
     assert "With this change" in tried
 
 
@@ -78,3 +81,15 @@ def test_a_stated_power_flow_is_said_to_be_one(console, study):
     study.operator.call("PUT", f"{study.path}/network", study.network | {"power_flow": "stated"})
     assert "Its power flow is stated" in console.read(f"/console{study.path}")
     assert "Power flow Stated" in words(console.get(f"/console{study.path}/network").text)
+
+
+def test_the_names_of_black_boxes_ports_and_dc_branches_stay_text(console, exchange):
+    study = HybridStudy(exchange, "marked")
+    network = study.grid.network.model_dump(mode="json")
+    box = next(unit for unit in network["apparatus"] if unit["passive"])
+    names = {"box": "<u>box", "port": '"><u>port', "line": '"><u>line'}
+    box["id"], box["ports"][0]["id"], network["dc_branches"][0]["id"] = names.values()
+    study.operator.call("PUT", f"{study.path}/network", network)
+    pages = "".join(console.get(f"/console{study.path}{tab}").text for tab in ("", "/vendors", "/scenarios"))
+    assert "<u>" not in pages
+    assert [name for name in names.values() if name not in html.unescape(pages)] == []

@@ -45,9 +45,13 @@ def test_the_path_always_points_to_the_next_step(console, study):
     assert next_step(console, study) == "Read the verdict, and try a what-if"
     console.post(f"/console/analyses/{analysis}/release")
     assert next_step(console, study) is None
+    console.post(f"{here}/scenario", {"name": "more", "load_scale": "1.1"})
+    assert next_step(console, study) == "Analyse"
+    console.post(f"{here}/scenarios/more/remove")
+    assert next_step(console, study) is None
     study.submit("a", 0.05)
     assert next_step(console, study) == "Analyse"
-    assert "has changed since the latest analysis" in console.read(here)
+    assert "does not cover the present grid" in console.read(here)
 
 
 def test_an_invitation_is_one_link_that_works_once(console, study):
@@ -164,10 +168,19 @@ def test_a_scenario_of_ones_own_is_added_or_refused_as_typed(console, study):
         refused = console.post(here, {"name": "winter", **mistake})
         assert (refused.status_code, 'value="winter"' in refused.text) == (422, True)
     console.post(
-        here, {"name": "winter", "apparatus": unit, "p_mw": "0", "compensated": line, "compensation": "30"}
+        here,
+        {
+            "name": "winter",
+            "apparatus": unit,
+            "p_mw": "0",
+            "compensated": line,
+            "compensation": "30",
+            "category": "P1",
+        },
     )
     [added] = study.operator.items(f"{study.path}/scenarios")
     assert added["scenario"]["compensation"] == {line: 0.3}
+    assert added["scenario"]["category"] == "P1"
     assert added["scenario"]["dispatch"][unit]["p_mw"] == 0
 
 
@@ -193,3 +206,7 @@ def test_a_plant_is_added_or_refused_by_the_forms_own_labels(console, study):
     assert (network["apparatus"][-1]["id"], network["apparatus"][-1]["new"]) == ("farm", True)
     assert network["branches"][-1]["x"] == pytest.approx(0.12 * 100 / 20)
     assert 'value="connection" checked' in console.get(f"/console{study.path}/settings").text
+
+    console.post(f"/console{study.path}/restore", {"revision": "1"})
+    assert network_of(study) == study.operator.get(f"{study.path}/network", revision=1)
+    assert console.post(f"/console{study.path}/restore", {"revision": "9"}).status_code == 404

@@ -1,4 +1,4 @@
-"""A study's grid: what it holds, the notes that its import left, and the form that replaces it."""
+"""A study's grid: what it holds, the notes that its import left, and its revisions."""
 
 from fastapi import Response
 
@@ -23,7 +23,8 @@ def grid(visit: SignedIn, study: str) -> Response:
 
 def grid_page(visit: Visit, study: StudyInfo, error: GreyboxError | None = None) -> Response:
     network = networks.get(visit.services, visit.caller, study.id, study.revision)
-    return page(visit, "console/study_grid.html", error, study=study, network=network)
+    earlier = networks.revisions(visit.services, visit.caller, study.id).items[1:]
+    return page(visit, "console/study/grid.html", error, study=study, network=network, earlier=earlier)
 
 
 @router.get("/network.json")
@@ -40,6 +41,22 @@ def vendor_table(visit: SignedIn, study: str) -> Response:
 
     text = vendor_template(networks.get(visit.services, visit.caller, study).apparatus)
     return attachment(Download("vendors.csv", "text/csv", text.encode("utf-8-sig")))
+
+
+@router.post("/restore")
+def restore(visit: SignedIn, study: str, form: Form) -> Response:
+    """Makes an earlier revision's network the next revision, which is how a mistyped plant is taken out."""
+    revision = fields.required(fields.count(form, "revision", "Revision"), "Revision")
+    earlier = networks.get(visit.services, visit.caller, study, revision)
+    return after_revision(visit, networks.revise(visit.services, visit.caller, study, earlier))
+
+
+def after_revision(visit: Visit, study: StudyInfo) -> Response:
+    """What a revision did to submissions and scenarios is kept nowhere, so it is shown now."""
+    # The study's own page says which vendors to invite.
+    if any(warning.code != "vendor-registered" for warning in study.warnings):
+        return grid_page(visit, study)
+    return see(study_address(study.id))
 
 
 @router.post("/notes")

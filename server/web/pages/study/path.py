@@ -27,7 +27,7 @@ def path(visit: SignedIn, study: str, paging: Paged) -> Response:
     vendors = vendor_rows(apparatus, vendor_tokens(visit, study))
     return page(
         visit,
-        "console/study.html",
+        "console/study/path.html",
         study=info,
         path=StudyPath(info, network, apparatus, vendors, next(iter(newest.items), None)),
         analyses=listed,

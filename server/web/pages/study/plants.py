@@ -66,7 +66,7 @@ def _plant_page(
     network = networks.get(visit.services, visit.caller, study)
     return page(
         visit,
-        "console/study_plant.html",
+        "console/study/plant.html",
         error,
         study=studies.get(visit.services, visit.caller, study),
         buses=[bus.id for bus in network.buses if bus.kind == "ac" and not bus.part_of],

@@ -83,7 +83,8 @@ def _scenario(form: Mapping[str, object]) -> Scenario:
     if not changes:
         raise InputError("The scenario changes nothing. Give it an outage, a power, a load or a compensation")
     name = fields.required(fields.text(form, "name"), "Scenario's name").strip()
-    return validate(Scenario, {"name": name, **changes})
+    category = (fields.text(form, "category") or "").strip() or None
+    return validate(Scenario, {"name": name, "category": category, **changes})
 
 
 def _scenarios_page(
@@ -94,7 +95,7 @@ def _scenarios_page(
     network = networks.get(services, caller, study)
     return page(
         visit,
-        "console/study_scenarios.html",
+        "console/study/scenarios.html",
         error,
         study=studies.get(services, caller, study),
         scenarios=fields.one_page([entry for entry in known if not entry.set_apart], paging),

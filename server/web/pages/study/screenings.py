@@ -47,12 +47,12 @@ def one_screening(visit: SignedIn, screening: str, paging: Paged, find: str = ""
     shown = {"study": studies.get(visit.services, visit.caller, info.study), "screening": info}
     if info.status != "done":
         return page(
-            visit, "console/screening.html", None, **shown, sheet=None, progress=wording.progress(info)
+            visit, "console/study/screening.html", None, **shown, sheet=None, progress=wording.progress(info)
         )
     sheet = ScreeningSheet(screenings.result(visit.services, visit.caller, screening))
     return page(
         visit,
-        "console/screening.html",
+        "console/study/screening.html",
         None,
         **shown,
         sheet=sheet,
@@ -98,7 +98,7 @@ def _screenings_page(
     units = [unit for unit in networks.get(services, caller, study).apparatus if not unit.passive]
     return page(
         visit,
-        "console/study_screenings.html",
+        "console/study/screenings.html",
         error,
         study=studies.get(services, caller, study),
         screenings=screenings.listing(services, caller, study, paging),

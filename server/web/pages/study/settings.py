@@ -71,7 +71,7 @@ def _settings_page(
         offered[chosen] = present
     return page(
         visit,
-        "console/study_settings.html",
+        "console/study/settings.html",
         error,
         study=info,
         packs=offered,

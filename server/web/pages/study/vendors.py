@@ -37,7 +37,7 @@ def vendors(visit: SignedIn, study: str, paging: Paged, find: str = "") -> Respo
     found.sort(key=lambda unit: (unit.state != "owed", unit.state != "submitted"))
     return page(
         visit,
-        "console/study_vendors.html",
+        "console/study/vendors.html",
         study=studies.get(visit.services, visit.caller, study),
         vendors=vendor_rows(apparatus, vendor_tokens(visit, study)),
         unassigned=[u.apparatus for u in apparatus if lacks_a_vendor(u)],
@@ -55,7 +55,7 @@ def invite(request: Request, visit: SignedIn, study: str, form: Form) -> Respons
     wanted = validate(NewInvitation, {"vendor": fields.text(form, "vendor")})
     invitation = invitations.invite(visit.services, visit.caller, study, wanted, str(request.base_url))
     info = studies.get(visit.services, visit.caller, study)
-    return page(visit, "console/study_invitation.html", study=info, invitation=invitation)
+    return page(visit, "console/study/invitation.html", study=info, invitation=invitation)
 
 
 @router.post("/stand-ins", dependencies=FORM_CHECK)
@@ -104,7 +104,7 @@ def _apparatus_page(
         raise GreyboxError("There is no such apparatus in this study", Code.NOT_FOUND)
     return page(
         visit,
-        "console/study_apparatus.html",
+        "console/study/apparatus.html",
         error,
         study=studies.get(visit.services, visit.caller, study),
         unit=unit,
