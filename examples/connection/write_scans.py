@@ -25,7 +25,8 @@ NOISE = 0.002
 def write_scan(path: Path, tuning: dict[str, float]) -> None:
     farm = Linearised.of(GridFollowingInverter(RATING_MVA, NOMINAL_HZ, HARDWARE | tuning), POINT)
     frequency_hz = np.geomspace(1, 1000, 150).round(3)
-    ohms = np.linalg.inv(farm.space.admittance(2j * np.pi * frequency_hz)).reshape(-1, 4) * KV**2 / RATING_MVA
+    s = (2j * np.pi * frequency_hz).astype(np.complex128)
+    ohms = np.linalg.inv(farm.space.admittance(s)).reshape(-1, 4) * KV**2 / RATING_MVA
     ohms *= 1 + NOISE * np.random.default_rng(1).normal(size=(*ohms.shape, 2)) @ np.array([1, 1j])
 
     book = Workbook()

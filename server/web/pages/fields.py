@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Query
+from pydantic import BaseModel
 from starlette.datastructures import FormData, UploadFile
 
 from server.exchange.studies.imports import Upload
@@ -57,6 +58,11 @@ def labelled(error: GreyboxError, labels: Mapping[str, str]) -> GreyboxError:
     """The error, with each place that is a field of the form named as the form names it."""
     error.problems = tuple(Problem(labels.get(p.place, p.place), p.cause) for p in error.problems)
     return error
+
+
+def defaults(model: type[BaseModel]) -> dict[str, object]:
+    """What each optional field is if it is left out, so that a form can say so."""
+    return {name: field.default for name, field in model.model_fields.items() if not field.is_required()}
 
 
 def entered(form: Mapping[str, object]) -> dict[str, str]:

@@ -39,7 +39,7 @@ class StudyPath:
 
     @cached_property
     def outdated(self) -> bool:
-        """Whether the grid, a spectrum or the number of scenarios differs from that of the latest analysis."""
+        """Whether the grid, a spectrum or the number of scenarios has changed since the latest analysis."""
         if (latest := self.latest) is None:
             return False
         newer = (

@@ -70,8 +70,8 @@ def _plant_page(
         error,
         study=studies.get(visit.services, visit.caller, study),
         buses=[bus.id for bus in network.buses if bus.kind == "ac" and not bus.part_of],
-        transformer=PlantTransformer.model_construct(),
-        line=PlantLine.model_construct(),
+        transformer=fields.defaults(PlantTransformer),
+        line=fields.defaults(PlantLine),
         labels=_LABELS,
         entered=entered,
     )

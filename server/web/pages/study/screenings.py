@@ -103,7 +103,7 @@ def _screenings_page(
         study=studies.get(services, caller, study),
         screenings=screenings.listing(services, caller, study, paging),
         plants=[unit.id for unit in sorted(units, key=lambda unit: not unit.new)],
-        usual=ScreenRequest.model_construct(),
+        usual=fields.defaults(ScreenRequest),
         labels=_COUNTS,
         entered=entered,
         paging=paging,
