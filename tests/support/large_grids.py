@@ -78,8 +78,10 @@ def _give_records(units):
 def write_grid_680(folder):
     """The reference case of 680 buses, with spectra that the vendor agent makes from its models."""
     network = read_document(Network, GRID_680 / "network.json")
-    write_document(folder / "network.json", network)
+    (folder / "apparatus").mkdir(parents=True)
+    # Fields at their defaults are left out, so that release 0.1.0 can read the same files.
+    (folder / "network.json").write_text(network.model_dump_json(exclude_defaults=True))
     for name, point in solve_power_flow(network).operating_points.items():
         model = GRID_680 / "models" / f"{name}.mat"
         submission = make_submission(model, name, point, nominal_hz=network.nominal_hz)
-        write_document(folder / "apparatus" / f"{name}.json", submission)
+        (folder / "apparatus" / f"{name}.json").write_text(submission.model_dump_json(exclude_defaults=True))

@@ -128,8 +128,11 @@ class HybridGrid(Grid):
         flow = solve_power_flow(self.network)
         return {name: self._space(flow, name) for name in flow.ports}
 
-    def submissions(self, noise=0.0, seed=0, frequency_hz=FREQUENCY_HZ, sensitivities=False):
-        """Admittances, with `noise` relative to each element and a tenth as much of the matrix's norm."""
+    def submissions(self, noise=0.0, seed=0, frequency_hz=FREQUENCY_HZ, sensitivities=()):
+        """Admittances, with `sensitivities` for the apparatus that it names.
+
+        `noise` is relative to each element, with a tenth as much of the matrix's norm.
+        """
         flow, s, made = solve_power_flow(self.network), 2j * np.pi * np.asarray(frequency_hz), []
 
         def slope(name, key, value):
@@ -140,7 +143,7 @@ class HybridGrid(Grid):
             unit, values = self.units[name], admittance(self._space(flow, name), s)
             draws = np.random.default_rng([seed, k]).normal(size=(*values.shape, 2)).view(complex)[..., 0]
             sizes = abs(values) + 0.1 * np.linalg.norm(values, axis=(1, 2), keepdims=True)
-            tuned = unit.parameters.items() if sensitivities and isinstance(unit, Converter) else ()
+            tuned = unit.parameters.items() if name in sensitivities else ()
             made.append(
                 Submission(
                     apparatus=name,

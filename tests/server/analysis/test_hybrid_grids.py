@@ -24,7 +24,7 @@ GRID = generate_hybrid(1)
 
 @cache
 def submissions():
-    return GRID.submissions(sensitivities=True)
+    return GRID.submissions(sensitivities=["H2"])
 
 
 @cache
@@ -148,6 +148,7 @@ def test_a_black_box_is_an_element_and_is_never_blamed(buses, replaces):
         assert [port.port for port in box.ports] == [f"at-{bus}" for bus in buses]
 
 
+@pytest.mark.slow
 def test_a_black_box_of_sixteen_channels():
     buses = [f"B{k}" for k in range(6)] + ["far", "shore"]
     grid = GRID.with_black_box("box", buses, ["tie"], r=0.05, x=0.5, b=0.1)
@@ -223,3 +224,17 @@ def test_the_reference_hybrid_case():
     assert (scored["stability_right"], scored["missed"], scored["phantoms"]) == (True, 0, [])
     assert scored["worst"].pop("eigenvalue") < 1e-6
     assert max(scored["worst"].values()) < 1e-3
+
+
+@pytest.mark.slow
+def test_the_real_hub_is_stable_in_one_tuning_and_unstable_in_the_other():
+    assert reference("energy-hub-stable").stability == "stable"
+    result = reference("energy-hub-unstable")
+    (mode,) = [mode for mode in result.modes if mode.established and mode.eigenvalue.re > 0]
+    assert result.stability == "unstable"
+    assert complex(mode.eigenvalue) == pytest.approx(4.68 + 2j * np.pi * 60.64, abs=1.0)
+    layer2 = {row.apparatus: complex(row.layer2) for row in mode.participants}
+    assert (layer2["g2"], layer2["MMC2"]) == pytest.approx((30 + 156j, -77 - 4j), rel=0.1)
+    assert abs(layer2["MMC1"]) < 0.05 * abs(layer2["MMC2"])
+    assert {element.id for element in mode.elements} == {"line-1", "g1", "ac-grid-2", "g3", "dc-grid"}
+    assert abs(sum(layer2.values()) + complex(mode.network_layer2)) < 1e-3
