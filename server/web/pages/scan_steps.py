@@ -19,7 +19,8 @@ from server.web.pages.answers import page
 from server.web.pages.visits import Visit
 from shared_io.documents import parse_json
 from shared_io.scans.limits import MAX_SCAN_BYTES
-from shared_io.scans.upload import FURTHER_QUESTIONS, Question
+from shared_io.scans.questions import Question
+from shared_io.scans.upload import FURTHER_QUESTIONS
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission

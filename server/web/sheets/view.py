@@ -64,7 +64,7 @@ class ViewSheet:
     @property
     def verdict(self) -> Verdict:
         """Never a pass with a growing mode or with data outstanding, whatever the findings say."""
-        verdict = next((f.verdict for f in self.findings if not f.advisory), "pass")
+        verdict: Verdict = next((f.verdict for f in self.findings if not f.advisory), "pass")
         return "inconclusive" if verdict == "pass" and (self._may_grow or self.view.needs) else verdict
 
     @property
