@@ -178,7 +178,7 @@ def alone_on_source(
 
 def _summary(result: Result) -> str:
     if result.stability == "stable":
-        return f"No mode grows, by data from {span(result.band)}"
+        return f"No mode grows in the band from {span(result.band)}"
     return " ".join(result.reasons) or f"The analysis is {result.stability}"
 
 

@@ -1,9 +1,30 @@
 """Parts of a result as sentences, which the terminal, the pages and the exported tables share."""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from shared_schema.base import Notice
+from shared_schema.graphs import some_of
 from shared_schema.result import ApparatusInput, Mode, Overturn, SampleCheck
 
 # With less than this share of the squared current, one of a mode's two frequencies hardly shows.
 _ONE_SIDED = 0.01
+
+
+def merged(notices: Iterable[Notice]) -> list[str]:
+    """The notices' messages, with those that differ only by their apparatus's name said once."""
+    groups: dict[tuple[str, ...], list[Notice]] = defaultdict(list)
+    for notice in notices:
+        name, text = notice.apparatus, notice.message
+        around_name = re.split(rf"(?<![\w.]){re.escape(name)}(?!\.?\w)", text) if name else [text]
+        groups[notice.code, *around_name].append(notice)
+    messages = []
+    for first, *rest in groups.values():
+        others = [n.apparatus for n in rest if n.apparatus and n.apparatus != first.apparatus]
+        also = f". The same holds for {some_of(others)}"
+        messages.append(first.message.removesuffix(".") + also if others else first.message)
+    return messages
 
 
 def overturn(found: Overturn) -> str:

@@ -42,7 +42,7 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
         _show_mode(result, find_mode(result, mode))
         return
     band = f"{result.band.low_hz:g} to {result.band.high_hz:g} Hz"
-    out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f", by data from {band}"))
+    out.print(Text.assemble(f"{result.name}: ", verdict_text(result.stability), f" in the band from {band}"))
     for reason in result.reasons if result.stability != "stable" else []:
         out.print(reason)
     for line in _firmness(result):
@@ -101,8 +101,8 @@ def _notes(result: Result, modes: list[Mode]) -> Iterator[str]:
         yield f"Modelled by their dynamic records: {modelled} of {len(result.apparatus)} apparatus."
     if interpolated := sum(bool(used.neighbours) for used in result.apparatus):
         yield f"Interpolated between submissions: {interpolated} of {len(result.apparatus)} apparatus."
-    yield from (f"Assumed: {notice.message}" for notice in result.assumptions)
-    yield from (f"Warning: {notice.message}" for notice in result.warnings)
+    yield from (f"Assumed: {message}" for message in sentences.merged(result.assumptions))
+    yield from (f"Warning: {message}" for message in sentences.merged(result.warnings))
 
 
 def _row(mode: Mode) -> tuple[object, ...]:
