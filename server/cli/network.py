@@ -40,8 +40,10 @@ def import_(
         Path | None, typer.Option(help="PSS/E dynamic records, which give each unit its own model.")
     ] = None,
     name: Annotated[str | None, typer.Option(help="The network's name; by default the file's.")] = None,
-    nominal_hz: Annotated[float | None, typer.Option(help="For a file that does not state it.")] = None,
-    base_mva: Annotated[float | None, typer.Option(help="For a file that does not state it.")] = None,
+    nominal_hz: Annotated[
+        float | None, typer.Option(help="The grid's frequency, if the file states none.")
+    ] = None,
+    base_mva: Annotated[float | None, typer.Option(help="The base power, if the file states none.")] = None,
     enforce_q_limits: Annotated[
         bool,
         typer.Option("--enforce-q-limits", help="A unit at a reactive limit gives up its bus's voltage."),

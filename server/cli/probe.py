@@ -115,7 +115,9 @@ def step_response(
     analysis: AnalysisOption = None,
     scenario: ScenarioOption = None,
     axis: Annotated[Literal["d", "q"], typer.Option(help="The axis of the voltage step.")] = "d",
-    duration_s: Annotated[float | None, typer.Option(help="By default, long enough to see it ring.")] = None,
+    duration_s: Annotated[
+        float | None, typer.Option(help="The time to cover. By default, long enough to see it ring.")
+    ] = None,
     port: PortOption = None,
 ) -> None:
     """Print an apparatus's current after a small step of voltage in series with it, as JSON."""

@@ -65,7 +65,7 @@ def damping(rule: DampingRule, evidence: Evidence) -> list[Finding]:
 
     def read(mode: Mode) -> _Reading:
         ratio, spread = mode.damping_ratio, _damping_uncertainty(mode)
-        text = f"has {ratio:.2%} damping; the rule requires at least {limit:.2%}"
+        text = f"has {ratio:.2%} damping; the rule requires at least {100 * limit:g}%"
         return _Reading(mode, at_least(ratio, spread, limit), ratio, spread, text)
 
     result = _listing(rule, evidence)
@@ -114,7 +114,7 @@ def _margins(mode: Mode, names: list[str], limit: float) -> Iterator[_Reading]:
         if name in listed:
             text = (
                 f"would stop decaying on a {value:.2%} change in the impedance of {name}, which is its "
-                f"impedance margin ratio; the rule requires at least {limit:.2%}"
+                f"impedance margin ratio; the rule requires at least {100 * limit:g}%"
             )
             yield _Reading(mode, verdict, value, spread, text, [name])
         elif verdict != "pass":

@@ -23,7 +23,7 @@ def library(module: str, source: str, advice: str = "") -> Iterator[Any]:
         try:
             loaded = import_module(module)
         except ImportError:
-            cure = "install the grid extra: pip install 'greybox-exchange[grid]'"
+            cure = """install the grid extra with pip install ".[grid]" in the project's folder"""
             raise InputError(f"{source}: reading this needs {package}; {cure}", Code.MISSING_EXTRA) from None
         try:
             yield loaded
