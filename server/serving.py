@@ -4,6 +4,7 @@ import logging
 import signal
 import socket
 import ssl
+import sys
 import threading
 from contextlib import closing
 
@@ -115,5 +116,8 @@ def _announce(listener: socket.socket, is_tls: bool) -> None:
     host, port = listener.getsockname()[:2]
     url = f"{'https' if is_tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
     _log.info("listening", extra={"fields": {"url": url}})
+    if sys.stderr.isatty():
+        how = "sign in with a token from `greybox token create --role operator`"
+        print(f"Open {url} in a browser, and {how}. Ctrl-C stops the server.", file=sys.stderr)
     if not is_tls and not (host.startswith("127.") or host == "::1"):
         _log.warning("plain HTTP beyond loopback: give --tls-cert, or keep this port behind a TLS proxy")

@@ -23,7 +23,7 @@ class PlantFlags:
     v_pu: Annotated[
         float | None, typer.Option(help="Hold its terminal at this voltage, instead of holding its Q.")
     ] = None
-    rating_mva: Annotated[float | None, typer.Option(help="Its rating.")] = None
+    rating_mva: Annotated[float | None, typer.Option(help="The plant's rated power.")] = None
     technology: Annotated[
         Literal["inverter", "grid-forming", "synchronous", "dc-link", "compensator"],
         typer.Option(help="What kind of plant it is. A rule can apply to one kind only."),
@@ -35,9 +35,12 @@ class PlantFlags:
         float | None, typer.Option(help="The transformer's reactance, per unit on its rating (default 0.12).")
     ] = None
     transformer_r: Annotated[
-        float | None, typer.Option(help="Its resistance, per unit on its rating (default 0.003).")
+        float | None,
+        typer.Option(help="The transformer's resistance, per unit on its rating (default 0.003)."),
     ] = None
-    kv: Annotated[float | None, typer.Option(help="The voltage on the plant's side of it.")] = None
+    kv: Annotated[float | None, typer.Option(help="The voltage on the plant's side of the transformer.")] = (
+        None
+    )
     line_km: Annotated[float | None, typer.Option(help="Connect it through a line of this length.")] = None
     line_r_ohm_km: Annotated[float | None, typer.Option(help="The line's resistance (default 0.05).")] = None
     line_x_ohm_km: Annotated[float | None, typer.Option(help="The line's reactance (default 0.4).")] = None

@@ -19,14 +19,18 @@ commands = typer.Typer()
 def requests(
     case: flag.CaseArgument,
     target: flag.OutOption,
-    vendor: Annotated[str | None, typer.Option(help="Only this vendor's requests.")] = None,
+    vendor: Annotated[str | None, typer.Option(help="Write only this vendor's requests.")] = None,
     rules: flag.RulesOption = None,
     scenarios: Annotated[
         Path | None, typer.Option(help="Ask for these scenarios too (TOML or JSON).")
     ] = None,
     outages: Annotated[bool, typer.Option("--outages", help="Ask for each branch's outage too.")] = False,
-    from_hz: Annotated[float | None, typer.Option(help="The band's start.", show_default="0.05")] = None,
-    to_hz: Annotated[float | None, typer.Option(help="The band's end.", show_default="2000")] = None,
+    from_hz: Annotated[
+        float | None, typer.Option(help="The lowest frequency to ask for.", show_default="0.05")
+    ] = None,
+    to_hz: Annotated[
+        float | None, typer.Option(help="The highest frequency to ask for.", show_default="2000")
+    ] = None,
     options_file: flag.OptionsFileOption = None,
     as_json: JsonOption = False,
 ) -> None:

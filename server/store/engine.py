@@ -136,7 +136,7 @@ def _parse(url: str) -> URL:
         raise InputError(f"GREYBOX_DATABASE_URL is not a database address; {_URL_FORMS}") from None
     if address.get_backend_name() in ("postgresql", "postgres"):
         if find_spec("psycopg") is None:
-            message = "PostgreSQL needs an extra: pip install 'greybox-exchange[postgres]'"
+            message = 'PostgreSQL needs an extra. In the project\'s folder, run: pip install ".[postgres]"'
             raise InputError(message, Code.MISSING_EXTRA)
         return address.set(drivername="postgresql+psycopg")
     if address.get_backend_name() != "sqlite" or address.database in (None, "", ":memory:"):

@@ -53,7 +53,9 @@ def list_vendors(remote: Remote) -> None:
 def create(
     remote: Remote,
     role: Annotated[Role, typer.Option(help="What the token may do.")],
-    vendor: Annotated[str | None, typer.Option(help="For the vendor role: whose it is.")] = None,
+    vendor: Annotated[
+        str | None, typer.Option(help="The vendor whose token it is. Only the vendor role takes this.")
+    ] = None,
     study: Annotated[str | None, typer.Option(help="Confine it to this study.")] = None,
     label: Annotated[str | None, typer.Option(help="A reminder of who holds it.")] = None,
     days: Annotated[float | None, typer.Option(min=0, max=3660, help="Days until it expires.")] = None,
@@ -95,7 +97,7 @@ def revoke(remote: Remote, token: Annotated[str, typer.Argument(help="The token'
 def rotate(
     remote: Remote,
     token: Annotated[str | None, typer.Argument(help="The token's id; the one in use if none.")] = None,
-    grace_seconds: Annotated[int, typer.Option(help="How long the old secret still works.")] = 0,
+    grace_seconds: Annotated[int, typer.Option(help="For how many seconds the old secret still works.")] = 0,
 ) -> None:
     """Give a token a new secret, and print it alone on standard output."""
     body = validate(Rotation, {"grace_seconds": grace_seconds}, "The command line")
@@ -106,9 +108,9 @@ def rotate(
 @remote_command(audit, "list")
 def list_entries(
     remote: Remote,
-    study: Annotated[str | None, typer.Option(help="Only this study's.")] = None,
-    action: Annotated[str | None, typer.Option(help="Only this action.")] = None,
-    limit: Annotated[int, typer.Option(min=1, help="At most this many.")] = 50,
+    study: Annotated[str | None, typer.Option(help="List only this study's entries.")] = None,
+    action: Annotated[str | None, typer.Option(help="List only this action, such as token.create.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="List at most this many entries.")] = 50,
 ) -> None:
     """List the audit log, newest first."""
     remote.show_rows(

@@ -36,8 +36,12 @@ def start(
     remote: Remote,
     study: StudyArgument,
     wait: Annotated[bool, typer.Option(help="Wait until it ends.")] = True,
-    scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario. May be repeated.")] = None,
-    base_only: Annotated[bool, typer.Option("--base-only", help="No scenarios.")] = False,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="Analyse only this scenario. Can be repeated.")
+    ] = None,
+    base_only: Annotated[
+        bool, typer.Option("--base-only", help="Analyse the base case alone, with no scenario.")
+    ] = False,
     rules: flag.RulesOption = None,
     z_at: flag.ZAtOption = None,
     max_damping: flag.MaxDampingOption = None,
@@ -96,7 +100,7 @@ def list_analyses(remote: Remote, study: StudyArgument) -> None:
 
 @remote_command(group)
 def status(remote: Remote, analysis: AnalysisArgument) -> None:
-    """Show how far an analysis is."""
+    """Show how far an analysis has come, and its verdict once it has ended."""
     remote.show(remote.get(AnalysisInfo, "/analyses/{}", analysis), _show_status)
 
 

@@ -53,10 +53,13 @@ def tracks(remote: Remote, analysis: AnalysisArgument) -> None:
 @remote_command(group)
 def compare(
     remote: Remote,
-    before: AnalysisArgument,
-    after: AnalysisArgument,
+    before: Annotated[str, typer.Argument(help="The id of the earlier analysis.")],
+    after: Annotated[str, typer.Argument(help="The id of the later analysis.")],
     scenario: ScenarioOption = None,
-    before_scenario: Annotated[str | None, typer.Option(help="If it differs from --scenario.")] = None,
+    before_scenario: Annotated[
+        str | None,
+        typer.Option(help="The earlier analysis's scenario, if it is not the one that --scenario names."),
+    ] = None,
 ) -> None:
     """Show what changed from one analysis to another."""
     query = {"before": before, "scenario": scenario, "before_scenario": before_scenario or scenario}
@@ -82,7 +85,10 @@ def export(
     remote: Remote,
     analysis: AnalysisArgument,
     out: flag.OutOption,
-    table: Annotated[TableName | None, typer.Option(help="For a .csv file.", show_default="modes")] = None,
+    table: Annotated[
+        TableName | None,
+        typer.Option(help="The table to write, since a .csv file holds only one.", show_default="modes"),
+    ] = None,
     scenario: ScenarioOption = None,
 ) -> None:
     """Save one table as .csv, all of them as .xlsx, or a case folder: a .zip, or a name with no ending."""
@@ -104,7 +110,7 @@ def report(
     out: flag.OutOption,
     scenario: ScenarioOption = None,
     vendor: Annotated[
-        str | None, typer.Option(help="The report that this vendor gets, not the operator's.")
+        str | None, typer.Option(help="Save the report that this vendor gets, instead of the operator's.")
     ] = None,
 ) -> None:
     """Save a self-contained HTML report."""

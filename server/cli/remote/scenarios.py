@@ -33,7 +33,7 @@ def add(
 def outages(
     remote: Remote,
     study: StudyArgument,
-    branch: Annotated[list[str] | None, typer.Option(help="Only this branch. May be repeated.")] = None,
+    branch: Annotated[list[str] | None, typer.Option(help="Add only this branch. Can be repeated.")] = None,
     apart: Annotated[
         bool, typer.Option("--set-apart", help="Set apart those that island the grid or have no power flow.")
     ] = False,

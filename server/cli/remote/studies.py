@@ -66,7 +66,7 @@ def apparatus(
     remote: Remote,
     study: StudyArgument,
     outstanding: Annotated[
-        bool, typer.Option("--owed", help="Only those that still need a submission.")
+        bool, typer.Option("--owed", help="List only those that still need a submission.")
     ] = False,
 ) -> None:
     """List who has submitted, and whose submission is outstanding."""
@@ -117,9 +117,12 @@ def settings(
     remote: Remote,
     study: StudyArgument,
     changes: Annotated[
-        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Such as policy.min_share=0.1")
+        list[str] | None,
+        typer.Argument(
+            metavar="[KEY=VALUE]...", help="The settings to change, such as policy.min_share=0.1."
+        ),
     ] = None,
-    file: Annotated[Path | None, typer.Option(help="Changes in a TOML or JSON file.")] = None,
+    file: Annotated[Path | None, typer.Option(help="Read the changes from this TOML or JSON file.")] = None,
     rules: flag.RulesOption = None,
 ) -> None:
     """Show a study's settings, after changing those given. The value `none` clears a setting."""
@@ -159,7 +162,7 @@ def network(
     remote: Remote,
     study: StudyArgument,
     out: flag.OutOption,
-    revision: Annotated[int | None, typer.Option(help="An earlier revision.")] = None,
+    revision: Annotated[int | None, typer.Option(help="Save this revision instead of the latest.")] = None,
 ) -> None:
     """Save a study's network."""
     remote.download(out, "/studies/{}/network", study, revision=revision)
@@ -171,11 +174,11 @@ def stand_in(
     study: StudyArgument,
     apparatus: Annotated[list[str], typer.Argument(help="The apparatus's ids.")],
     kind: Annotated[
-        Literal["source", "constant-power", "generic", "grid-following", "none"],
-        typer.Option(help="The model."),
+        Literal["source", "constant-power", "generic", "grid-following", "constant-impedance", "none"],
+        typer.Option(help="The kind of model to assume. `none` removes the stand-in."),
     ],
-    r: Annotated[float | None, typer.Option(help="Resistance, per unit.")] = None,
-    x: Annotated[float | None, typer.Option(help="Reactance, per unit.")] = None,
+    r: Annotated[float | None, typer.Option(help="The stand-in's resistance, per unit.")] = None,
+    x: Annotated[float | None, typer.Option(help="The stand-in's reactance, per unit.")] = None,
     base_mva: Annotated[float | None, typer.Option(help="The base of --r and --x.")] = None,
 ) -> None:
     """Assume a model for apparatus while they have no submission."""

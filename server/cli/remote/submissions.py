@@ -43,8 +43,8 @@ def show_submissions(remote: Remote, submissions: Iterable[SubmissionInfo]) -> N
 def list_submissions(
     remote: Remote,
     study: StudyArgument,
-    apparatus: Annotated[str | None, typer.Option(help="Only this apparatus's.")] = None,
-    state: Annotated[SubmissionState | None, typer.Option(help="Only those in this state.")] = None,
+    apparatus: Annotated[str | None, typer.Option(help="List only this apparatus's submissions.")] = None,
+    state: Annotated[SubmissionState | None, typer.Option(help="List only those in this state.")] = None,
 ) -> None:
     """List a study's submissions, with their quality."""
     found = remote.items(SubmissionInfo, "/studies/{}/submissions", study, apparatus=apparatus, state=state)
@@ -82,7 +82,7 @@ def download(remote: Remote, submission: SubmissionArgument, out: OutOption) -> 
 def reject(
     remote: Remote,
     submission: SubmissionArgument,
-    reason: Annotated[str, typer.Option(help="Why. The submission's vendor is shown this.")],
+    reason: Annotated[str, typer.Option(help="Why you reject it. Its vendor is shown this.")],
 ) -> None:
     """Reject a submission. Its request opens again, and the same content is refused from now on."""
     body = validate(NewRejection, {"reason": reason}, "The command line")
@@ -99,7 +99,7 @@ def allow(remote: Remote, submission: SubmissionArgument) -> None:
 def analyses(
     remote: Remote,
     submission: SubmissionArgument,
-    delete: Annotated[bool, typer.Option("--delete", help="Erase them all.")] = False,
+    delete: Annotated[bool, typer.Option("--delete", help="Erase all these analyses.")] = False,
     yes: YesOption = False,
 ) -> None:
     """List the analyses that hold figures made from a submission, or erase them after its withdrawal."""

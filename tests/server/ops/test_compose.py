@@ -59,9 +59,9 @@ def test_compose_gives_the_containers_the_settings_in_the_env_file_and_no_other_
         assert "mighty" not in received.values()
 
 
-def test_the_image_has_every_extra_at_pinned_versions_that_meet_the_floors():
+def test_the_image_has_the_servers_extras_at_pinned_versions_that_meet_the_floors():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = project["optional-dependencies"]
+    extras = {name: wanted for name, wanted in project["optional-dependencies"].items() if name != "notebook"}
     assert f'deploy/constraints.txt "/source[{",".join(extras)}]"' in (ROOT / "Dockerfile").read_text()
     lines = (ROOT / "deploy/constraints.txt").read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)

@@ -63,6 +63,7 @@ def populate(server):
     analysis = operator.post(f"{study.path}/analyses")["id"]
     wait_for(lambda: operator.get(f"/analyses/{analysis}")["status"] == "done", "the analysis")
     operator.post(f"/analyses/{analysis}/release")
+    screening = operator.post(f"{study.path}/screenings", {"apparatus": study.unit["a"], "confirm": 0})["id"]
     tokens = {
         "none": None,
         "metrics": exchange.party("metrics").token,
@@ -71,7 +72,7 @@ def populate(server):
         "operator": operator.token,
     }
     names = {"study": study.id, "scenario": "open", "vendor": study.vendor["a"], "apparatus": study.unit["a"]}
-    identifiers = {"analysis": analysis, "before": analysis, "submission": submission}
+    identifiers = {"analysis": analysis, "before": analysis, "submission": submission, "screening": screening}
     return tokens, {**names, **identifiers, "token": study.party["c"].token_id}
 
 

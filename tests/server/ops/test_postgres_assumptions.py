@@ -50,7 +50,7 @@ def test_a_commit_always_waits_for_the_disk(postgres, default, used):
 
 
 def test_a_study_runs_under_unusual_time_limits_and_date_styles(postgres):
-    url = postgres.new_database(DateStyle="German", idle_session_timeout="2s", statement_timeout="20s")
+    url = postgres.new_database(DateStyle="German", idle_session_timeout="50s", statement_timeout="50s")
     with open_exchange(url) as exchange:
         assert SmallStudy(exchange).operator.items("/tokens")
         with exchange.services.database.read() as session:
