@@ -56,7 +56,7 @@ class Layers:
         wanted = np.ones(len(right), bool) if wanted is None else wanted.copy()
         for cluster in self.clusters:
             wanted[cluster] = wanted[cluster].any()
-        effect = np.zeros((len(right), len(unit.parameters)), complex)
+        effect: Complexes = np.zeros((len(right), len(unit.parameters)), complex)
         error = np.zeros(effect.shape)
         if wanted.any() and effect.size:
             s = self.beside.eigenvalues[wanted]

@@ -1,18 +1,19 @@
-"""The eigenvectors of known eigenvalues, by inverse iteration, as each terminal sees them.
+"""The eigenvectors of known eigenvalues, by inverse iteration.
 
 With right and left vectors scaled so that z_Lᵀ·P′·z = 1, the residue of P(s)⁻¹ at λ is z·z_Lᵀ.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eig
 
 from server.analysis.eigen.clusters import in_batches, overlapping
-from server.analysis.eigen.elements import element_layers
+from server.analysis.eigen.mode_vectors import Eigenmodes as Eigenmodes
+from server.analysis.eigen.mode_vectors import at_terminals, put, room_for
 from server.analysis.model.system import System
 from server.analysis.progress import Progress, silent
-from shared_schema.arrays import Complexes, Floats, Indices, Mask
+from shared_schema.arrays import Complexes, Floats, Indices
 
 # Eigenvalues closer than this share of their size have their vectors found together.
 _TOGETHER = 1e-6
@@ -26,55 +27,6 @@ _MOST_REFINEMENTS = 12
 # that needs more than this many further steps is better served by a disc.
 _FOLLOWED = 1e-8
 _FOLLOWING_STEPS = 4
-# An element of P is the outcome of at most about this many rounded operations.
-_ROUNDINGS = 16
-# Below this share of a mode's whole shape, an area's part in it is rounding.
-_PRESENT = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Eigenmodes:
-    """M modes. The four vectors are (M, K, W), for each apparatus in its local frame and on its own base.
-
-    Res Ẑ_kk = voltage·left_voltageᵀ and Res Ŷ_kk = current·left_currentᵀ, so a small change of the
-    admittances moves an eigenvalue by δλ = −Σ_k left_voltageᵀ·δY_k(λ)·voltage.
-
-    `element_layer1` and `element_layer2` (M, E) are those of the network's elements at `element_places`: all
-    of them in order, or each mode's leading ones. `network_layer2` (M,) is the sum over all. `turning` (M, A)
-    is the cosine between a mode's voltages in each AC area and a common rotation of them.
-
-    `rounding` (M,) bounds the error of the arithmetic in each eigenvalue, in 1/s. `widths` (K,) says how many
-    of the W channels each apparatus has; the rest hold zeros.
-    """
-
-    eigenvalues: Complexes
-    voltage: Complexes
-    left_voltage: Complexes
-    current: Complexes
-    left_current: Complexes
-    element_layer1: Floats
-    element_layer2: Complexes
-    element_places: Indices
-    network_layer2: Complexes
-    turning: Floats
-    rounding: Floats
-    widths: Indices
-
-    def __len__(self) -> int:
-        return len(self.eigenvalues)
-
-    def take(self, chosen: Indices | Mask) -> "Eigenmodes":
-        """Some of the modes."""
-        if np.array_equal(np.arange(len(self))[chosen], np.arange(len(self))):
-            return self
-        return replace(self, **{name: getattr(self, name)[chosen] for name in _BY_MODE})
-
-    def at(self, k: int) -> tuple[Complexes, Complexes]:
-        """The left and the right voltages (M, N) at apparatus k's own channels."""
-        return self.left_voltage[:, k, : self.widths[k]], self.voltage[:, k, : self.widths[k]]
-
-
-_BY_MODE = [field.name for field in fields(Eigenmodes) if field.name != "widths"]
 
 
 def eigenmodes(
@@ -89,7 +41,7 @@ def eigenmodes(
     If `leading` is given, each mode keeps the layers of only that many network elements. Modes that are
     among the `known` ones are not worked out again.
     """
-    found, done = _room_for(system, len(eigenvalues), leading), 0
+    found, done = room_for(system, len(eigenvalues), leading), 0
     groups = overlapping(eigenvalues, _TOGETHER / 2 * _sizes(eigenvalues))
     if known is not None and len(known):
         alone = np.array([group[0] for group in groups if len(group) == 1], np.intp)
@@ -97,12 +49,12 @@ def eigenmodes(
         same = abs(known.eigenvalues[nearest] - eigenvalues[alone]) < _TOGETHER / 4 * _sizes(
             eigenvalues[alone]
         )
-        _put(found, alone[same], known.take(nearest[same]))
+        put(found, alone[same], known.take(nearest[same]))
         taken, done = set(alone[same].tolist()), int(same.sum())
         groups = [group for group in groups if group[0] not in taken]
     for batch in in_batches(groups, system.batch):
         progress("Working out the modes' shapes", done / len(eigenvalues))
-        _put(found, np.concatenate(batch), _solve_groups(system, eigenvalues, batch, leading))
+        put(found, np.concatenate(batch), _solve_groups(system, eigenvalues, batch, leading))
         done += sum(map(len, batch))
     return found
 
@@ -121,7 +73,7 @@ def follow_modes(system: System, guesses: Complexes, leading: int | None, progre
     A guess is lost if it reaches no eigenvalue, or the same one as another guess. No eigenvalue is given
     twice, since a count would then take the copy for one that was missed.
     """
-    found, reached = _room_for(system, len(guesses), leading), np.zeros(len(guesses), bool)
+    found, reached = room_for(system, len(guesses), leading), np.zeros(len(guesses), bool)
     for part in system.batches(len(guesses)):
         progress("Following the modes", part.start / len(guesses))
         values = guesses[part].copy()
@@ -141,28 +93,16 @@ def follow_modes(system: System, guesses: Complexes, leading: int | None, progre
         values.imag[abs(values.imag) < _FOLLOWED * _sizes(values)] = 0
         reached[part] &= values.imag >= 0
         good = np.flatnonzero(reached[part])
-        _put(
+        put(
             found,
             part.start + good,
-            _at_terminals(system, values[good], right[:, good], left[:, good], leading),
+            at_terminals(system, values[good], right[:, good], left[:, good], leading),
         )
     places = np.flatnonzero(reached)
     groups = overlapping(found.eigenvalues[places], _TOGETHER / 2 * _sizes(found.eigenvalues[places]))
     for group in groups:
         reached[places[group]] = len(group) == 1
     return Followed(found.take(places[[group[0] for group in groups]]), guesses[~reached])
-
-
-def _room_for(system: System, count: int, leading: int | None) -> Eigenmodes:
-    """Arrays for `count` modes, to be filled in."""
-    none = _at_terminals(system, np.zeros(0, complex), *np.zeros((2, system.order, 0), complex), leading)
-    arrays = {name: getattr(none, name) for name in _BY_MODE}
-    return replace(none, **{name: np.empty((count, *a.shape[1:]), a.dtype) for name, a in arrays.items()})
-
-
-def _put(modes: Eigenmodes, places: Indices, part: Eigenmodes) -> None:
-    for name in _BY_MODE:
-        getattr(modes, name)[places] = getattr(part, name)
 
 
 def refine(system: System, guesses: Complexes) -> Complexes:
@@ -226,7 +166,7 @@ def _solve_groups(
     # The quotient adds digits to a sound eigenvalue, but takes them from a defective one.
     values = np.where(abs(values - given) < _TOGETHER * _sizes(given), values, given)
     values.imag = np.where(given.imag == 0, 0.0, abs(values.imag))
-    return _at_terminals(system, values, right, left, leading)
+    return at_terminals(system, values, right, left, leading)
 
 
 def _separate(
@@ -240,61 +180,3 @@ def _separate(
     line = np.conj(given[np.argmax(abs(given - given[0]))] - given[0])
     vectors = vectors[:, np.argsort((values * line).real)[np.argsort(np.argsort((given * line).real))]]
     return right @ vectors, left @ np.linalg.pinv(mass @ vectors).T
-
-
-def _at_terminals(
-    system: System, values: Complexes, right: Complexes, left: Complexes, leading: int | None
-) -> Eigenmodes:
-    terminals, size, first = system.terminals, system.voltages, system.first_apparatus
-    d, e = terminals.direct
-    voltage, left_voltage = system.wiring.ports @ right[:size], system.wiring.ports @ left[:size]
-    current = d @ voltage + (e @ voltage) * values + terminals.output_rows @ right[size:]
-    left_current = -(d.T @ left_voltage + (e.T @ left_voltage) * values + terminals.input_rows @ left[size:])
-    voltage, left_voltage, current, left_current = (
-        vectors.reshape(len(terminals), system.width, len(values))
-        for vectors in (voltage, left_voltage, current, left_current)
-    )
-    layer1, layer2, places, total = element_layers(
-        system, values, current[:first, :2], left_current[:first, :2], left_voltage[:first, :2], leading
-    )
-
-    def of_apparatus(vectors: Complexes) -> Complexes:
-        return vectors[first:].transpose(2, 0, 1).copy()
-
-    return Eigenmodes(
-        eigenvalues=values,
-        voltage=of_apparatus(voltage),
-        left_voltage=of_apparatus(left_voltage),
-        current=of_apparatus(current),
-        left_current=of_apparatus(left_current),
-        element_layer1=layer1,
-        element_layer2=layer2,
-        element_places=places,
-        network_layer2=total,
-        turning=_turning(system, right[:size].reshape(size // 2, 2, len(values))),
-        rounding=_rounding(system, values, right, left),
-        widths=system.equations.widths,
-    )
-
-
-def _turning(system: System, shape: Complexes) -> Floats:
-    """From the bus voltages (N, 2, M). It is zero for an area that has no part in the mode."""
-    power, cosines = (abs(shape) ** 2).sum(axis=1), np.zeros((shape.shape[2], len(system.equations.areas)))
-    for a, buses in enumerate(system.equations.areas):
-        voltage, size = system.equations.voltage[buses], np.sqrt(power[buses].sum(axis=0))
-        along = abs(voltage.real @ shape[buses, 1] - voltage.imag @ shape[buses, 0])
-        present = size > _PRESENT * np.sqrt(power.sum(axis=0))
-        cosines[present, a] = along[present] / (size[present] * np.linalg.norm(voltage))
-    return cosines
-
-
-def _rounding(system: System, values: Complexes, right: Complexes, left: Complexes) -> Floats:
-    """Each eigenvalue's own condition number times its backward error, element by element.
-
-    The pair (λ, z) is exact for equations that differ by r = P(λ)·z, which moves λ by up to |z_L|ᵀ·|r|.
-    Rounding each element of P moves it by up to ε·|z_L|ᵀ·|P|·|z| more (Higham and Higham, "Structured
-    backward error and condition of generalized eigenvalue problems", 1998).
-    """
-    residual = system.constant @ right + (system.slope @ right) * values
-    sizes = abs(system.constant) @ abs(right) + (abs(system.slope) @ abs(right)) * abs(values)
-    return np.asarray((abs(left) * (abs(residual) + _ROUNDINGS * np.finfo(float).eps * sizes)).sum(axis=0))

@@ -150,8 +150,12 @@ class _Search:
         return among(0, len(self.strips))
 
     def _start_again(self) -> None:
-        """Searches the strips that still lack eigenvalues thoroughly, DC offsets included."""
-        lacking, again = self._lacking(), self._strips(replace(self.region, offsets_at=None), _THOROUGH)
+        """Searches the strips that still lack eigenvalues thoroughly.
+
+        The notch is given up, in case the fault lay in counting so close to the DC offsets.
+        """
+        self.region = replace(self.region, offsets_at=None)
+        lacking, again = self._lacking(), self._strips(self.region, _THOROUGH)
         self.discarded += sum(len(strip.radii) for strip in lacking)
         self.strips = [new if old in lacking else old for old, new in zip(self.strips, again, strict=True)]
         self._run([strip for strip in again if strip in self.strips], lambda strip: strip.search())

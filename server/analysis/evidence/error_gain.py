@@ -27,7 +27,7 @@ _DRAWS = 16
 
 def uncertain_units(units: Sequence[Unit], floor: Accuracy | None) -> list[int]:
     """The places of the apparatus whose admittance has any error beyond rounding."""
-    stated = stated_errors(units, floor).any(axis=0)
+    stated = stated_errors(units, floor).sum(axis=0)
     return [
         k
         for k, unit in enumerate(units)

@@ -43,7 +43,7 @@ def full_records(assembly: Assembly, listing: Listing, options: AnalysisOptions)
     # reference, which symmetry holds at zero.
     layer1[layer1.sum(axis=1) < _NO_PART * np.maximum(abs(modes.eigenvalues), 1)] = 0
     layer1[[m for m, kind in enumerate(listing.kinds) if kind == "reference"]] = 0
-    vendors, vendor_of = np.unique([units[k].apparatus.vendor for k in active], return_inverse=True)
+    vendors, vendor_of = np.unique([units[k].apparatus.vendor for k in active.tolist()], return_inverse=True)
     by_vendor = layer1 @ (vendor_of[:, None] == np.arange(len(vendors)))
     chosen = [
         active[_listed(own, vendor_of, sums)].tolist() for own, sums in zip(layer1, by_vendor, strict=True)
@@ -209,7 +209,8 @@ def _of_clusters(
     The sums need every element of every member. Where only the leading ones were kept, the members are worked
     out again, a few clusters at a time.
     """
-    modes, system, found = layers.modes, assembly.system, {}
+    modes, system = layers.modes, assembly.system
+    found: dict[int, tuple[Indices, Floats, Complexes]] = {}
     has_all = modes.element_layer2.shape[1] == len(system.equations.elements)
     for batch in in_batches(layers.clusters if count else [], system.batch):
         members = np.concatenate(batch)

@@ -44,10 +44,13 @@ def passive_grid(seed):
     )
 
 
-@pytest.mark.parametrize(("solver", "seeds"), [("dense", range(60)), ("sparse", range(60, 66))])
-def test_random_passive_grids_are_stable(solver, seeds):
+@pytest.mark.parametrize(
+    ("solver", "listed", "seeds"),
+    [("dense", True, range(60)), ("sparse", True, range(4)), ("sparse", False, range(12))],
+)
+def test_random_passive_grids_are_stable(solver, listed, seeds):
     for seed in seeds:
-        result = analyse(passive_grid(seed), [], AnalysisOptions(solver=solver))
+        result = analyse(passive_grid(seed), [], AnalysisOptions(solver=solver, list_dc_offsets=listed))
         assert result.stability == "stable", (seed, result.reasons)
         assert all(mode.eigenvalue.re < mode.uncertainty < 0.01 for mode in result.modes), seed
 
