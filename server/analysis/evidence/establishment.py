@@ -99,7 +99,7 @@ def _is_weak_resonance(units: Sequence[Unit], value: complex, radius: float) -> 
         if unit.fit is not None and len((own := unit.rational).poles):
             k = int(np.argmin(abs(own.poles - value)))
             shift, s = value - own.poles[k], unit.fit.estimate.s
-            unlocated = radius > np.interp(value.imag, s.imag, np.gradient(s.imag)) > 2 * abs(shift)
+            unlocated = radius > np.interp(value.imag, s.imag, np.gradient(s.imag)) / 2 > abs(shift)
             # The shift's direction is less sure than its size.
             unmoved = shift.real + abs(shift) / 2 < LEAST_OWN_DAMPING and abs(shift) < -value.real
             if unlocated or unmoved:

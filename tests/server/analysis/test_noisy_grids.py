@@ -95,8 +95,18 @@ def test_a_mode_on_the_axis_is_inconclusive():
 
 @pytest.mark.parametrize(
     ("pole", "strength", "expected"),
-    [(150 + 9000j, 0.3, "unstable"), (60 + 150j, 0.01, "inconclusive"), (60 + 150j, 3e-4, "stable")],
-    ids=["plain, at 1.4 kHz", "as faint as a laboratory's errors", "as faint as a simulation's errors"],
+    [
+        (150 + 9000j, 0.3, "unstable"),
+        (60 + 150j, 0.1, "inconclusive"),
+        (60 + 150j, 0.01, "stable"),
+        (60 + 150j, 3e-4, "stable"),
+    ],
+    ids=[
+        "plain, at 1.4 kHz",
+        "as large as a gross error",
+        "as faint as a laboratory's errors",
+        "as faint as a simulation's errors",
+    ],
 )
 def test_an_unstable_pole_that_the_grid_hardly_moves_is_judged_by_its_strength(pole, strength, expected):
     *others, last = GRID.submissions()

@@ -10,12 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from server.analysis.fit.algebra.least_squares import Trial
-from server.analysis.fit.algebra.modal import Basis
+from server.analysis.fit.algebra.modal import Basis, norms, sizes
 from server.analysis.fit.selection.noise import running_median
-from server.analysis.fit.selection.probabilities import IDLE_POLE, chi_square_limit, outlier_limit
+from server.analysis.fit.selection.probabilities import (
+    GROSS_ERROR,
+    IDLE_POLE,
+    chi_square_limit,
+    outlier_limit,
+)
 from server.analysis.fit.selection.pruning import is_large
 from server.analysis.fit.selection.state import State
-from shared_schema.arrays import Indices
+from shared_schema.arrays import Indices, Mask
 
 # A resonance is matched to this many samples on each side of its peak.
 NEAR = 4
@@ -23,6 +28,8 @@ NEAR = 4
 _ALONG = np.array([-0.7, -0.5, -0.35, -0.2, -0.1, -0.04, -0.01, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7])
 _ACROSS = np.array([-0.3, -0.1, -0.02, 0.05, 0.3])
 MOST_PROPOSALS = 12
+# In a burst, the samples' relative errors are this many times those of the scan as a whole.
+BURST = 10.0
 
 
 def _best_pair(state: State, sample: int, usual: float) -> tuple[Basis, float]:
@@ -78,14 +85,31 @@ def _on_one_sample(state: State) -> tuple[Indices, Indices]:
 
 
 def drop_false_resonances(state: State) -> tuple[State, list[Trial]]:
-    """Takes out each pair that one outlier explains better. Also gives the close calls, as rival models."""
+    """Takes out the pairs that one outlier explains better. Also gives the close calls, as rival models."""
     rivals = []
-    for pole, sample in zip(*_on_one_sample(state), strict=True):
+    poles, samples = _on_one_sample(state)
+    for sample in np.unique(samples):
         kept = state.kept & (np.arange(len(state.kept)) != sample)
-        other = state.rebased(state.trial.basis.without(int(pole))).keeping(kept)
+        other = state.rebased(state.trial.basis.without(poles[samples == sample])).keeping(kept)
         loss = other.total(state.penalty) - state.total(state.penalty)
         if loss < 0:
             return drop_false_resonances(other)
         if loss < state.penalty.state:
             rivals.append(other.trial)
     return state, rivals
+
+
+def in_burst(state: State) -> Mask:
+    """The samples (F,) that lie in or beside a stretch of far larger errors, such as a scan's first tones."""
+    relative = norms(state.sigma) / sizes(state.trial.fitted)
+    return np.asarray(np.convolve(relative > BURST * np.median(relative), np.ones(NEAR + 1), "same") > 0)
+
+
+def without_burst_resonances(state: State) -> State:
+    """Takes out the weak sharp pairs in a burst. Errors there are not random, so χ² cannot vouch for them."""
+    (poles, samples), model = _on_one_sample(state), state.trial.model
+    terms = model.residue_sizes()[poles] / abs(state.samples.s[samples] - model.basis.poles[poles])
+    false = poles[in_burst(state)[samples] & (terms < GROSS_ERROR * sizes(state.trial.fitted)[samples])]
+    if not len(false):
+        return state
+    return state.rebased(model.basis.without(false)).reweighted().refined(2).reweighted()

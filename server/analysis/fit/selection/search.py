@@ -17,7 +17,12 @@ from server.analysis.fit.algebra.modal import Basis, Modal, norms, sizes
 from server.analysis.fit.algebra.relocation import relocate
 from server.analysis.fit.estimate import Estimate, Identified, spread_out
 from server.analysis.fit.selection.growth import MatchedFilter, enlargements
-from server.analysis.fit.selection.peaks import add_resonances, drop_false_resonances
+from server.analysis.fit.selection.peaks import (
+    add_resonances,
+    drop_false_resonances,
+    in_burst,
+    without_burst_resonances,
+)
 from server.analysis.fit.selection.probabilities import GROSS_ERROR, NEGLIGIBLE_ERROR, ORDINARY_ERROR
 from server.analysis.fit.selection.pruning import is_large, prune
 from server.analysis.fit.selection.smooth_errors import (
@@ -171,7 +176,7 @@ def _with_crowded_resonances(state: State) -> State:
     Resonances that share a few samples, as a shaft's do in a sparse scan, cannot be found one at a time.
     """
     gains = np.linalg.svd(state.residual.transpose(2, 0, 1), compute_uv=False)
-    peaks = ~state.kept & (gains[:, -1] < RANK_ONE * gains[:, 0])
+    peaks = ~state.kept & ~in_burst(state) & (gains[:, -1] < RANK_ONE * gains[:, 0])
     omega, basis = state.samples.s.imag, state.trial.basis
     if (
         not peaks.any()
@@ -228,6 +233,8 @@ def identify_statistically(
         # A pole may have looked strong only because it cancelled others, which are now gone.
         while weak and (again := reflect_weak_poles(state, most_error)):
             state, rivals = _with_smooth_errors(free, again, bank)
+    if (calmer := without_burst_resonances(state)) is not state:
+        state, rivals = calmer, []
     others: list[Modal] = [rival.model for rival in rivals]
     doubtful = reflect_weak_poles(state, GROSS_ERROR)
     size, kept = sizes(state.trial.fitted), state.kept

@@ -27,7 +27,7 @@ def eager(monkeypatch):
 
 
 def fitted_by_a_helper(results):
-    with closing(pool.FitPool(SUBMISSIONS)) as processes:
+    with closing(pool.FitPool({digest: (each, False) for digest, each in SUBMISSIONS.items()})) as processes:
         processes.grow_to(1)
         wait_for(lambda: processes._answers.qsize() == len(SUBMISSIONS), "the other process's fits")
         results.put({digest: fit.a for digest, fit in (processes.next() for _ in SUBMISSIONS)})
@@ -82,7 +82,7 @@ def test_the_work_of_a_failed_helper_is_taken_over(eager, monkeypatch, tmp_path,
 
 
 def test_every_failure_is_named_and_the_other_fits_are_kept(monkeypatch):
-    def fit_machines(submission):
+    def fit_machines(submission, passive):
         if submission.apparatus.startswith("W"):
             raise AnalysisError(f"{submission.apparatus}: no fit", Code.FIT_FAILED)
         return fit_apparatus(submission)
@@ -94,6 +94,6 @@ def test_every_failure_is_named_and_the_other_fits_are_kept(monkeypatch):
         fitting.fit_all(SUBMISSIONS, cache, silent)
     assert [problem.cause[:2] for problem in raised.value.problems] == ["W0", "W1", "W2", "W3"]
     assert sum(cache.get(digest) is not None for digest in SUBMISSIONS) == 3
-    monkeypatch.setattr(fitting, "fit_apparatus", lambda _: pytest.fail("a failed fit was tried again"))
+    monkeypatch.setattr(fitting, "fit_apparatus", lambda *_: pytest.fail("a failed fit was tried again"))
     with pytest.raises(AnalysisError):
         fitting.fit_all(SUBMISSIONS, cache, silent)
