@@ -73,7 +73,7 @@ class DataLimit(Part):
     band: Band
 
 
-class Mode(Part):
+class Mode(Displayed, Part):
     id: str = Field(description="Unique within one result")
     eigenvalue: Complex
     frequency_hz: float

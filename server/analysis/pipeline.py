@@ -20,6 +20,7 @@ from server.analysis.report.selection import listed_modes, selection_warnings
 from server.analysis.scope import Question, search_for
 from server.grid.notices import network_notices
 from shared_schema.arrays import Complexes
+from shared_schema.base import Notice
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
 from shared_schema.result import Mode, Result, SampleCheck, Search
@@ -84,7 +85,7 @@ def analyse(
             *drift_warnings(modes),
             *imported.warnings,
         ],
-        assumptions=[*assumptions_of(assembly, options), *imported.assumptions],
+        assumptions=[*assumptions_of(assembly, options), *found.assumptions, *imported.assumptions],
         apparatus=inputs,
         network_digest=network.digest(),
         options=options,
@@ -102,6 +103,7 @@ class Judgement:
     search: Search
     check: SampleCheck
     hidden_rate: float | None
+    assumptions: list[Notice]
 
 
 def judge(
@@ -143,4 +145,12 @@ def judge(
     verdict = decide(assembly, listing, hidden, search, check, options)
     listing, left_out = listed_modes(assembly.units, listing, options)
     search = search.model_copy(update={"modes_left_out": left_out})
-    return Judgement(verdict, listing, bare_records(assembly.units, listing), search, check, hidden)
+    return Judgement(
+        verdict,
+        listing,
+        bare_records(assembly.units, listing),
+        search,
+        check,
+        hidden,
+        list(scope.assumptions(assembly.band)),
+    )

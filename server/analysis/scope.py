@@ -7,6 +7,7 @@ region, that region gives the same verdict, and the modes outside it are never c
 
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from server.analysis.limits import require_searchable
 from server.analysis.model.assembly import Assembly
 from server.analysis.progress import Progress, part_of
 from shared_schema.arrays import Complexes
-from shared_schema.base import Band
+from shared_schema.base import Band, Notice
 from shared_schema.options import AnalysisOptions
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,17 @@ class Scope:
     damping_ratio: float
     known: Eigenmodes | None
 
+    def assumptions(self, data: Band) -> Iterator[Notice]:
+        """Says so if the search was narrower than the verdict's usual one over the band of the `data`."""
+        if self.band != data or self.damping_ratio < VERDICT_DAMPING:
+            message = (
+                f"Of the decaying modes, only those from {self.band.low_hz:.4g} to {self.band.high_hz:.4g} "
+                f"Hz with less than {100 * self.damping_ratio:.3g}% damping were computed. No known error "
+                "can make another mode grow, but the smallest error that would overturn the verdict is "
+                "taken from these modes alone"
+            )
+            yield Notice(code="narrow-search", message=message)
+
 
 def search_for(
     assembly: Assembly,
@@ -69,9 +81,8 @@ def search_for(
     system, data = assembly.system, assembly.band
     widest_hz = max((fit.band.high_hz for fit in assembly.fits if fit), default=0.0)
     whole = Region.of(data, 0.0, widest_hz)
-    if not (not is_large(system) if options.list_dc_offsets is None else options.list_dc_offsets):
+    if options.list_dc_offsets is False or (options.list_dc_offsets is None and is_large(system)):
         whole = replace(whole, offsets_at=system.equations.omega)
-
     counter = Counter(system)
 
     def search(band: Band, damping: float, progress: Progress) -> Scope:

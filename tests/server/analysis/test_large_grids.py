@@ -104,6 +104,7 @@ def test_a_narrow_question_gets_its_modes_and_the_same_verdict(as_large, grid):
     assert (narrow.stability, narrow.reasons) == (full.stability, full.reasons)
     assert (narrow.search.max_damping_ratio, narrow.search.band.high_hz) == (0.07, 75.0)
     assert same(values(narrow, needed), values(full, needed))
+    assert [n.code for n in narrow.assumptions if n not in full.assumptions] == ["narrow-search"]
     assert len(narrow.modes) < len(full.modes) / 4
 
 
