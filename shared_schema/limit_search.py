@@ -84,7 +84,7 @@ class Limit(Displayed, Document):
     )
     p_mw: float | None = Field(None, description="The plant's power at that size")
     obstacle: Obstacle
-    beyond: LimitStep | None = Field(description="The next value that was tried, which does not pass")
+    beyond: LimitStep | None = Field(description="The next value tried, or the mildest if none passes")
     fails_at: float | None = Field(
         description="The nearest value at which a rule surely fails, if one was found"
     )

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from shared_schema.base import Complex, Document, Part
+from shared_schema.display import Displayed
 from shared_schema.result import Stability
 
 
@@ -39,7 +40,7 @@ class ModeChange(Part):
     significant: bool = Field(description="Whether it moved by more than its uncertainty")
 
 
-class Comparison(Document):
+class Comparison(Displayed, Document):
     stability_before: Stability
     stability_after: Stability
     network_changed: bool

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import singledispatch
 from typing import Any
 
-from server.cli.show.result import CRITICAL, find_mode
 from server.web.figures import curves, layers, locus
 from server.web.figures.network import network_diagram
 from server.web.figures.style import Figure
@@ -66,7 +65,11 @@ def diagram(network: Network, result: Result, mode: str | None) -> Figure:
 
 
 def _led(result: Result, wanted: str | None) -> Mode:
-    mode = find_mode(result, wanted or CRITICAL)
+    mode = next((m for m in result.modes if m.id == wanted), None) if wanted else result.critical_mode
+    if mode is None:
+        raise InputError(
+            f"The result has no mode {repr(wanted) if wanted else 'to draw'}. Its table() lists them"
+        )
     if not mode.participants:
         raise InputError(f"No apparatus takes part in {mode.id}, so it has no layers to draw")
     return mode

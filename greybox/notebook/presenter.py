@@ -52,7 +52,7 @@ class NotebookPresenter:
         try:
             import pandas
         except ImportError:
-            message = "Tables need pandas. Install it, or install this package as greybox-exchange[notebook]"
+            message = "Tables need pandas. Install it with `pip install pandas`"
             raise InputError(message, Code.MISSING_EXTRA) from None
         return pandas.DataFrame(rows, columns=list(header))
 

@@ -8,6 +8,7 @@ from greybox.networks import PowerFlow
 from server.case_folder import Case
 from server.compliance.groups import group_findings
 from server.export import limit, screening
+from server.export.sentences import merged
 from server.export.terminal import facts
 from server.web import wording
 from server.web.sheets.result import ResultSheet
@@ -20,6 +21,7 @@ from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Mode, Result
 from shared_schema.screening import Screening
 from shared_schema.terminal import TerminalView
+from shared_schema.tracking import Comparison, ModePoint
 from shared_schema.what_if import WhatIf
 
 ROWS = 6
@@ -48,7 +50,7 @@ def _(result: Result) -> Summary:
         *(n.message for n in result.needs),
     ]
     return Summary(
-        f"{result.name}: {result.stability}, by data from {wording.band(result.band)}. "
+        f"{result.name}: {result.stability} in the band from {wording.band(result.band)}. "
         f"{sheet.worst_mode_sentence}",
         ("Mode", "Hz", "Damping", "Re λ (1/s)", "Led by"),
         [_mode_row(mode) for mode in sheet.physical],
@@ -69,7 +71,10 @@ def _mode_row(mode: Mode) -> Sequence[str]:
 
 
 def _notices(warnings: Sequence[Notice], assumptions: Sequence[Notice]) -> list[str]:
-    return [*(f"Warning: {n.message}" for n in warnings), *(f"Assumed: {n.message}" for n in assumptions)]
+    return [
+        *(f"Warning: {said}" for said in merged(warnings)),
+        *(f"Assumed: {said}" for said in merged(assumptions)),
+    ]
 
 
 @summary_of.register
@@ -125,6 +130,33 @@ def _(change: WhatIf) -> Summary:
         ("Mode", "Damping before", "Predicted", "Solved"),
         rows,
         [note.message for note in change.notes],
+    )
+
+
+@summary_of.register
+def _(comparison: Comparison) -> Summary:
+    def cell(point: ModePoint | None) -> str:
+        return f"{point.frequency_hz:.3f} Hz, {point.damping_ratio:.2%}" if point else "not listed"
+
+    changed = comparison.changed_apparatus
+    return Summary(
+        f"The grid was {comparison.stability_before}, and is now {comparison.stability_after}.",
+        ("Mode and damping before", "After"),
+        [(cell(change.before), cell(change.after)) for change in comparison.modes if change.significant],
+        [f"Added, removed or analysed with other data: {wording.some(changed)}"] if changed else [],
+    )
+
+
+@summary_of.register
+def _(mode: Mode) -> Summary:
+    return Summary(
+        f"{mode.id} is {mode.kind}, at {mode.frequency_hz:.3f} Hz with {mode.damping_ratio:.2%} damping.",
+        ("Apparatus", "Share of Layer 1", "Layer 2 (1/s)"),
+        [
+            (p.apparatus, f"{wording.share(mode, p.layer1):.1%}", f"{complex(p.layer2):.3g}")
+            for p in mode.participants
+        ],
+        [f"Not established: {mode.doubt}"] if mode.doubt else [],
     )
 
 

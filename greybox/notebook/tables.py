@@ -17,10 +17,11 @@ from shared_schema.limit_search import Limit
 from shared_schema.network import Network
 from shared_schema.network_import import ImportedNetwork
 from shared_schema.response import AdmittanceCurves, StepResponse
-from shared_schema.result import Result
+from shared_schema.result import Mode, Participant, Result
 from shared_schema.screening import Screening
 from shared_schema.submission import Spectrum
 from shared_schema.terminal import TerminalView
+from shared_schema.tracking import Comparison
 from shared_schema.what_if import MovedMode, WhatIf
 
 Rows = Iterable[Sequence[Any]]
@@ -65,6 +66,25 @@ def _(found: Limit) -> Tables:
 @tables_of.register
 def _(change: WhatIf) -> Tables:
     return {"modes": lambda: _fields(MovedMode, change.modes)}
+
+
+@tables_of.register
+def _(comparison: Comparison) -> Tables:
+    def modes() -> Iterator[Sequence[Any]]:
+        figures = "mode", "frequency_hz", "damping_ratio"
+        yield *(f"{name}_{when}" for when in ("before", "after") for name in figures), "significant"
+        for change in comparison.modes:
+            yield (
+                *(getattr(p, name, None) for p in (change.before, change.after) for name in figures),
+                change.significant,
+            )
+
+    return {"modes": modes}
+
+
+@tables_of.register
+def _(mode: Mode) -> Tables:
+    return {"participants": lambda: _fields(Participant, mode.participants)}
 
 
 @tables_of.register

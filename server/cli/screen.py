@@ -42,8 +42,8 @@ def screen(
 ) -> None:
     """Rank the outages of all lines and transformers by how they harm one plant's damping.
 
-    Every outage is estimated at the base case's operating point. The worst few are then solved in full, each
-    with its own power flow. The exit code is 0 even if an outage is unstable.
+    Every outage is estimated, and the worst few are then solved in full, each with its own power flow and
+    verdict. The exit code is 0 even if an outage is unstable.
     """
     from server.case_folder import read_case
     from server.screening.screen import screen as rank

@@ -36,7 +36,8 @@ def headline(limit: Limit) -> str:
     request = limit.request
     if limit.value is None:
         name = QUANTITY_NAMES[request.quantity].lower()
-        return f"No {name} of {request.subject} that was tried meets the rule pack {limit.pack}."
+        span = " to ".join(amount(request.quantity, limit.steps[end].value) for end in (0, -1))
+        return f"No {name} of {request.subject} from {span} is shown to meet the rule pack {limit.pack}."
     found = amount(request.quantity, limit.value) + " its present size" * (request.quantity == "size")
     power = "" if limit.p_mw is None else f", or {limit.p_mw:.5g} MW"
     proven = "meets" if limit.obstacle == "rule" else "is shown to meet"

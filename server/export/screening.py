@@ -72,7 +72,8 @@ def headline(screening: Screening) -> str:
     unstable, solved = sum(o.unstable for o in outages), sum(not o.estimate for o in outages)
     return (
         f"Outages screened for {plant}: {len(outages)}, of which {solved} solved in full. "
-        f"A mode of the plant grows in {unstable or 'none'}."
+        f"A mode of the plant grows in {unstable or 'none'} of them"
+        + (", and it grows with no outage at all." if screening.base.unstable else ".")
     )
 
 

@@ -7,9 +7,9 @@ is found too.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from shared_schema.screening import PlantMode
 # An outage leaves an octave as it was if it changes Ŷ_kk there by under this share, and moves no mode of the
 # plant there by more than this share of its distance from the samples.
 _FAR = 0.01
+_MOST_ROUNDS = 4
 # A known mode is followed from a point this share of |λ| beside it.
 _BESIDE = 1e-5
 # A candidate's Layer 1 is itself an estimate, so it is given this factor to spare.
@@ -64,23 +65,15 @@ class Estimator:
     span: tuple[float, float]
     doubted: Complexes | None = None
 
-    @cached_property
-    def _octaves(self) -> Octaves:
-        return Octaves.spanning(*self.span)
-
     def estimate(self, progress: Progress) -> Estimates:
-        stage, octaves = "Sampling the grid under every outage", self._octaves
-        own, changed = self._sample(octaves.s, lambda done: progress(stage, 0.6 * done))
-        known, residues = self._known_modes(own, lambda: progress(stage, 0.6))
-        values, size = (
-            np.array([complex(mode.eigenvalue) for mode in known], complex),
-            np.linalg.norm(own, axis=(1, 2)),
+        stage = "Sampling the grid under every outage"
+        octaves, own, changed = self._survey(lambda done: progress(stage, 0.6 * done))
+        known, residues = self._known_modes(self._candidates(octaves, own), lambda: progress(stage, 0.6))
+        values = np.array([complex(mode.eigenvalue) for mode in known], complex)
+        weight = octaves.regular / np.linalg.norm(own, axis=(1, 2))
+        change = np.reshape(
+            [weight * np.linalg.norm(one - own, axis=(1, 2)) for one in changed], (-1, len(own))
         )
-        change = np.array([np.linalg.norm(one - own, axis=(1, 2)) / size for one in changed]).reshape(
-            -1, len(size)
-        )
-        # Samples among the damped modes are moved by every slight shift of those, which is of no concern.
-        change[:, octaves.s.real < 0] = 0
         moved = self._followed(values, residues, lambda done: progress(stage, 0.6))
         lost = ~(abs(moved - values) < _FAR * (abs(values.real) + AXIS.real * abs(values)))
         home = octaves.holding(values)
@@ -94,9 +87,22 @@ class Estimator:
         followed = [
             _worst_followed(known, row, kept) for row, kept in zip(moved, ~touched[:, home], strict=True)
         ]
-        worst = self._afresh(followed, touched, changed, part_of(progress, 0.6, 1.0))
+        worst = self._afresh(octaves, followed, touched, changed, part_of(progress, 0.6, 1.0))
         in_band = abs(octaves.s) <= math.tau * self.criteria.band.high_hz
         return Estimates(known, worst, change[:, in_band].max(axis=1, initial=0.0))
+
+    def _survey(self, progress: Callable[[float], None]) -> tuple[Octaves, Complexes, Complexes]:
+        """`_sample` over the span, and then again near the candidates until those stay where they are."""
+        octaves = Octaves.spanning(*self.span)
+        own, changed = self._sample(octaves.s, progress)
+        parts = [changed]
+        for _ in range(_MOST_ROUNDS):
+            octaves = octaves.closing_in(self._candidates(octaves, own).values)
+            if len(octaves.s) == len(own):
+                break
+            more, changed = self._sample(octaves.s[len(own) :], lambda _: progress(1.0))
+            own, parts = np.concatenate([own, more]), [*parts, changed]
+        return octaves, own, np.concatenate(parts, axis=1)
 
     def _sample(self, s: Complexes, progress: Callable[[float], None]) -> tuple[Complexes, Complexes]:
         """Ŷ_kk (S, C, C), and the same (lines, S, C, C) with each line out."""
@@ -113,9 +119,9 @@ class Estimator:
             )
         return own, changed
 
-    def _candidates(self, loop: Complexes, octaves: Iterable[int]) -> _Candidates:
-        """Those of the samples' poles that may be the plant's modes."""
-        found = [self._octaves.poles(octave, loop) for octave in octaves]
+    def _candidates(self, octaves: Octaves, loop: Complexes, only: Sequence[int] = ()) -> _Candidates:
+        """Those of the samples' poles that may be the plant's modes, in all octaves or `only` some."""
+        found = [octaves.poles(octave, loop) for octave in only or range(len(octaves))]
         values, residues = (np.concatenate(part) for part in zip(*found, strict=True))
         impedance = np.linalg.pinv(self.updates.assembly.units[self.updates.plant].rational(values))
         layer1 = np.linalg.norm(residues, axis=(1, 2)) * np.linalg.norm(impedance, axis=(1, 2))
@@ -142,9 +148,8 @@ class Estimator:
         rows = zip(own, exact.values.tolist(), exact.layer1.tolist(), exact.share.tolist(), strict=True)
         return [plant_mode(*row) if is_own else None for is_own, *row in rows]
 
-    def _known_modes(self, loop: Complexes, tick: Callable[[], None]) -> tuple[list[PlantMode], Complexes]:
+    def _known_modes(self, found: _Candidates, tick: Callable[[], None]) -> tuple[list[PlantMode], Complexes]:
         """The plant's modes with no further line out, worst first, and their residues."""
-        found = self._candidates(loop, range(len(self._octaves)))
         modes = self._checked(found, None, tick)
         values = np.array([complex(mode.eigenvalue) if mode else np.nan for mode in modes], complex)
         repeated = np.tril(abs(values[:, None] - values) < _SAME * abs(values), -1).any(axis=1)
@@ -171,7 +176,12 @@ class Estimator:
         return np.asarray(moved)
 
     def _afresh(
-        self, followed: list[PlantMode | None], touched: Mask, loops: Complexes, progress: Progress
+        self,
+        octaves: Octaves,
+        followed: list[PlantMode | None],
+        touched: Mask,
+        loops: Complexes,
+        progress: Progress,
     ) -> list[PlantMode | None]:
         """Each line's worst mode, once the octaves that it has `touched` have been searched again.
 
@@ -181,7 +191,7 @@ class Estimator:
         found, lines = dict[int, _Candidates](), np.flatnonzero(touched.any(axis=1)).tolist()
         for done, line in enumerate(lines):
             progress(stage, 0.4 * done / len(lines))
-            found[line] = self._candidates(loops[line], np.flatnonzero(touched[line]).tolist())
+            found[line] = self._candidates(octaves, loops[line], np.flatnonzero(touched[line]).tolist())
         for rank in range(max((len(own.values) for own in found.values()), default=0)):
             asked = [
                 line

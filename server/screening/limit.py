@@ -117,7 +117,7 @@ class _Search:
             elif self._fails(at) or not self._is_solved(at):
                 break
         if passing is None:
-            return None, start, min((at for at in self.steps if self._fails(at)), default=None)
+            return None, 0.0, min((at for at in self.steps if self._fails(at)), default=None)
         if passing == 1.0:
             return passing, None, None
         passing, beyond = self._halved(passing, min(at for at in self.steps if at > passing), self._passes)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared_schema.arrays import Complexes, Floats, Indices
+from shared_schema.arrays import Complexes, Floats, Indices, Mask
 
 # The axis is passed just to its right, where a lossless network has no pole.
 AXIS = 0.003 + 1j
@@ -19,16 +19,23 @@ _RAYS = {AXIS: 20, -0.3 + 0.95j: 9, 0.92 + 0.38j: 3}
 # An octave's model also takes the samples that lie within this factor of it, and keeps poles within the next.
 _SAMPLED_BEYOND = 1.16
 _KEPT_BEYOND = 1.02
+# Poles in a crowd can be told apart only from nearby. Samples are added at this share of a pole's size from
+# it, for up to this many poles at a time.
+_CLOSE = 0.002 * (0.8 + 0.6j)
+_MOST_ADDED = 16
 # Singular values below this share of the largest are the samples' rounding.
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Octaves:
-    """The sample points `s` (S,), and the `edges` of |s| between octaves."""
+    """The sample points `s` (S,), and the `edges` of |s| between octaves. `regular` (S,) marks the evenly
+    spaced samples outside the left half-plane, by which a change of the function is measured.
+    """
 
     s: Complexes
     edges: Floats
+    regular: Mask
 
     @classmethod
     def spanning(cls, low: float, high: float) -> "Octaves":
@@ -36,7 +43,16 @@ class Octaves:
         span = (low / _SAMPLED_BEYOND, high * _SAMPLED_BEYOND)
         octaves = math.log2(span[1] / span[0])
         rays = [ray * np.geomspace(*span, 2 + math.ceil(density * octaves)) for ray, density in _RAYS.items()]
-        return cls(np.concatenate(rays), np.geomspace(low, high, count + 1))
+        s = np.concatenate(rays)
+        return cls(s, np.geomspace(low, high, count + 1), s.real > 0)
+
+    def closing_in(self, poles: Complexes) -> "Octaves":
+        """With a sample on either side of each of the first few `poles` that has none near it."""
+        s, most = self.s, len(self.s) + 2 * _MOST_ADDED
+        for pole in poles:
+            if len(s) < most and abs(s - pole).min() > 1.5 * abs(_CLOSE * pole):
+                s = np.append(s, [pole * (1 + _CLOSE), pole * (1 - _CLOSE)])
+        return Octaves(s, self.edges, np.pad(self.regular, (0, len(s) - len(self.s))))
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -20,8 +20,10 @@ PAGE = (ROOT / "docs/python.md").read_text("utf-8")
 
 @pytest.fixture(scope="module")
 def documents(case):
+    result = greybox.analyse(case)
     return {
-        "Result": greybox.analyse(case),
+        "Result": result,
+        "Comparison": greybox.compare(result, result),
         "ComplianceReport": greybox.check(case),
         "Screening": greybox.screen(case, "W0", confirm=0, pairs=2),
         "Limit": greybox.limit(case, "short-circuit-ratio", "W0", low=2, high=4),
@@ -83,7 +85,7 @@ def test_a_users_text_stays_text_in_html(documents):
 def test_only_tables_need_pandas(documents, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     assert "Mode" in documents["Result"]._repr_html_()
-    with pytest.raises(greybox.InputError, match=r"greybox-exchange\[notebook\]") as caught:
+    with pytest.raises(greybox.InputError, match="pip install pandas") as caught:
         documents["Result"].table()
     assert caught.value.code == greybox.Code.MISSING_EXTRA
 

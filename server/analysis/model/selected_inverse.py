@@ -8,8 +8,8 @@ factorisations.
 import numpy as np
 
 from server.analysis.model.block_lu import Factors, gathered, product
-from server.analysis.model.elimination import Elimination, Sum
-from shared_schema.arrays import Complexes
+from server.analysis.model.elimination import Elimination, Level, Sum
+from shared_schema.arrays import Complexes, Indices
 
 
 class SelectedInverse:
@@ -18,17 +18,17 @@ class SelectedInverse:
     def __init__(self, plan: Elimination) -> None:
         mirror = np.array([plan.slots[j, i] for i, j in plan.slots], np.intp)
         places = np.array(list(plan.slots), np.intp).reshape(-1, 2)
-        self._steps = []
+        self._steps: list[tuple[Level, Indices, Sum, Sum, Sum]] = []
         for level in reversed(plan.levels):
             # A pair is a pivot k with two of its neighbours i and j. It has the slots (i, k) and (k, j).
             pairs = zip(
                 places[level.pair_upper, 1].tolist(), places[level.pair_lower, 0].tolist(), strict=True
             )
             between = np.array([plan.slots[pair] for pair in pairs], np.intp)
-            sums = (
+            column, row, diagonal = (
                 Sum.into(slots) for slots in (mirror[level.pair_upper], mirror[level.pair_lower], level.pivot)
             )
-            self._steps.append((level, between, *sums))
+            self._steps.append((level, between, column, row, diagonal))
 
     def __call__(self, factors: Factors) -> Complexes:
         """Z, shaped (slots, 2, 2, S)."""

@@ -4,6 +4,7 @@ from rich.text import Text
 
 from server.cli.show.result import verdict_text
 from server.export.screening import HEADER, headline, outage_cells, remarks
+from server.export.sentences import merged
 from shared_io.terminal import out, print_table
 from shared_schema.screening import Outage, Screening
 
@@ -31,8 +32,8 @@ def show_screening(screening: Screening, every: bool = False) -> None:
         out.print("--all shows the other outages.")
     for line in (
         *remarks(screening),
-        *(f"Assumed: {notice.message}" for notice in screening.assumptions),
-        *(f"Warning: {notice.message}" for notice in screening.warnings),
+        *(f"Assumed: {said}" for said in merged(screening.assumptions)),
+        *(f"Warning: {said}" for said in merged(screening.warnings)),
     ):
         out.print(line)
 

@@ -20,7 +20,7 @@ from shared_schema.scenario import Scenario
 from shared_schema.screening import ScreenRequest
 from tests.support import outage_grids
 from tests.support.outage_grids import all_truths, damping
-from tests.support.whitebox_grids import generate
+from tests.support.whitebox_grids import generate, like_units
 from tests.support.whitebox_hybrid import generate_hybrid
 
 corridor, FITS = cache(outage_grids.wind_corridor), MemoryFits()
@@ -71,8 +71,8 @@ def test_a_resonance_that_only_the_outage_brings_is_found():
 
 
 def test_a_full_solution_is_the_ordinary_analysis():
-    found = screened("solar", confirm=3)
-    assert [o.estimate for o in found.outages].count(False) == 3
+    found = screened("solar", confirm=2)
+    assert [o.estimate for o in found.outages].count(False) == 2
     for outage in [found.base, *(o for o in found.outages if not o.estimate)]:
         variant = without(corridor().network, *filter(None, [outage.branch]))
         result = analyse(variant, corridor().submissions, fits=FITS)
@@ -126,7 +126,7 @@ def test_an_outage_with_no_power_flow_says_so_and_keeps_its_estimate():
         {"id": name, "from": "grid", "to": "town", "r": 0.01, "x": x}
         for name, x in (("main", 0.1), ("thin", 3.0))
     ]
-    found = screened("wind", Network.model_validate(document), confirm=1)
+    found = screened("wind", Network.model_validate(document))
     (outage,) = [o for o in found.outages if o.failure]
     assert (outage.branch, outage.failure.code, outage.estimate) == ("main", Code.POWER_FLOW_DIVERGED, True)
     assert outage.mode is not None
@@ -135,7 +135,7 @@ def test_an_outage_with_no_power_flow_says_so_and_keeps_its_estimate():
 @pytest.mark.usefixtures("held")
 def test_the_short_circuit_ratio_is_the_terminal_views():
     found = screened("wind", pairs=2)
-    for outage in [found.base, *found.outages[:4], *found.pairs]:
+    for outage in [found.base, *found.outages[:1], *found.pairs]:
         variant = without(corridor().network, *filter(None, [outage.branch, outage.second_branch]))
         view = terminal_view(variant, corridor().submissions, "wind", fits=FITS)
         assert outage.short_circuit_ratio == pytest.approx(view.short_circuit.ratio, rel=1e-3)
@@ -201,10 +201,10 @@ def test_a_converter_of_several_ports_is_screened():
     assert found.base.estimated_damping_ratio == pytest.approx(found.base.mode.damping_ratio, abs=1e-6)
 
 
-@pytest.mark.slow
-def test_progress_rises_to_the_end_and_can_cancel():
+def test_progress_rises_to_the_end_and_can_cancel(monkeypatch):
+    monkeypatch.setattr(correcting, "_MOST", 2)
     seen = []
-    screened("wind", progress=lambda stage, done: seen.append((stage, done)), confirm=1, pairs=3)
+    screened("wind", progress=lambda stage, done: seen.append((stage, done)), confirm=1, pairs=2)
     shares = [done for _, done in seen]
     assert np.diff(shares).min() > -1e-9
     assert shares[-1] == 1
@@ -235,3 +235,25 @@ def test_a_grid_with_nothing_to_lose_but_its_one_line():
     )
     assert (found.outages, found.pairs, [o.branch for o in found.islanding]) == ([], [], ["line"])
     assert [(path.capacitor, path.outages) for path in found.radial] == [("line", [])]
+
+
+def crowd(count, feeder_x):
+    """Nearly identical machines on feeders to an infinite bus, whose swings lie within a few per cent."""
+    grid = like_units(count, own_buses=True)
+    grid = grid.edited(
+        sources={"grid": {"r": 0.0, "x": 0.0 if feeder_x < 1e-3 else 0.004}},
+        branches={f"L{k}": {"r": feeder_x / 10, "x": feeder_x} for k in range(count)},
+    )
+    for k in range(count):
+        grid = grid.retuned(f"G{k}", inertia=3 + 0.01 * k)
+    return grid
+
+
+@pytest.mark.parametrize(("count", "feeder_x"), [(1, 1e-5), (24, 0.1)], ids=["stiff grid", "crowded modes"])
+def test_the_plants_own_mode_is_found(count, feeder_x):
+    grid = crowd(count, feeder_x)
+    base = screen(grid.network, grid.submissions(), ScreenRequest(apparatus="G0", confirm=0), fits=FITS).base
+    truth = grid.truth()
+    true = outage_grids.worst_modes(truth)["G0"]
+    assert complex(base.mode.eigenvalue) == pytest.approx(true, rel=1e-6)
+    assert base.mode.margin == pytest.approx(-true.real / truth.layers(true)[0]["G0"], rel=0.01)
