@@ -2,9 +2,9 @@
 
     python benchmarks/screening.py [ranking] [speed]
 
-`ranking` compares the screening of every plant in four grids with a white box, which solves each outage's power
-flow, linearises every apparatus there and takes the eigenvectors of the whole. No outage is solved in full by
-the screening, which has only the base case's spectra. It takes about ten minutes.
+`ranking` compares the screening of every plant in four grids with a white box, which solves each outage's
+power flow, linearises every apparatus there and takes the eigenvectors of the whole. The screening has only
+the base case's spectra, and solves no outage in full. It takes about ten minutes.
 
 `speed` screens one plant of the 2,000-bus grid, and times release 0.1.0's analysis of that grid beside it.
 """

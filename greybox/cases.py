@@ -1,5 +1,6 @@
 """Reading and writing a case, which is a network with its vendors' submissions."""
 
+import os
 from pathlib import Path
 
 from server.case_folder import Case, case_files, read_case
@@ -62,8 +63,8 @@ def demonstration_case() -> Case:
 
 
 def loaded(case: AnyCase) -> Case:
-    if isinstance(case, Path | str) or hasattr(case, "__fspath__"):
-        return read_case(Path(case))  # type: ignore[arg-type]
+    if isinstance(case, os.PathLike | str):
+        return read_case(Path(case))
     if isinstance(case, Network):
         return Case(case, [])
     if not isinstance(case, Case):

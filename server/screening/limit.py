@@ -179,8 +179,9 @@ class _Search:
 
         def seen(scenario: str | None, outcome: Outcome) -> None:
             # Only the base case's modes are drawn, and a sweep's would fill the memory.
-            keep = scenario is None or isinstance(outcome, GreyboxError)
-            outcomes[scenario] = outcome if keep else outcome.model_copy(update={"modes": []})
+            if scenario is not None and isinstance(outcome, Result):
+                outcome = outcome.model_copy(update={"modes": []})
+            outcomes[scenario] = outcome
 
         try:
             return sweep.check(*inputs, progress, fits=self.fits, seen=seen)

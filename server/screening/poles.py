@@ -43,7 +43,7 @@ class Octaves:
         span = (low / _SAMPLED_BEYOND, high * _SAMPLED_BEYOND)
         octaves = math.log2(span[1] / span[0])
         rays = [ray * np.geomspace(*span, 2 + math.ceil(density * octaves)) for ray, density in _RAYS.items()]
-        s = np.concatenate(rays)
+        s = np.concatenate(rays).astype(complex)
         return cls(s, np.geomspace(low, high, count + 1), s.real > 0)
 
     def closing_in(self, poles: Complexes) -> "Octaves":

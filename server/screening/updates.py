@@ -50,7 +50,7 @@ class _Alike:
             (stamps @ terminals.reshape(-1, count)).reshape(-1, self.order, self.order, count), 3, 1
         )
         if outer == self.order:
-            return y
+            return np.asarray(y)
         inner = y[..., outer:, outer:]
         # The second voltage of a DC bus is idle.
         inner = inner + np.eye(self.order - outer) * ~inner.any(axis=-1, keepdims=True)

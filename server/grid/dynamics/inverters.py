@@ -121,7 +121,7 @@ def _from_table(p: Parameters, axis: str, v_pu: float) -> float:
     """A current limit that depends on the voltage. The table ends at its first pair of zeros."""
     pairs = [(getattr(p, f"V{axis}{k}"), getattr(p, f"I{axis}{k}")) for k in range(1, 5)]
     pairs = sorted(pair for pair in pairs if any(pair))
-    return float(np.interp(v_pu, *zip(*pairs, strict=True))) if pairs else math.inf
+    return float(np.interp(v_pu, [v for v, _ in pairs], [i for _, i in pairs])) if pairs else math.inf
 
 
 @model(

@@ -112,8 +112,8 @@ class LinearUnit:
         pencil = s[:, None, None] * np.diag(own.times) - own.matrix[:-2, :-2]
         identity = np.broadcast_to(np.eye(2), (len(s), 2, 2))
         right = np.concatenate([np.linalg.solve(pencil, own.matrix[None, :-2, -2:]), identity], axis=1)
-        left = np.linalg.solve(pencil.swapaxes(1, 2), own.matrix[-2:, :-2].T[None])
-        left, right = np.concatenate([left, identity], axis=1).swapaxes(0, 1), right.swapaxes(0, 1)
+        seen = np.linalg.solve(pencil.swapaxes(1, 2), own.matrix[-2:, :-2].T[None])
+        left, right = np.concatenate([seen, identity], axis=1).swapaxes(0, 1), right.swapaxes(0, 1)
         entries = left[rows, :, :, None] * right[columns, :, None, :]
         diagonal = left[:-2, :, :, None] * right[:-2, :, None, :] * s[:, None, None]
         return np.asarray(np.tensordot(slopes, entries, 1) - np.tensordot(time_slopes, diagonal, 1))

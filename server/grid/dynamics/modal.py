@@ -74,7 +74,8 @@ def _without_algebra(equations: Equations) -> _StateSpace:
 def _connected(system: _StateSpace) -> _StateSpace:
     """Only the states on some path from the voltage to the current, scaled to like sizes."""
     links = system.a != 0
-    kept = _reached(links, system.b.any(axis=1)) & _reached(links.T, system.c.any(axis=0))
+    driven, seen = np.asarray(system.b.any(axis=1)), np.asarray(system.c.any(axis=0))
+    kept = _reached(links, driven) & _reached(links.T, seen)
     a, _, _, scale, _ = linalg.lapack.dgebal(system.a[kept][:, kept], scale=1)
     return _StateSpace(a, system.b[kept] / scale[:, None], system.c[:, kept] * scale, system.d)
 
