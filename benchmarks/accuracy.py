@@ -3,9 +3,11 @@
     python benchmarks/accuracy.py [--draws 1] [--conditions "1% noise,60 frequencies"] [--verbose]
     python benchmarks/accuracy.py --events 512 [--families shaft,delay-exact] [--first-seed 0] [--verbose]
     python benchmarks/accuracy.py --shared-events [--families shaft] [--verbose]
+    python benchmarks/accuracy.py --references
 
-The first prints the noise table. The others judge oscillation events, family by family: ones drawn by
-tests/support/events.py, or those in ../shared/events.
+The first prints the noise table. The next two judge oscillation events, family by family: ones drawn by
+tests/support/events.py, or those in ../shared/events. The last analyses the clean cases and the real scans in
+../shared.
 Exits 1 after an established phantom or an opposite verdict.
 """
 
@@ -23,7 +25,7 @@ from server.analysis.pipeline import analyse
 from server.case_folder import read_case
 from tests.support import events
 from tests.support.noise import Known, compare, scanned
-from tests.support.reference import SHARED
+from tests.support.reference import SHARED, score
 from tests.support.whitebox_grids import generate
 
 CONDITIONS = {
@@ -44,6 +46,13 @@ SPOILING = (
     ("G1", {"voltage_gain": -6.0}),
     ("W0", {"pll_hz": 250.0, "current_hz": 1500.0}),
 )
+REAL_SCANS = {
+    "hybrid/energy-hub-stable": "stable",
+    "hybrid/energy-hub-unstable": "unstable",
+    "faults/verdicts/real-hub-stable/case": "stable",
+    "faults/verdicts/real-hub-unstable/case": "unstable",
+    "faults/verdicts/real-imtb-strong-grid/case": "stable",
+}
 COMPENSATION = (0.1, 0.2, 0.3, 0.31, 0.32, 0.4, 0.5)
 COLUMNS = (
     "Runs | Right | Inconclusive | Opposite | Phantoms | Slow modes within 1% | Right leader | Inside radius"
@@ -119,7 +128,36 @@ def row(label, outcomes):
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def real_scan():
+def clean_cases():
+    print(
+        "| Case | Verdict | Missed | Phantoms | Eigenvalue | Layer 1 | Layer 2 | Layer 3 |\n"
+        + "|---" * 8
+        + "|"
+    )
+    for folder, name in [*(("cases", name) for name in REFERENCE_GRIDS), ("hybrid", "hybrid-14")]:
+        case = read_case(SHARED / folder / name)
+        result = analyse(case.network, case.submissions)
+        scored = score(name, result.model_dump(mode="json"), folder)
+        worst = " | ".join(f"{error:.0e}" for error in scored["worst"].values())
+        print(f"| `{name}` | {result.stability} | {scored['missed']} | {len(scored['phantoms'])} | {worst} |")
+
+
+def real_scans():
+    print("\n| Real scan | Known verdict | Verdict | Growing modes (1/s) |\n" + "|---" * 4 + "|")
+    fits = MemoryFits()
+    for folder, known in REAL_SCANS.items():
+        case = read_case(SHARED / folder)
+        result = analyse(case.network, case.submissions, fits=fits)
+        growing = [
+            f"{mode.eigenvalue.re:+.2f} ± {mode.uncertainty:.2f} at {mode.frequency_hz:.2f} Hz"
+            for mode in result.modes
+            if mode.established and mode.eigenvalue.re > mode.uncertainty
+        ]
+        name = folder.removesuffix("/case").rpartition("/")[2]
+        print(f"| `{name}` | {known} | {result.stability} | {', '.join(growing) or 'None'} |", flush=True)
+
+
+def compensation_sweep():
     """The converter scan on a line compensated by k: the verdict, and the least damped mode near 43 Hz."""
     case, fits = read_case(SHARED / "cases" / "emt-vsc"), MemoryFits()
     print("\n| k | Verdict | Re λ (1/s) | Radius (1/s) | Frequency (Hz) | Established instabilities |")
@@ -208,7 +246,15 @@ def main():
     parser.add_argument("--shared-events", action="store_true", help="judge the events in ../shared")
     parser.add_argument("--families", default="", help="beginnings of family names, separated by commas")
     parser.add_argument("--first-seed", type=int, default=0, help="of the drawn events")
+    parser.add_argument("--references", action="store_true", help="the clean cases and the real scans")
     options = parser.parse_args()
+    if options.references:
+        if not SHARED.exists():
+            parser.error("the reference cases are not in ../shared")
+        clean_cases()
+        real_scans()
+        compensation_sweep()
+        return 0
     if options.events or options.shared_events:
         return event_tables(options)
     conditions = options.conditions.split(",")
@@ -223,8 +269,6 @@ def main():
             print(*(row(f"{condition}, `{name}`", each) for name, each in by_grid.items()), sep="\n")
         print(row(condition, outcomes), flush=True)
         honest &= not any(outcome.verdict == "opposite" or outcome.phantoms for outcome in outcomes)
-    if references:
-        real_scan()
     return 0 if honest else 1
 
 
