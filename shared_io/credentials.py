@@ -22,14 +22,26 @@ TokenFileOption = Annotated[
     Path | None, typer.Option("--token-file", help="A file that holds the token; else GREYBOX_TOKEN is used.")
 ]
 CaFileOption = Annotated[
-    Path | None, typer.Option("--ca-file", envvar="GREYBOX_CA_FILE", help="A private CA's certificate.")
+    Path | None,
+    typer.Option(
+        "--ca-file", envvar="GREYBOX_CA_FILE", help="The certificate of a private certificate authority."
+    ),
 ]
 CertificateOption = Annotated[
     Path | None,
-    typer.Option("--client-certificate", envvar="GREYBOX_CLIENT_CERTIFICATE", help="For mutual TLS."),
+    typer.Option(
+        "--client-certificate",
+        envvar="GREYBOX_CLIENT_CERTIFICATE",
+        help="Your certificate, for a server that asks clients for one.",
+    ),
 ]
 KeyOption = Annotated[
-    Path | None, typer.Option("--client-key", envvar="GREYBOX_CLIENT_KEY", help="If not in the certificate.")
+    Path | None,
+    typer.Option(
+        "--client-key",
+        envvar="GREYBOX_CLIENT_KEY",
+        help="That certificate's private key, if it is in a file of its own.",
+    ),
 ]
 
 

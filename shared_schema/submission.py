@@ -151,6 +151,16 @@ class Submission(Document):
         """For each port's id, its rows and columns in the matrix."""
         return channels_of(self.all_ports)
 
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """A summary in place of the samples, which would fill a notebook's page."""
+        hertz = self.frequency_hz
+        yield from (
+            (name, getattr(self, name)) for name in ("apparatus", "quantity", "base_mva", "nominal_hz")
+        )
+        yield ("ports", self.ports) if self.ports else ("operating_point", self.operating_point)
+        yield "frequencies", f"{len(hertz)}, from {hertz[0]:g} to {hertz[-1]:g} Hz"
+        yield "parameters", [sensitivity.parameter for sensitivity in self.sensitivities]
+
     def noise_blocks(self) -> NDArray[np.float64] | None:
         """The stated noise of the submitted quantity, shaped (F, N, N)."""
         return None if self.noise is None else np.array(self.noise).reshape(-1, self.width, self.width)

@@ -39,6 +39,12 @@ def test_a_submission_without_ports_has_one_ac_port_and_the_digest_of_release_0_
     assert given.digest() == "dcf4a7695f5e18b6ac8a5473c6f9f678ae78afadf3be32e909c8058ece4d0b60"
 
 
+def test_a_submission_prints_as_a_summary():
+    text = repr(submission(3, ports=[DC, AC]))
+    assert "8, from 1 to 8 Hz" in text
+    assert len(text) < 500
+
+
 def test_sixteen_channels_need_no_operating_point():
     given = submission(16, ports=[{"id": f"p{k}", "kind": "ac"} for k in range(8)])
     assert given.admittance().shape == given.noise_blocks().shape == (8, 16, 16)

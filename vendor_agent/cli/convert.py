@@ -27,7 +27,9 @@ def convert(
     requests: RequestsOption = None,
     study: StudyOption = None,
     kv: options.Kv = None,
-    dc_kv: Annotated[float | None, typer.Option(help="The same for DC ports, from pole to pole.")] = None,
+    dc_kv: Annotated[
+        float | None, typer.Option(help="The nominal voltage of any DC ports, from pole to pole.")
+    ] = None,
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,
@@ -52,7 +54,11 @@ def convert(
     unit: Annotated[str | None, choice("ohm|siemens|pu", "The unit of the values.")] = None,
     frame: Annotated[
         str | None,
-        choice("dq|sequence|stationary", "dq, or modified sequence over f_dq (sequence) or f_dq + f0."),
+        choice(
+            "dq|sequence|stationary",
+            "The frame of the values. Both sequence and stationary mean the modified sequence domain: "
+            "sequence over the dq frequencies, and stationary over those plus the nominal frequency.",
+        ),
     ] = None,
     q_axis: options.QAxis = None,
     current: options.Current = None,

@@ -17,13 +17,20 @@ commands = typer.Typer()
 
 @commands.command()
 def signal(
-    kind: Annotated[Literal["multisine", "swept-sine", "prbs"], typer.Argument(case_sensitive=False)],
+    kind: Annotated[
+        Literal["multisine", "swept-sine", "prbs"],
+        typer.Argument(case_sensitive=False, help="A multisine gives the least noise for a given peak."),
+    ],
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
     low_hz: options.LowHz = 0.5,
     high_hz: options.HighHz = 500.0,
     amplitude: Annotated[float, typer.Option(help="The peak value.")] = 0.01,
-    periods: Annotated[int, typer.Option(help="One to settle, and two or more to measure.")] = 3,
-    sample_hz: Annotated[float | None, typer.Option(show_default="10 times --high-hz")] = None,
+    periods: Annotated[
+        int, typer.Option(help="The number of periods: one to settle, and two or more to measure.")
+    ] = 3,
+    sample_hz: Annotated[
+        float | None, typer.Option(help="The file's rate of samples.", show_default="10 times --high-hz")
+    ] = None,
     tones: Annotated[int, typer.Option(help="The most tones of a multisine.")] = 100,
     nominal_hz: Annotated[
         float | None, typer.Option(help="Keep the tones off its multiples, and add the phase waveforms.")
@@ -72,12 +79,19 @@ def identify(
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,
-    voltage_unit: Annotated[str | None, choice("mv|v|kv|pu", "If the channels do not state it.")] = None,
-    current_unit: Annotated[str | None, choice("ma|a|ka|pu", "If the channels do not state it.")] = None,
-    time_unit: Annotated[str | None, choice("s|ms|us", "If it is not seconds.")] = None,
+    voltage_unit: Annotated[
+        str | None, choice("mv|v|kv|pu", "The unit of the voltages, if their channels do not state it.")
+    ] = None,
+    current_unit: Annotated[
+        str | None, choice("ma|a|ka|pu", "The unit of the currents, if their channels do not state it.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, choice("s|ms|us", "The unit of the times, if it is not seconds.")
+    ] = None,
     channels: Annotated[str | None, choice("VA,VB,...", "The voltages' names, then the currents'.")] = None,
     voltages: Annotated[
-        str | None, choice("phase|line", "Phase-to-neutral or line-to-line, if the names do not say.")
+        str | None,
+        choice("phase|line", "Whether the voltages are phase or line voltages, if their names do not say."),
     ] = None,
     columns: options.Columns = None,
     period_s: Annotated[float | None, typer.Option(help="The signal's period; found if not given.")] = None,
@@ -104,10 +118,14 @@ def scan(
     p_mw: options.PMw = None,
     q_mvar: options.QMvar = None,
     v_pu: options.VPu = None,
-    nominal_hz: Annotated[float | None, typer.Option(help="If the settings do not state it.")] = None,
+    nominal_hz: Annotated[
+        float | None, typer.Option(help="The grid's nominal frequency, if the settings do not state it.")
+    ] = None,
     low_hz: options.LowHz = 0.05,
     high_hz: options.HighHz = 2000.0,
-    amplitude: Annotated[float | None, typer.Option(help="Per unit.", show_default="0.0001")] = None,
+    amplitude: Annotated[
+        float | None, typer.Option(help="The size of the injected swing, per unit.", show_default="0.0001")
+    ] = None,
     accuracy_gain: options.AccuracyGain = None,
     accuracy_phase_deg: options.AccuracyPhase = None,
     accuracy_timing_s: options.AccuracyTiming = None,

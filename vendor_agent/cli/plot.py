@@ -21,7 +21,9 @@ def plot(
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("spectrum.html"),
     quantity: Annotated[
         Literal["impedance", "admittance"] | None,
-        typer.Option(case_sensitive=False, show_default="that of the first spectrum"),
+        typer.Option(
+            case_sensitive=False, help="Which of the two to draw.", show_default="that of the first spectrum"
+        ),
     ] = None,
     apparatus: ApparatusOption = None,
     config: ConfigOption = None,
