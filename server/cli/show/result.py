@@ -59,6 +59,10 @@ def show_result(result: Result, every_mode: bool = False, mode: str | None = Non
         out.print(f"{critical.id} matters most. --mode {CRITICAL} shows it in full, and --mode ID any other.")
     if hidden := len(result.modes) - len(modes):
         out.print(f"{hidden} more modes are not shown; --all lists them.")
+    if offsets := result.search.dc_offsets_counted:
+        out.print(f"DC offsets that are counted and not listed: {offsets:,}. --list-dc-offsets lists them.")
+    if left_out := result.search.modes_left_out:
+        out.print(f"Modes that --band and --apparatus leave out: {left_out:,}.")
     for entry in modes:
         if not entry.established:
             out.print(f"? {entry.id} is not established: {entry.doubt}")

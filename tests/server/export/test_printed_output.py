@@ -43,6 +43,13 @@ def test_the_critical_mode_is_no_harmless_ringing(meshed):
     assert "helps" not in run("analyse", folder).out
 
 
+def test_modes_that_are_not_listed_are_counted(meshed):
+    flags = "analyse", meshed[2], "--count-dc-offsets", "--band", "1", "50"
+    search, printed = run(*flags, "--json").json["search"], run(*flags).out
+    assert f"counted and not listed: {search['dc_offsets_counted']}." in printed
+    assert f"leave out: {search['modes_left_out']}." in printed
+
+
 def test_what_if_prints_the_mode_that_it_moves(meshed):
     _, result, folder = meshed
     change = "--scale", f"{result.critical_mode.participants[0].apparatus}=1.5"
