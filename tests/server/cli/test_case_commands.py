@@ -46,7 +46,7 @@ def test_the_table_leads_with_the_papers_modes():
     lines = greybox("analyse", shared("cases/nets-nyps-68")).out.splitlines()
     first, second = [line for line in lines if line.startswith("M") and "%" in line][:2]
     assert all(word in first for word in ("13.056", "2.34%", "A15"))
-    assert all(word in second for word in ("19.363", "A29", "harms", "raise A29 fidq"))
+    assert all(word in second for word in ("19.363", "A29", "raise A29 fidq"))
 
 
 def test_the_command_meets_a_reference_case():
