@@ -53,6 +53,7 @@ def verdict(tab):
     return banner.get_attribute("class").split()[1], banner.get_by_role("heading").inner_text()
 
 
+@pytest.mark.slow
 def test_a_badly_tuned_plant_fails_and_is_named_and_the_retuned_one_passes(tabs):
     operator, vendor = tabs
     page = operator.page
