@@ -28,8 +28,10 @@ nav:
   - Operators:
       - operator.md
       - networks.md
+      - dynamics.md
       - hvdc.md
       - console.md
+      - screening.md
       - compliance.md
       - terminal.md
   - Vendors:
