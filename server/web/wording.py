@@ -9,6 +9,7 @@ from typing import SupportsComplex
 
 from server.export.screening import outage_name as outage_name
 from server.export.sentences import data_source as data_source
+from server.export.sentences import merged as merged
 from server.export.sentences import overturn as overturn
 from server.export.sentences import sample_margin as sample_margin
 from server.export.sentences import uncertainty_parts as uncertainty_parts

@@ -157,7 +157,9 @@ def test_a_report_carries_verdict_findings_figures_digests_and_version():
     axes = [axis for f in figures(page) for name, axis in f["layout"].items() if name[1:5] == "axis"]
     titles = {axis["title"]["text"] for axis in axes if "title" in axis}
     assert len(titles) >= 6
-    assert all(title.endswith(")") for title in titles)
+    # A mode's shape is relative to its largest swing, so its two axes alone have no unit.
+    unitless = {title for title in titles if not title.endswith(")")}
+    assert unitless == {"In phase with the largest swing", "A quarter of a cycle ahead"}
 
 
 @pytest.mark.parametrize("kept", [0, 1])
