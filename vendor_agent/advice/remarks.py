@@ -18,11 +18,11 @@ def left_out(
 ) -> list[str]:
     notes = []
     if doubtful := len(relevant) - len(modes):
-        notes.append(f"Modes that the data do not establish are left out: {doubtful}.")
+        notes.append(f"The advice leaves out {_modes(doubtful)} that the data do not establish.")
     if above := sum(m.damping_ratio < target and not goal for m, goal in zip(modes, is_goal, strict=True)):
         notes.append(
-            f"Modes above {up_to_hz:g} Hz that are under the target but break no rule: {above}. "
-            "They are kept from harm; raise --up-to-hz to aim at them too."
+            f"Above {up_to_hz:g} Hz, the advice only guards the modes that break no rule. That leaves "
+            f"{_modes(above)} under the target. Raise --up-to-hz to aim higher."
         )
     return notes
 
@@ -42,3 +42,7 @@ def why_stuck(goals: Sequence[LocalMode], tunable: Tunable, levers: Sequence[Lev
             f"{goals[0].frequency_hz:.4g} Hz mode, by {abs(lead.layer2.re) / 100:.3g} 1/s for each 1%."
         )
     return notes
+
+
+def _modes(count: int) -> str:
+    return f"{count} mode{'' if count == 1 else 's'}"

@@ -9,7 +9,7 @@ from vendor_agent.cli.text import complex_text, counted, print_notes, say
 _LISTED_GOALS = 12
 _LISTED_GUARDS = 4
 _OUTCOMES = {
-    "met": "No mode that is aimed at is under {target} damping. There is nothing to change.",
+    "met": "Every mode that the advice aims at has {target} damping. There is nothing to change.",
     "reaches": "This step is predicted to reach {target} damping. The next analysis will tell.",
     "approaches": "This step is predicted to fall short of {target} damping. Advise again afterwards.",
     "stuck": "No step towards {target} damping can be proposed.",

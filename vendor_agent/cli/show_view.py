@@ -40,7 +40,7 @@ def show_view(view: LocalView, total: int) -> None:
             "Mode",
             "Hz",
             "Damping",
-            "Led by",
+            "Your apparatus",
             "A lower impedance",
             "Most effect: Δ Re λ (1/s) for +10%",
         ]
