@@ -94,7 +94,10 @@ def resonance_warnings(assembly: Assembly) -> Iterator[Notice]:
     for k, fit in scanned.items():
         loop = impedance[k] * np.linalg.norm(fit.admittance(2j * math.pi * fit.band.high_hz)[0], 2)
         peaks = hz[1:-1][(loop[1:-1] > np.maximum(loop[:-2], loop[2:])) & (loop[1:-1] > 1)]
-        if len(peaks := peaks[peaks > fit.band.high_hz]):
+        # A capacitive grid also resonates with the converter's inductance, where their product falls to 1.
+        falling = np.diff(loop) < 0
+        crossings = hz[1:][falling & (np.diff(np.sign(loop * fit.band.high_hz / hz - 1)) < 0)]
+        if len(peaks := np.union1d(peaks, crossings)) and peaks[-1] > fit.band.high_hz:
             name = assembly.units[k].apparatus.id
             # A converter's own inductance raises the resonance. Whole octaves disclose little of the grid.
             wanted = min(fit.band.high_hz * 2 ** math.ceil(math.log2(2 * peaks[-1] / fit.band.high_hz)), 1e4)

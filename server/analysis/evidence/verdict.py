@@ -14,7 +14,7 @@ import numpy as np
 
 from server.analysis.evidence import needs
 from server.analysis.evidence.bands import resonance_warnings, short_of
-from server.analysis.evidence.establishment import VAGUE, WEAK_RESONANCE
+from server.analysis.evidence.establishment import SHARP_OUTSIDE_BAND, SURVIVAL_RADII, VAGUE, WEAK_RESONANCE
 from server.analysis.evidence.known_errors import relative_reach
 from server.analysis.evidence.modes import Listing, damping_ratios
 from server.analysis.evidence.overturning import overturn_warnings, overturning_errors
@@ -73,8 +73,9 @@ def _shown_to_grow(assembly: Assembly, listing: Listing, chosen: Indices) -> Mas
     """Which of the `chosen` modes the data show to grow, although not every apparatus is known there.
 
     Below its band a fit lacks at most a few slow poles. Above it an apparatus has delays and resonances that
-    no sample shows. So a mode counts only up to the top of the scan that takes the largest part in it. One
-    that a phasor model leads counts only if a scan could also change its sign.
+    no sample shows. So above the top of the scan that takes the largest part in it, a mode counts only if it
+    is located sharply and grows by several radii. One that a phasor model leads counts only if a scan could
+    also change its sign.
     """
     modes, known = listing.modes.take(chosen), listing.uncertainty.take(chosen)
     values, tops = modes.eigenvalues, np.array([fit.band.high_hz if fit else 0.0 for fit in assembly.fits])
@@ -83,7 +84,8 @@ def _shown_to_grow(assembly: Assembly, listing: Listing, chosen: Indices) -> Mas
     reach = relative_reach(modes) * (tops > 0)
     below = abs(values) < 2 * math.pi * tops[reach.argmax(axis=1)]
     grows = ((values.real > 0) & (known.radius < VAGUE * abs(values))) | (values.real > known.total)
-    return np.asarray(below & grows & (~known.unmodelled | (reach.sum(axis=1) > values.real)))
+    sharp = (known.radius < SHARP_OUTSIDE_BAND * abs(values)) & (values.real > SURVIVAL_RADII * known.total)
+    return np.asarray(((below & grows) | sharp) & (~known.unmodelled | (reach.sum(axis=1) > values.real)))
 
 
 def _undecided(listing: Listing, m: int, need: DataNeed | None) -> tuple[str, DataNeed | None]:

@@ -147,6 +147,13 @@ def test_a_resonance_above_the_band_is_warned_of_with_how_far_to_scan():
     assert "resonance-outside-band" not in codes(analyse(STABLE.network, [short]).warnings)
 
 
+def test_a_resonance_that_the_converter_itself_carries_above_the_band_is_not_missed():
+    event = events.draw("resonance-above-band", 2003)
+    result = analyse(event.network, event.submissions)
+    assert (event.stability, result.stability) == ("unstable", "inconclusive")
+    assert "resonance-outside-band" in codes(result.warnings)
+
+
 def test_samples_that_disagree_undo_either_verdict_and_a_doubtful_search_only_a_stable_one():
     for grid, unsearched in ((STABLE, "inconclusive"), (UNSTABLE, "unstable")):
         assembly = assemble(grid.network, grid.submissions(), DEFAULT_OPTIONS.tolerance, FITS)
