@@ -46,13 +46,12 @@ def hidden_aperiodic_rate(assembly: Assembly, eigenvalues: Complexes) -> float |
 
 
 def _at_solved_point(unit: Unit) -> RationalAdmittance:
+    """From the fit of the samples: a fit that was carried across its gap is not reliable below the band."""
     stated, fit = unit.submission.operating_point if unit.submission else None, unit.fit_of_samples
     if stated is None or fit is None or unit.listed_ports or unit.passive:
         return unit.rational
     change = (_turning(unit.point) - _turning(stated)) / unit.base_mva
-    # A fit that was carried towards the solved point has most of that change already.
-    change[:, 1] -= (unit.rational([_STILL**2]) - fit.rational([_STILL**2]))[0, :, 1].real
-    return replace(unit.rational, d=unit.rational.d + change)
+    return replace(fit.rational, d=fit.rational.d + change)
 
 
 def _turning(point: OperatingPoint) -> Floats:

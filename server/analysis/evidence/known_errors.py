@@ -71,8 +71,11 @@ def gap_shifts(units: Sequence[Unit], modes: Eigenmodes) -> Floats:
         if unit.listed_ports or unit.stated_point is None:
             shifts[:, k] = unit.remaining_gap * reach[:, k]
         else:
-            error = unit.move.error_pu if unit.move else 0.0
-            shifts[:, k] = _shift_at_one_port(unit, unit.stated_point, modes, k) + error * reach[:, k]
+            shifts[:, k] = _shift_at_one_port(unit, unit.stated_point, modes, k)
+            if unit.move and unit.move.point:
+                # Below its band, nothing shows whether a fit was carried the right way.
+                below = abs(modes.eigenvalues) < 2 * math.pi * unit.move.origin.band.low_hz
+                shifts[:, k] += np.where(below, max(unit.gaps), unit.move.error_pu) * reach[:, k]
     return shifts
 
 

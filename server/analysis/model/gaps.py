@@ -68,7 +68,7 @@ def bridged(unit: Unit, others: Sequence[Neighbour]) -> Unit:
         except np.linalg.LinAlgError:
             return unit
     values = fit.estimate.model(fit.estimate.s)
-    missed = np.median(norms(moved.estimate.model(fit.estimate.s) - values - change) / sizes(values))
+    missed = np.percentile(norms(moved.estimate.model(fit.estimate.s) - values - change) / sizes(values), 75)
     p, q, v = start + covered
     point = OperatingPoint(p_mw=p * unit.base_mva, q_mvar=q * unit.base_mva, v_pu=v)
     move = Move(fit, point, curvature + float(missed), tuple(other.digest for other in others))
