@@ -156,7 +156,7 @@ def _scores(
     )
     stretches = np.array(list(_STRETCHES))
     fast = plausibility.circuit_evidence(
-        *band(frequency_pu[-1] / 2.5, np.inf, _FEWEST_SAMPLES), stretches, is_passive
+        *band(frequency_pu[-1] / 2.5, np.inf, _FEWEST_SAMPLES), stretches, bool(is_passive)
     )
     fast -= [_cost(mistakes) for mistakes in _STRETCHES.values()]
     fast -= (_CANDIDATES @ [mistake.cost for mistake in _OF_SAMPLES])[:, None]

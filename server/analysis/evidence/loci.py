@@ -27,7 +27,7 @@ def distances(assembly: Assembly, s: Complexes, changes: Mapping[int, Complexes]
         count, own = len(s[part]), {k: change[part] for k, change in changes.items()}
         factors = system.factors(s[part], padded(assembly, own, count))
         sampled = padded(assembly, {k: units[k].rational(s[part]) + own[k] for k in looped}, count)
-        live = sampled.any(axis=(1, 3))[:, :, None]
+        live = np.asarray(sampled.any(axis=(1, 3)))[:, :, None]
         start = live * np.random.default_rng(0).uniform(1, 2, (*live.shape, 2)).view(complex)[..., 0]
         basis = [np.repeat(start / np.linalg.norm(start), count, axis=2)]
         hessenberg = np.zeros((count, steps + 1, steps), complex)

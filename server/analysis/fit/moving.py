@@ -58,7 +58,7 @@ def _diagonalised(a: Floats, c: Floats) -> tuple[Basis, Floats]:
     columns = np.zeros(a.shape)
     columns[:, basis.first] = vectors.real
     columns[:, basis.first[basis.paired] + 1] = -vectors[:, basis.paired].imag
-    return basis, np.linalg.inv(columns)
+    return basis, np.asarray(np.linalg.inv(columns), float)
 
 
 def stepped(fit: Fit, theta: Floats) -> Fit:

@@ -71,7 +71,8 @@ def phase_scan(assembly: Assembly, k: int, rows: slice, band: Band, modes: Itera
     hz = np.unique(hz.round(9))
     hz = hz[~unseen(hz) & (hz >= round(band.low_hz - nominal, 9)) & (hz <= round(band.high_hz - nominal, 9))]
     if len(hz) < 2:
-        return PhaseScan(np.zeros(0), *np.zeros((3, 0), complex), [])
+        nothing = np.zeros(0, complex)
+        return PhaseScan(np.zeros(0), nothing, nothing, nothing, [])
     hz, loop = resolved(assembly, k, hz, lambda found: loop_impedance(found, rows)[:, None], unseen)
     total = loop_impedance(loop, rows)
     rising = np.flatnonzero((total.imag[:-1] < 0) & (total.imag[1:] >= 0) & (hz[:-1] * hz[1:] > 0))

@@ -3,7 +3,9 @@ import json
 
 import pytest
 
+from shared_schema.rules import ConnectionRule
 from tests.support.openapi import COMMITTED, breaks, current, facts
+from tests.support.whitebox_grids import weak_inverter
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +54,11 @@ def test_the_check_tells_breaks_from_additions(committed, change, found):
     change(changed)
     lines = list(breaks(committed, changed))
     assert any(found in line for line in lines) if found else lines == []
+
+
+def test_a_document_with_no_ports_keeps_the_fields_that_ports_made_optional():
+    grid = weak_inverter(pll_hz=1.0)
+    rule = ConnectionRule(id="new", kind="connection", max_damping_loss=0.01)
+    assert grid.network.model_dump(mode="json")["apparatus"][0]["bus"] == "B0"
+    assert grid.submissions()[0].model_dump(mode="json")["operating_point"]["p_mw"] == pytest.approx(100)
+    assert rule.model_dump(mode="json")["apparatus"] == []

@@ -241,7 +241,9 @@ def identify_statistically(
     samples = state.samples.weighted(
         state.samples.weights / np.sqrt(redundancy(state.standardised[..., kept]))
     )
-    estimate = Estimate.of(state.trial, samples, tuple(others), state.smooth, doubtful and doubtful.model)
+    estimate = Estimate.of(
+        state.trial, samples, tuple(others), state.smooth, doubtful.model if doubtful else None
+    )
     return Identified(
         estimate,
         state.noise,

@@ -59,7 +59,7 @@ class State:
     @cached_property
     def standardised(self) -> Complexes:
         """The residuals of all the samples, scaled so that each real number should have a variance of 1."""
-        return self.residual * (np.sqrt(2) / self.sigma)
+        return np.asarray(self.residual * (np.sqrt(2) / self.sigma))
 
     @cached_property
     def chi_square(self) -> Floats:
