@@ -41,11 +41,11 @@ from shared_io.demonstration import Tuning
 from shared_io.kits.rational import scales
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Band
+from shared_schema.disclosed.policy import Policy
+from shared_schema.disclosed.view import ViewMode
 from shared_schema.network import Apparatus, Bus, Network, Source
-from shared_schema.policy import Policy
 from shared_schema.result import Result
 from shared_schema.submission import OperatingPoint
-from shared_schema.view import ViewMode
 from tests.support import demonstration
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.local_view import local_view

@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from server.analysis.fit.cache import MemoryFits
 from server.screening.criteria import damping as estimated
 from server.screening.screen import screen
-from shared_schema.screening import ScreenRequest
+from shared_schema.probes.screening import ScreenRequest
 from tests.support import outage_grids
 from tests.support.large_grids import TEXAS, write_texas
 from tests.support.outage_grids import all_truths, damping

@@ -32,23 +32,23 @@ from server.grid.plants import add_plant
 from shared_schema.compliance import ComplianceReport
 from shared_schema.display import Displayed
 from shared_schema.errors import AnalysisError, Code, GreyboxError, InputError, ServerError
-from shared_schema.limit_search import Limit
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions
+from shared_schema.grid.plant import NewPlant
 from shared_schema.network import Network
-from shared_schema.network_import import ImportedNetwork, ImportOptions
-from shared_schema.network_plant import NewPlant
 from shared_schema.options import AnalysisOptions
 from shared_schema.ports import OperatingPoint, Port
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.limit_search import Limit
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.screening import Screening, ScreenRequest
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.tracking import Comparison
+from shared_schema.probes.what_if import Change, WhatIf
 from shared_schema.result import Result
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
-from shared_schema.screening import Screening, ScreenRequest
 from shared_schema.study import NetworkChanges, NewScenarios, StandInChanges, StudySettings
 from shared_schema.submission import Submission
-from shared_schema.terminal import TerminalView
-from shared_schema.tracking import Comparison
 from shared_schema.version import VERSION as __version__
-from shared_schema.what_if import Change, WhatIf
 from vendor_agent.api import make_submission
 
 Displayed.presenter = NotebookPresenter()

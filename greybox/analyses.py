@@ -23,16 +23,16 @@ from server.screening.limit import find_limit
 from server.screening.screen import screen as rank_outages
 from shared_schema.compliance import ComplianceReport
 from shared_schema.errors import InputError
-from shared_schema.limit_search import Limit, LimitRequest, Quantity
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.limit_search import Limit, LimitRequest, Quantity
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.screening import LEAST_SHARE, Screening, ScreenRequest
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.what_if import Change, WhatIf
 from shared_schema.result import Result
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
-from shared_schema.screening import LEAST_SHARE, Screening, ScreenRequest
-from shared_schema.terminal import TerminalView
 from shared_schema.validation import validate
-from shared_schema.what_if import Change, WhatIf
 
 # A pack, the name of a shipped one, or a TOML file.
 AnyPack = RulePack | Path | str

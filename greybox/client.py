@@ -15,22 +15,22 @@ from shared_schema import messages as m
 from shared_schema import study as s
 from shared_schema.base import Part
 from shared_schema.compliance import ComplianceReport
-from shared_schema.kit import KitPreview
+from shared_schema.disclosed.kit import KitPreview
+from shared_schema.disclosed.view import ReleasePreview
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions
+from shared_schema.grid.plant import NewPlant
 from shared_schema.limits import MAX_BODY_BYTES
 from shared_schema.network import Network
-from shared_schema.network_import import ImportedNetwork, ImportOptions
-from shared_schema.network_plant import NewPlant
 from shared_schema.options import AnalysisOptions
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.screening import Screening, ScreenRequest
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.tracking import Comparison, ModeTracks
+from shared_schema.probes.what_if import Change, WhatIf
 from shared_schema.result import Result
 from shared_schema.rules import RulePack
-from shared_schema.screening import Screening, ScreenRequest
 from shared_schema.submission import Submission
-from shared_schema.terminal import TerminalView
-from shared_schema.tracking import Comparison, ModeTracks
 from shared_schema.validation import validate
-from shared_schema.view import ReleasePreview
-from shared_schema.what_if import Change, WhatIf
 
 Answer = TypeVar("Answer")
 Body = TypeVar("Body", bound=Part)

@@ -9,8 +9,8 @@ from server.cli.case_scenarios import scenarios_in
 from server.grid import scenarios
 from server.grid.power_flow import solve_power_flow
 from shared_schema.display import Displayed
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions
 from shared_schema.network import StandInKind
-from shared_schema.network_import import ImportedNetwork, ImportOptions
 from shared_schema.ports import OperatingPoint, Port
 from shared_schema.scenario import Scenario
 from shared_schema.validation import validate

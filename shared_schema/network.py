@@ -16,9 +16,9 @@ from shared_schema.base import (
     refuse,
 )
 from shared_schema.display import Displayed
-from shared_schema.dynamics import Dynamics
+from shared_schema.grid.dynamics import Dynamics
+from shared_schema.grid.faults import network_faults
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS
-from shared_schema.network_faults import network_faults
 from shared_schema.ports import MAX_CHANNELS, PortKind
 
 # Owns each apparatus that the operator has not yet assigned to a vendor.

@@ -10,8 +10,8 @@ from shared_schema.display import Displayed
 from shared_schema.mode_kind import ModeKind
 from shared_schema.options import AnalysisOptions
 from shared_schema.ports import OperatingPoint, PortKind
+from shared_schema.probes.shape import ModeShape
 from shared_schema.quality import Quality
-from shared_schema.shape import ModeShape
 
 Stability = Literal["stable", "unstable", "inconclusive"]
 # A `black-box` is an apparatus that the network declares `passive`.

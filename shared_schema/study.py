@@ -6,16 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from shared_schema.base import Band, Document, Flag, Name, Notice, Part, PathName, refuse, repeats
+from shared_schema.disclosed.policy import Policy
 from shared_schema.limits import MAX_APPARATUS, MAX_FREQUENCY_HZ, MAX_SCENARIOS
 from shared_schema.messages import Failure, Status, SubmissionInfo
 from shared_schema.network import ImportNote, Network, StandIn
 from shared_schema.options import AnalysisOptions
-from shared_schema.policy import Policy
 from shared_schema.ports import OperatingPoint
+from shared_schema.probes.screening import ScreenRequest
 from shared_schema.result import PortInput
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
-from shared_schema.screening import ScreenRequest
 
 Count = Annotated[int, Field(strict=True, ge=0, le=10**6)]
 

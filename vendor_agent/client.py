@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import Self
 
-from shared_schema.kit import Kits
-
 from shared_io.credentials import DEFAULT_SERVER, find_token
 from shared_io.http import Connection, route
+from shared_schema.disclosed.kit import Kits
+from shared_schema.disclosed.request import SpectrumRequest
+from shared_schema.disclosed.view import VendorView
 from shared_schema.errors import Code, ServerError
 from shared_schema.messages import (
     AnalysisIds,
@@ -21,8 +22,6 @@ from shared_schema.messages import (
     VendorToken,
     Withdrawal,
 )
-from shared_schema.request import SpectrumRequest
-from shared_schema.view import VendorView
 from vendor_agent.settings import Settings
 
 

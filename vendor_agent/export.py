@@ -9,8 +9,8 @@ from urllib.parse import quote
 from shared_io.documents import write_atomic
 from shared_io.scans.labels.columns import listed
 from shared_schema.base import Band
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import GreyboxError, InputError, Problem
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from vendor_agent.points import point_of
 from vendor_agent.requests import request_text, shortfalls, what_to_send

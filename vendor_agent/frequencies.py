@@ -9,9 +9,9 @@ import numpy as np
 
 from shared_schema.arrays import Complexes
 from shared_schema.base import Band
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import InputError
 from shared_schema.limits import MAX_FREQUENCIES, MAX_FREQUENCY_HZ
-from shared_schema.request import SpectrumRequest
 from vendor_agent.models.model import Vector
 from vendor_agent.models.state_space import StateSpace
 

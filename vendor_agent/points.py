@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import Code, InputError
 from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind, matching_ports, ports_text
-from shared_schema.request import SpectrumRequest
 
 # That of one AC port, or else each port with its own. A port's may be missing, as for a stated power flow.
 Point = OperatingPoint | tuple[Port, ...]

@@ -8,9 +8,9 @@ import numpy as np
 from shared_io.documents import parse_json
 from shared_io.text import read_bytes
 from shared_schema.base import Band
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import InputError
 from shared_schema.messages import Page
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 from vendor_agent.points import point_of, point_text

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from shared_io.scans.source import ScanSource
 from shared_schema.base import Band
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
 from shared_schema.ports import width_of
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 from vendor_agent.disclosure import unknown_parameters

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.ports import OperatingPoint
-from shared_schema.request import SpectrumRequest
 from vendor_agent.models.classes import find_class
 from vendor_agent.models.model import Parameter
 

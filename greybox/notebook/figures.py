@@ -10,11 +10,11 @@ from server.web.figures.style import Figure
 from server.web.sheets.result import ResultSheet
 from server.web.sheets.terminal import TerminalSheet
 from shared_schema.errors import InputError
-from shared_schema.limit_search import Limit
 from shared_schema.network import Network
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.limit_search import Limit
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.terminal import TerminalView
 from shared_schema.result import Mode, Result
-from shared_schema.terminal import TerminalView
 
 Figures = dict[str, Callable[[], Figure]]
 

@@ -14,15 +14,15 @@ from server.web import wording
 from server.web.sheets.result import ResultSheet
 from shared_schema.base import Notice
 from shared_schema.compliance import ComplianceReport
-from shared_schema.limit_search import Limit
+from shared_schema.grid.importing import ImportedNetwork
 from shared_schema.network import Network
-from shared_schema.network_import import ImportedNetwork
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.limit_search import Limit
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.screening import Screening
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.tracking import Comparison, ModePoint
+from shared_schema.probes.what_if import WhatIf
 from shared_schema.result import Mode, Result
-from shared_schema.screening import Screening
-from shared_schema.terminal import TerminalView
-from shared_schema.tracking import Comparison, ModePoint
-from shared_schema.what_if import WhatIf
 
 ROWS = 6
 

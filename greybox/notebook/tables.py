@@ -13,16 +13,16 @@ from server.export.rows import TableName, table_rows
 from server.export.terminal import PHASE_HEADER, phase_rows
 from shared_schema.base import Complex, Part
 from shared_schema.compliance import ComplianceReport
-from shared_schema.limit_search import Limit
+from shared_schema.grid.importing import ImportedNetwork
 from shared_schema.network import Network
-from shared_schema.network_import import ImportedNetwork
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.limit_search import Limit
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.screening import Screening
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.tracking import Comparison
+from shared_schema.probes.what_if import MovedMode, WhatIf
 from shared_schema.result import Mode, Participant, Result
-from shared_schema.screening import Screening
 from shared_schema.submission import Spectrum
-from shared_schema.terminal import TerminalView
-from shared_schema.tracking import Comparison
-from shared_schema.what_if import MovedMode, WhatIf
 
 Rows = Iterable[Sequence[Any]]
 Tables = dict[str, Callable[[], Rows]]

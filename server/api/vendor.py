@@ -11,7 +11,9 @@ from server.exchange import intake
 from server.exchange.access import audit_log, tokens
 from server.exchange.releases import views
 from server.exchange.submissions import requests, submissions, withdrawal
-from shared_schema.kit import Kits
+from shared_schema.disclosed.kit import Kits
+from shared_schema.disclosed.request import SpectrumRequest
+from shared_schema.disclosed.view import VendorView, ViewFinding, ViewMode
 from shared_schema.messages import (
     AnalysisIds,
     Page,
@@ -24,9 +26,7 @@ from shared_schema.messages import (
     VendorToken,
     Withdrawal,
 )
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
-from shared_schema.view import VendorView, ViewFinding, ViewMode
 
 router = new_router("Vendor", "/vendor")
 

@@ -9,7 +9,7 @@ from server.cli import options as flag
 from shared_io.documents import write_atomic
 from shared_io.terminal import JsonOption, err, print_json, progress
 from shared_schema.errors import InputError
-from shared_schema.limit_search import LimitRequest
+from shared_schema.probes.limit_search import LimitRequest
 from shared_schema.validation import validate
 
 commands = typer.Typer()

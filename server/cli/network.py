@@ -12,7 +12,7 @@ from shared_io.terminal import JsonOption, err, out, print_json
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
-    from shared_schema.network_import import ImportedNetwork
+    from shared_schema.grid.importing import ImportedNetwork
 
 commands = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Import a network file, or add a plant to a network.")
@@ -60,7 +60,7 @@ def import_(
     """Make a network document from PSS/E, MATPOWER, pandapower, CGMES, UCTE, DGS, Simplus or plain tables."""
     from server.grid.importing import import_network
     from shared_io.documents import write_atomic, write_document
-    from shared_schema.network_import import ImportOptions
+    from shared_schema.grid.importing import ImportOptions
     from shared_schema.validation import validate
 
     chosen = {

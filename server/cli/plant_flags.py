@@ -10,7 +10,7 @@ from shared_schema.errors import InputError
 from shared_schema.validation import validate
 
 if TYPE_CHECKING:
-    from shared_schema.network_plant import NewPlant
+    from shared_schema.grid.plant import NewPlant
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class PlantFlags:
     line_c_nf_km: Annotated[float | None, typer.Option(help="The line's capacitance (default 9).")] = None
 
     def plant(self) -> "NewPlant":
-        from shared_schema.network_plant import NewPlant
+        from shared_schema.grid.plant import NewPlant
 
         transformer = given(mva=self.transformer_mva, x=self.transformer_x, r=self.transformer_r, kv=self.kv)
         line = given(

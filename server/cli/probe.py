@@ -38,7 +38,7 @@ def what_if(
 ) -> None:
     """Predict how a change moves the modes, then solve the changed grid."""
     from server.cli.show.changes import show_what_if
-    from shared_schema.what_if import Change, WhatIf
+    from shared_schema.probes.what_if import Change, WhatIf
 
     fields = {
         "scale": dict(_assignments(scale)),
@@ -70,7 +70,7 @@ def terminal(
     With --json it gives the curves too: both impedances, the Nyquist loci and the passivity curve.
     """
     from server.cli.show.terminal import show_terminal
-    from shared_schema.terminal import TerminalView
+    from shared_schema.probes.terminal import TerminalView
 
     if inputs := _local(case, analysis, scenario):
         from server.analysis.probes.terminal import terminal_view
@@ -96,7 +96,7 @@ def admittance(
     scenario: ScenarioOption = None,
 ) -> None:
     """Print the whole-system admittance at an apparatus, from the samples and the model, as JSON."""
-    from shared_schema.response import AdmittanceCurves
+    from shared_schema.probes.response import AdmittanceCurves
 
     if inputs := _local(case, analysis, scenario):
         from server.analysis.probes.admittance import whole_system_admittance
@@ -121,7 +121,7 @@ def step_response(
     port: PortOption = None,
 ) -> None:
     """Print an apparatus's current after a small step of voltage in series with it, as JSON."""
-    from shared_schema.response import StepResponse
+    from shared_schema.probes.response import StepResponse
 
     step = flag.given(axis=axis, duration_s=duration_s, port=port)
     if inputs := _local(case, analysis, scenario):

@@ -10,7 +10,7 @@ from shared_io.terminal import JsonOption, err, out, print_json
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
-    from shared_schema.request import SpectrumRequest
+    from shared_schema.disclosed.request import SpectrumRequest
 
 commands = typer.Typer()
 
@@ -41,8 +41,8 @@ def requests(
     from server.exchange.studies.folder_requests import folder_requests
     from server.exchange.studies.scenarios import scenarios_of
     from shared_io.documents import write_atomic
+    from shared_schema.disclosed.request import SpectrumRequest
     from shared_schema.messages import Page
-    from shared_schema.request import SpectrumRequest
     from shared_schema.study import NewScenarios, StudySettings
     from shared_schema.validation import validate
 

@@ -6,7 +6,7 @@ import typer
 
 from server.cli import options as flag
 from shared_io.terminal import JsonOption, print_json, progress
-from shared_schema.screening import LEAST_SHARE, ScreenRequest
+from shared_schema.probes.screening import LEAST_SHARE, ScreenRequest
 from shared_schema.validation import validate
 
 commands = typer.Typer()

@@ -11,7 +11,7 @@ from server.compliance.findings import MISSING, SEVERITY, finding, noted, worst
 from server.compliance.scope import judges_new, named_by
 from shared_schema.compliance import ComplianceReport, Finding, RuleKind
 from shared_schema.errors import GreyboxError
-from shared_schema.graphs import some_of
+from shared_schema.grid.graphs import some_of
 from shared_schema.network import Network
 from shared_schema.result import ApparatusInput, Result
 from shared_schema.rules import BASE_CATEGORY, Rule, RulePack, ShaftDampingRule

@@ -13,9 +13,9 @@ from server.entitlement.blurring import Blur, Offsets
 from server.entitlement.layers import OwnModel, protected_layers
 from server.entitlement.rounding import Rounding, up_to_power_of_two
 from shared_schema.base import Block, Complex
-from shared_schema.policy import Policy
+from shared_schema.disclosed.policy import Policy
+from shared_schema.disclosed.view import ViewMode, ViewParameter, ViewParticipant, ViewPort
 from shared_schema.result import Mode, Participant
-from shared_schema.view import ViewMode, ViewParameter, ViewParticipant, ViewPort
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from server.entitlement.figures import Shown, told_radius
 from server.entitlement.rounding import Rounding
 from shared_schema.base import Part
 from shared_schema.compliance import ComplianceReport, Finding
-from shared_schema.policy import Policy
-from shared_schema.view import SOME_SCENARIOS, ViewFinding
+from shared_schema.disclosed.policy import Policy
+from shared_schema.disclosed.view import SOME_SCENARIOS, ViewFinding
 
 # These rules judge a mode as a whole, and name the apparatus with the largest Layer 1.
 _WHOLE_MODE_RULES = ("stability", "damping", "decay-time")

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Set
 
-from shared_schema.kit import Kit
+from shared_schema.disclosed.kit import Kit
+from shared_schema.disclosed.view import VendorView
 from shared_schema.network import Network
-from shared_schema.view import VendorView
 
 
 def could_infer(vendor: str, view: VendorView, network: Network, earlier_releases: int) -> list[str]:

@@ -19,7 +19,7 @@ from shared_io.kits.judging import judged_modes, required_damping, scanned_plant
 from shared_io.kits.rational import Rational, fit, misfit
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band, Block
-from shared_schema.kit import MAX_EQUIVALENTS, MAX_POLES, Equivalent, Kit, KitLimit
+from shared_schema.disclosed.kit import MAX_EQUIVALENTS, MAX_POLES, Equivalent, Kit, KitLimit
 from shared_schema.mode_kind import is_physical
 from shared_schema.ports import Port
 from shared_schema.result import Result

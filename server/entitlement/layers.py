@@ -17,8 +17,8 @@ from scipy.linalg import block_diag
 
 from shared_schema.arrays import Complexes
 from shared_schema.base import Block, Complex
+from shared_schema.disclosed.view import ViewParameter, ViewParticipant, ViewPort
 from shared_schema.result import Participant, PortShare
-from shared_schema.view import ViewParameter, ViewParticipant, ViewPort
 
 # Blurs each element of a matrix. The label says what the matrix holds.
 Blurring = Callable[[Complexes, str], Complexes]

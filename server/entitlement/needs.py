@@ -6,8 +6,8 @@ from server.compliance.findings import MISSING, covers
 from server.entitlement.findings import distinct
 from server.entitlement.requests import coarse_band, what_to_send
 from shared_schema.compliance import Finding
+from shared_schema.disclosed.view import ViewNeed
 from shared_schema.result import Result
-from shared_schema.view import ViewNeed
 
 _STAND_IN = "Send a spectrum. The operator had to assume a stand-in, which the rules do not accept."
 

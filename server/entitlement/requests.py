@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shared_schema.base import Band
+from shared_schema.disclosed.request import NeedKind, RequestNeed
 from shared_schema.limits import MAX_FREQUENCY_HZ
-from shared_schema.request import NeedKind, RequestNeed
 from shared_schema.submission import OperatingPoint
 
 Coordinates = Sequence[float]

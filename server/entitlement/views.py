@@ -6,10 +6,10 @@ from server.entitlement.figures import Protection, Shown, exact_figures, protect
 from server.entitlement.findings import distinct, vendor_findings
 from server.entitlement.needs import view_needs
 from shared_schema.compliance import Finding
+from shared_schema.disclosed.policy import Policy
+from shared_schema.disclosed.view import SOME_SCENARIOS, VendorView
 from shared_schema.mode_kind import is_physical
-from shared_schema.policy import Policy
 from shared_schema.result import Mode, Result
-from shared_schema.view import SOME_SCENARIOS, VendorView
 
 
 def entitled_view(

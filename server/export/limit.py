@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from server.export.rows import Row
-from shared_schema.limit_search import Limit, Obstacle, Quantity
+from shared_schema.probes.limit_search import Limit, Obstacle, Quantity
 
 QUANTITY_NAMES: dict[Quantity, str] = {
     "size": "Size",

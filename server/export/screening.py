@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from server.export.rows import Row
 from server.grid.topology import some_of
-from shared_schema.screening import IslandingOutage, Outage, RadialPath, Screening
+from shared_schema.probes.screening import IslandingOutage, Outage, RadialPath, Screening
 
 HEADER = ("Outage", "Mode (Hz)", "Damping", "Margin", "Short-circuit ratio", "Figures", "Grid's verdict")
 # The capacitors that are nearest to being radial are the ones that matter.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from shared_schema.base import Notice
-from shared_schema.graphs import some_of
+from shared_schema.grid.graphs import some_of
 from shared_schema.result import ApparatusInput, Mode, Overturn, SampleCheck
 
 # With less than this share of the squared current, one of a mode's two frequencies hardly shows.

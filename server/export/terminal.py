@@ -1,6 +1,6 @@
 """A terminal's figures in words and as a table, which the command and the pages share."""
 
-from shared_schema.terminal import Margin, Margins, TerminalView
+from shared_schema.probes.terminal import Margin, Margins, TerminalView
 
 PHASE_HEADER = ("Hz", "R apparatus", "X apparatus", "R grid", "X grid", "R total", "X total")
 # The table runs from this frequency to as far under the nominal one, as ERCOT asks at 60 Hz.

@@ -3,8 +3,8 @@
 from collections.abc import Set
 
 from server.grid.topology import islands
+from shared_schema.grid.roles import port_roles
 from shared_schema.network import Apparatus, Network, Source
-from shared_schema.network_roles import port_roles
 
 
 def with_slacks(network: Network, slacks: Set[str]) -> Network:

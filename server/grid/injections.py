@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from shared_schema.errors import AnalysisError, Code, Problem
+from shared_schema.grid.roles import PortRoles, port_roles
 from shared_schema.network import Apparatus, Network
-from shared_schema.network_roles import PortRoles, port_roles
 
 
 class Injection(NamedTuple):

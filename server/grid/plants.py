@@ -11,9 +11,9 @@ from server.grid.line_limits import SECTION_RAD, USUAL_TOP_HZ
 from server.grid.passive import unused_name
 from server.grid.power_flow import solve_power_flow
 from shared_schema.errors import AnalysisError, InputError, Problem
+from shared_schema.grid.plant import NewPlant, PlantLine, PlantTransformer
 from shared_schema.limits import MAX_NAME_LENGTH
 from shared_schema.network import Apparatus, Bus, Network
-from shared_schema.network_plant import NewPlant, PlantLine, PlantTransformer
 from shared_schema.validation import validate
 
 # A line longer than a quarter of a wavelength at the nominal frequency is a figure in the wrong unit.

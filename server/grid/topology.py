@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from shared_schema.graphs import connected_groups as connected_groups
-from shared_schema.graphs import some_of as some_of
+from shared_schema.grid.graphs import connected_groups as connected_groups
+from shared_schema.grid.graphs import some_of as some_of
 from shared_schema.network import Network
 
 

@@ -16,9 +16,9 @@ from shared_schema.base import Notice
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
+from shared_schema.probes.screening import Outage, PlantMode
 from shared_schema.result import Result
 from shared_schema.scenario import Scenario
-from shared_schema.screening import Outage, PlantMode
 from shared_schema.submission import Submission
 
 

@@ -19,7 +19,7 @@ from server.screening.criteria import grows
 from server.screening.estimates import Estimates, Estimator
 from server.screening.updates import Updates
 from shared_schema.errors import GreyboxError
-from shared_schema.screening import Outage, PlantMode
+from shared_schema.probes.screening import Outage, PlantMode
 
 # A correction's work grows with the number of buses. These bound how many outages get one.
 _BUSES_IN_ALL = 24_000

@@ -9,7 +9,7 @@ from server.analysis.evidence.kinds import DC_OFFSET_WIDTH, IMPERCEPTIBLE
 from server.analysis.evidence.modes import damping_ratios
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band, Complex
-from shared_schema.screening import PlantMode
+from shared_schema.probes.screening import PlantMode
 
 # A decaying mode is not the plant's if it would take more than this many times the plant's whole impedance
 # to bring it to the axis. Such a mode belongs to the network, and would hide the ones that the plant drives.

@@ -20,7 +20,7 @@ from server.screening.poles import AXIS, Octaves
 from server.screening.polishing import loop_admittance, polish
 from server.screening.updates import Updates
 from shared_schema.arrays import Complexes, Floats, Indices, Mask
-from shared_schema.screening import PlantMode
+from shared_schema.probes.screening import PlantMode
 
 # An outage leaves an octave as it was if it changes Ŷ_kk there by under this share, and moves no mode of the
 # plant there by more than this share of its distance from the samples.

@@ -17,9 +17,9 @@ from server.screening.locus import root_locus
 from server.screening.variants import Variants, variants_of
 from shared_schema.compliance import ComplianceReport
 from shared_schema.errors import Code, GreyboxError, InputError
-from shared_schema.limit_search import Limit, LimitRequest, LimitStep, Obstacle
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.probes.limit_search import Limit, LimitRequest, LimitStep, Obstacle
 from shared_schema.result import Mode, Result
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario

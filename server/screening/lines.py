@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from server.grid.outages import islanding_branches
 from shared_schema.network import Network
-from shared_schema.screening import IslandingOutage
+from shared_schema.probes.screening import IslandingOutage
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from server.analysis.report.tracking import pair_modes
-from shared_schema.limit_search import Locus, LocusPoint
+from shared_schema.probes.limit_search import Locus, LocusPoint
 from shared_schema.result import Mode
 
 # As many as one picture can tell apart.

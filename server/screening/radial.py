@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, maxi
 
 from server.screening.lines import Line
 from shared_schema.network import Network
-from shared_schema.screening import RadialPath
+from shared_schema.probes.screening import RadialPath
 
 # A capacitor that takes more outages than this is not listed. ERCOT's topology check looks as far.
 MOST_OUTAGES = 14

@@ -27,8 +27,8 @@ from shared_schema.base import Band
 from shared_schema.errors import Code, InputError
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.probes.screening import IslandingOutage, Outage, Screening, ScreenRequest
 from shared_schema.scenario import Scenario
-from shared_schema.screening import IslandingOutage, Outage, Screening, ScreenRequest
 from shared_schema.submission import Submission
 from shared_schema.version import VERSION
 

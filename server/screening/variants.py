@@ -11,9 +11,9 @@ from server.grid.scenarios import apply_scenario
 from server.screening.strength import plant_mva
 from shared_schema.base import Notice
 from shared_schema.errors import InputError
-from shared_schema.limit_search import LimitRequest
 from shared_schema.network import Network
 from shared_schema.options import AnalysisOptions
+from shared_schema.probes.limit_search import LimitRequest
 from shared_schema.scenario import Scenario
 from shared_schema.submission import Submission
 

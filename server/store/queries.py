@@ -21,8 +21,8 @@ from server.store.tables import (
     SubmissionRow,
     TerminalRow,
 )
+from shared_schema.disclosed.policy import with_stored_policy
 from shared_schema.network import Network
-from shared_schema.policy import with_stored_policy
 from shared_schema.study import StudySettings
 
 OPEN = ("queued", "running")

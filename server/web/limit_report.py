@@ -3,7 +3,7 @@
 from server.export.limit import QUANTITY_NAMES, amount, headline, remarks
 from server.web.figures.locus import root_locus
 from server.web.reports import standalone
-from shared_schema.limit_search import Limit
+from shared_schema.probes.limit_search import Limit
 
 
 def limit_report(limit: Limit) -> str:

@@ -10,10 +10,10 @@ from server.web.sheets.compliance import ComplianceSheet
 from server.web.sheets.result import ResultSheet
 from server.web.sheets.view import ViewSheet
 from shared_schema.compliance import ComplianceReport
+from shared_schema.disclosed.view import VendorView
 from shared_schema.network import Network
-from shared_schema.response import AdmittanceCurves
+from shared_schema.probes.response import AdmittanceCurves
 from shared_schema.result import Result
-from shared_schema.view import VendorView
 
 # Longer tables than this belong in a spreadsheet, not on paper.
 MAX_ROWS = 30

@@ -2,7 +2,7 @@
 
 from server.web.reports import standalone
 from server.web.sheets.terminal import TerminalSheet
-from shared_schema.terminal import TerminalView
+from shared_schema.probes.terminal import TerminalView
 
 
 def terminal_report(view: TerminalView) -> str:

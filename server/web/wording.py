@@ -14,14 +14,14 @@ from server.export.sentences import overturn as overturn
 from server.export.sentences import sample_margin as sample_margin
 from server.export.sentences import uncertainty_parts as uncertainty_parts
 from shared_schema.base import Band, Complex
+from shared_schema.disclosed.view import ViewMode
 from shared_schema.messages import AnalysisInfo, RunInfo
 from shared_schema.network import PLACEHOLDER_VENDOR, Network
 from shared_schema.ports import Port
+from shared_schema.probes.tracking import ModePoint
 from shared_schema.result import Mode, PortInput, Search
 from shared_schema.scenario import Scenario
 from shared_schema.study import ApparatusStatus, ScreeningInfo
-from shared_schema.tracking import ModePoint
-from shared_schema.view import ViewMode
 
 AnyMode = Mode | ViewMode
 

@@ -9,8 +9,8 @@ import numpy as np
 from shared_io.kits.rational import Rational, Realisation, fit, misfit, scales
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.compliance import Verdict
+from shared_schema.disclosed.kit import Equivalent, Kit, KitLimit
 from shared_schema.errors import Code, InputError
-from shared_schema.kit import Equivalent, Kit, KitLimit
 
 # A mode is weakly coupled if the grid's impedance would have to change this many times over to undamp it.
 _WEAKLY_COUPLED = 4.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.base import Block, Complex
-from shared_schema.kit import Equivalent, Term
+from shared_schema.disclosed.kit import Equivalent, Term
 
 _RELOCATIONS = 12
 # An inductor's impedance draws a pole towards infinity, where its term and the constant would cancel to no

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from shared_io.scans.scan import SAME_POINT_PU, Scan
 from shared_io.scans.source import Rating, ScanPort
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import Code
 from shared_schema.ports import SOLE_PORT, matching_ports, ports_text, width_of
-from shared_schema.request import SpectrumRequest
 
 POINT = {"p_mw": "active power", "q_mvar": "reactive power", "v_pu": "terminal voltage"}
 

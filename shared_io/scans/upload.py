@@ -12,9 +12,9 @@ from shared_io.scans.reading import parse_scans
 from shared_io.scans.selection import convert_scans, of_case
 from shared_io.scans.source import ScanPort, ScanSource
 from shared_schema.base import Notice, Part
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import InputError, Problem
 from shared_schema.ports import OperatingPoint, ports_text
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 

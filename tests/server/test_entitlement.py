@@ -12,7 +12,7 @@ from server.entitlement.rounding import Rounding
 from server.entitlement.views import entitled_view, joined
 from shared_schema.base import Band, Block, Complex
 from shared_schema.compliance import Finding
-from shared_schema.policy import Policy
+from shared_schema.disclosed.policy import Policy
 from shared_schema.quality import Quality
 from shared_schema.result import (
     ApparatusInput,

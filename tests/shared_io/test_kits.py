@@ -11,7 +11,7 @@ from scipy.optimize import newton
 from shared_io.kits.judging import Plant, judged_modes, scanned_plant
 from shared_io.kits.rational import Rational, Realisation, fit, misfit
 from shared_schema.base import Band, Block
-from shared_schema.kit import Equivalent, Kit, KitLimit
+from shared_schema.disclosed.kit import Equivalent, Kit, KitLimit
 from shared_schema.ports import Port
 
 OMEGA = math.tau * 50

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from shared_io.scans.upload import FURTHER_QUESTIONS, Upload, read_upload
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import InputError
-from shared_schema.request import SpectrumRequest
 from tests.support.scans import (
     OHMS,
     POINT,

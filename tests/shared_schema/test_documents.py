@@ -25,8 +25,8 @@ def findings(model, data):
 
 def test_every_model_refuses_unknown_fields():
     modules = [
-        importlib.import_module(f"shared_schema.{m.name}")
-        for m in pkgutil.iter_modules(shared_schema.__path__)
+        importlib.import_module(m.name)
+        for m in pkgutil.walk_packages(shared_schema.__path__, "shared_schema.")
     ]
     models = {
         value

@@ -9,8 +9,8 @@ from openpyxl import Workbook
 from server.grid.importing import import_network
 from server.grid.power_flow import solve_power_flow
 from shared_schema.errors import InputError
+from shared_schema.grid.importing import ImportOptions
 from shared_schema.network import Network
-from shared_schema.network_import import ImportOptions
 
 KV = 132.0
 

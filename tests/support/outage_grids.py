@@ -17,8 +17,8 @@ from server.grid.power_flow import solve_power_flow
 from server.grid.scenarios import apply_scenario
 from shared_schema.errors import AnalysisError
 from shared_schema.network import Network
+from shared_schema.probes.screening import LEAST_SHARE
 from shared_schema.scenario import Scenario
-from shared_schema.screening import LEAST_SHARE
 from tests.server.grid.dynamics.samples import dynamics
 from tests.support import demonstration, events_plants, whitebox
 from tests.support.events_families import radial

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shared_schema.base import Band
-from shared_schema.request import RequestNeed
+from shared_schema.disclosed.request import RequestNeed
 from tests.support.vendor import battery_study
 from vendor_agent.client import Client
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shared_schema.disclosed.view import VendorView
 from shared_schema.errors import GreyboxError, InputError
-from shared_schema.view import VendorView
 from vendor_agent.models.linearisation import Linearised
 from vendor_agent.sent_log import Entry, SentLog
 from vendor_agent.settings import Settings

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shared_schema.arrays import Complexes
-from shared_schema.view import ViewParticipant
+from shared_schema.disclosed.view import ViewParticipant
 from vendor_agent.models.state_space import StateSpace
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from shared_schema.view import VendorView, ViewMode
+from shared_schema.disclosed.view import VendorView, ViewMode
 
 # Faster modes than any grid's nominal frequency are mostly resonances of lines and filters: lightly damped,
 # yet gone in milliseconds.

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from shared_io.text import InputWarning
 from shared_schema.base import Complex, Part
+from shared_schema.disclosed.view import VendorView, ViewMode, ViewParameter, ViewParticipant
 from shared_schema.errors import GreyboxError
-from shared_schema.view import VendorView, ViewMode, ViewParameter, ViewParticipant
 from vendor_agent.advice.analysed import Analysed
 from vendor_agent.advice.chain_rule import duals_of, parameter_factors, state_factors
 from vendor_agent.advice.concern import worst_first

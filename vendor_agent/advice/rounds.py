@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from shared_schema.disclosed.view import VendorView
 from shared_schema.errors import InputError, Problem
-from shared_schema.view import VendorView
 from vendor_agent.advice.analysed import rebuild
 from vendor_agent.advice.applying import write_advised
 from vendor_agent.advice.concern import HIGHEST_NOMINAL_HZ

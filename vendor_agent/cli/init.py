@@ -12,7 +12,7 @@ from vendor_agent.cli.options import DEFAULT_CONFIG, RequestsOption, Site, Study
 from vendor_agent.cli.text import print_notes, say
 
 if TYPE_CHECKING:
-    from shared_schema.request import SpectrumRequest
+    from shared_schema.disclosed.request import SpectrumRequest
 
 commands = typer.Typer()
 

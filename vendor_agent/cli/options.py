@@ -12,7 +12,7 @@ from shared_io.flag_groups import with_flags
 from shared_schema.errors import InputError
 
 if TYPE_CHECKING:
-    from shared_schema.request import SpectrumRequest
+    from shared_schema.disclosed.request import SpectrumRequest
     from vendor_agent.client import Client
     from vendor_agent.settings import Settings
 

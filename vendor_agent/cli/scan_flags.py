@@ -7,9 +7,9 @@ from shared_io.numbers import parse_real
 from shared_io.scans.labels.columns import listed
 from shared_io.scans.ports import POINT, requested_ports
 from shared_io.scans.source import ScanPort, ScanSource
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import Code, InputError, Problem
 from shared_schema.ports import OperatingPoint
-from shared_schema.request import SpectrumRequest
 from shared_schema.validation import validate
 
 _PORT_KEYS = ("kv", "angle_deg", *POINT)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from shared_io.scans.source import ScanPort
     from shared_schema.accuracy import Accuracy
     from shared_schema.base import Notice
-    from shared_schema.request import SpectrumRequest
+    from shared_schema.disclosed.request import SpectrumRequest
 
 
 def choice(choices: str, meaning: str) -> Any:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from shared_io.terminal import print_table
 from shared_schema.base import Complex
+from shared_schema.disclosed.view import VendorView, ViewFinding, ViewMode, ViewPort
 from shared_schema.errors import Code, InputError
-from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewPort
 from vendor_agent.advice.concern import worst_first
 from vendor_agent.advice.local_view import LocalMode, LocalParameter, LocalParticipant, LocalView
 from vendor_agent.cli.text import complex_text, counted, say

@@ -19,7 +19,7 @@ from vendor_agent.cli.options import (
 from vendor_agent.cli.text import counted, print_notes, say
 
 if TYPE_CHECKING:
-    from shared_schema.request import SpectrumRequest
+    from shared_schema.disclosed.request import SpectrumRequest
     from vendor_agent.sync.outgoing import Sync
 
 commands = typer.Typer()

@@ -8,8 +8,8 @@ import numpy as np
 from shared_io.kits.judging import JudgedMode, Plant, judged_modes, scanned_plant, worst
 from shared_io.kits.rational import Realisation
 from shared_schema.base import Band, Complex
+from shared_schema.disclosed.kit import Equivalent, Kit
 from shared_schema.errors import Code, InputError
-from shared_schema.kit import Equivalent, Kit
 from shared_schema.ports import Port, channels_of
 from vendor_agent.kit.document import CheckedApparatus, CheckedMode
 from vendor_agent.models.linearisation import Linearised

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from shared_schema.arrays import Complexes
+from shared_schema.disclosed.kit import Kit
 from shared_schema.errors import AnalysisError
-from shared_schema.kit import Kit
 from vendor_agent.advice.chain_rule import parameter_factors
 from vendor_agent.advice.step import smallest_step
 from vendor_agent.kit.checking import Joined, in_kits_terms

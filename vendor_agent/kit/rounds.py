@@ -5,8 +5,8 @@ from pathlib import Path
 
 from shared_io.documents import read_document
 from shared_io.kits.judging import worst
+from shared_schema.disclosed.kit import Kit, Kits
 from shared_schema.errors import GreyboxError, InputError, Problem
-from shared_schema.kit import Kit, Kits
 from vendor_agent.advice.applying import write_copy
 from vendor_agent.advice.document import Change
 from vendor_agent.kit.checking import Joined, join, summary

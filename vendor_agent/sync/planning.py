@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from shared_io.documents import read_document
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import GreyboxError, InputError, Problem
 from shared_schema.messages import SubmissionInfo
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from vendor_agent.client import Client
 from vendor_agent.frequencies import Density

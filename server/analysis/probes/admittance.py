@@ -16,7 +16,7 @@ from server.analysis.model.samples import on_axis, residuals_at, residuals_of
 from shared_schema.arrays import Complexes, Floats
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
-from shared_schema.response import AdmittanceCurves
+from shared_schema.probes.response import AdmittanceCurves
 from shared_schema.submission import Spectrum, Submission
 
 # The model's curve starts from this many points, and a step is halved while the curve changes by more than

@@ -21,7 +21,7 @@ from shared_schema.errors import InputError
 from shared_schema.mode_kind import is_physical
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
-from shared_schema.response import StepResponse
+from shared_schema.probes.response import StepResponse
 from shared_schema.result import Mode
 from shared_schema.submission import Submission
 

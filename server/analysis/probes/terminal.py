@@ -18,9 +18,9 @@ from shared_schema.base import Band
 from shared_schema.errors import InputError
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.probes.terminal import Crossover, Curve, PhaseFrame, ShortCircuit, TerminalView
 from shared_schema.result import PortInput, Result
 from shared_schema.submission import Spectrum, Submission
-from shared_schema.terminal import Crossover, Curve, PhaseFrame, ShortCircuit, TerminalView
 
 _FIRST_POINTS = 400
 # Further down, the loci of a grid with no infinite bus run into −1. That is its free angle, and no

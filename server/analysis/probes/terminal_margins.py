@@ -16,7 +16,7 @@ import numpy as np
 
 from shared_schema.arrays import Complexes, Floats, Mask
 from shared_schema.base import Band
-from shared_schema.terminal import Margin, Margins
+from shared_schema.probes.terminal import Margin, Margins
 
 # A locus that turns by more than this many radians in one step has jumped through zero or infinity.
 _JUMP = math.pi / 2

@@ -25,9 +25,9 @@ from shared_schema.arrays import Complexes, Floats
 from shared_schema.errors import InputError, Problem
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.probes.what_if import Change, MovedMode, WhatIf
 from shared_schema.result import Mode
 from shared_schema.submission import Submission
-from shared_schema.what_if import Change, MovedMode, WhatIf
 
 # After the change, modes are followed to this much more damping than is listed.
 _FURTHER_DAMPING = 0.3

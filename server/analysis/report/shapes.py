@@ -7,7 +7,7 @@ import numpy as np
 from server.analysis.evidence.modes import Listing
 from server.analysis.model.unit import Unit
 from shared_schema.base import Complex
-from shared_schema.shape import ModeShape
+from shared_schema.probes.shape import ModeShape
 
 # A shape names this many apparatus at most, and none that swings by less than this share of the largest.
 _NAMED = 8

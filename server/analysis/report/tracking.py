@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_schema.mode_kind import is_physical
+from shared_schema.probes.tracking import Comparison, ModeChange, ModePoint, ModeTracks, Track
+from shared_schema.probes.what_if import MovedMode
 from shared_schema.result import Mode, Result
-from shared_schema.tracking import Comparison, ModeChange, ModePoint, ModeTracks, Track
-from shared_schema.what_if import MovedMode
 
 # Wholly different participants cost as much as a 50% move of the eigenvalue.
 SHAPE_WEIGHT = 0.5

@@ -10,8 +10,8 @@ from server.api.routing import new_router
 from server.exchange.analyses import analyses, erasure
 from server.exchange.releases import releases
 from shared_schema.base import Name
+from shared_schema.disclosed.view import ReleasePreview
 from shared_schema.messages import AnalysisInfo, NewAnalysis, Page, RunInfo, SubmissionInfo
-from shared_schema.view import ReleasePreview
 
 router = new_router("Operator: analyses")
 

@@ -7,7 +7,7 @@ from server.api.bodies import json_answer
 from server.api.routing import new_router
 from server.exchange.releases import kits
 from shared_schema.base import Name
-from shared_schema.kit import KitPreview
+from shared_schema.disclosed.kit import KitPreview
 
 router = new_router("Operator: pre-check kits")
 

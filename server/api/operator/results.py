@@ -11,11 +11,11 @@ from server.exchange.analyses import exports, probes, results
 from server.export.rows import TableName
 from shared_schema.base import Name
 from shared_schema.network import Network
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.tracking import Comparison, ModeTracks
+from shared_schema.probes.what_if import Change, WhatIf
 from shared_schema.result import Result
-from shared_schema.terminal import TerminalView
-from shared_schema.tracking import Comparison, ModeTracks
-from shared_schema.what_if import Change, WhatIf
 
 router = new_router("Operator: results", "/analyses/{analysis}")
 

@@ -9,7 +9,7 @@ from server.api.bodies import Paged, body, json_answer
 from server.api.routing import new_router
 from server.exchange.analyses import screenings
 from shared_schema.messages import Page
-from shared_schema.screening import Screening, ScreenRequest
+from shared_schema.probes.screening import Screening, ScreenRequest
 from shared_schema.study import ScreeningInfo
 
 router = new_router("Operator: screenings")

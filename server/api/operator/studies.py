@@ -13,9 +13,9 @@ from server.exchange.analyses import erasure
 from server.exchange.studies import networks, scenarios, studies
 from server.exchange.submissions import rejection, submissions, withdrawal
 from server.store.paging import page_of
+from shared_schema.grid.plant import NewPlant
 from shared_schema.messages import AnalysisIds, NewRejection, Page, Receipt, SubmissionInfo, SubmissionState
 from shared_schema.network import Network
-from shared_schema.network_plant import NewPlant
 from shared_schema.rules import RulePack
 from shared_schema.study import (
     ApparatusStatus,

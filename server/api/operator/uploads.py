@@ -12,7 +12,7 @@ from server.api.routing import new_router
 from server.exchange.studies.imports import Upload, import_upload
 from shared_io.documents import parse_json
 from shared_schema.errors import InputError, Problem
-from shared_schema.network_import import ImportedNetwork, ImportOptions
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions
 from shared_schema.validation import validate
 
 router = new_router("Operator: studies")

@@ -19,9 +19,9 @@ from server.cli.remote.session import (
 from server.cli.show.result import verdict_text
 from server.compliance.packs import load_pack
 from shared_io.terminal import err, out, print_table
+from shared_schema.disclosed.view import ReleasePreview
 from shared_schema.messages import AnalysisInfo, NewAnalysis, RunInfo
 from shared_schema.validation import validate
-from shared_schema.view import ReleasePreview
 
 commands = typer.Typer()
 group = command_group(commands, "analysis", "Run, read and release analyses on a server.")

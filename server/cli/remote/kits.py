@@ -7,7 +7,7 @@ import typer
 from server.cli.options import command_group
 from server.cli.remote.session import AnalysisArgument, Remote, remote_command
 from shared_io.terminal import out
-from shared_schema.kit import KitPreview
+from shared_schema.disclosed.kit import KitPreview
 
 commands = typer.Typer()
 group = command_group(commands, "kit", "Give a vendor coarse equivalents of the grid, to retune offline.")

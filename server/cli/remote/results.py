@@ -14,8 +14,8 @@ from server.export.rows import TableName
 from shared_io.terminal import out
 from shared_schema.errors import InputError
 from shared_schema.messages import AnalysisInfo, SubmissionInfo
+from shared_schema.probes.tracking import Comparison, ModeTracks
 from shared_schema.result import Result
-from shared_schema.tracking import Comparison, ModeTracks
 
 # These commands join the group that starts and releases analyses.
 __all__ = ["commands"]

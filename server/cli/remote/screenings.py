@@ -8,7 +8,7 @@ from server.cli import options as flag
 from server.cli.options import command_group
 from server.cli.remote.session import Remote, StudyArgument, TimeoutOption, follow, remote_command
 from shared_io.terminal import err, out
-from shared_schema.screening import Screening, ScreenRequest
+from shared_schema.probes.screening import Screening, ScreenRequest
 from shared_schema.study import ScreeningInfo
 from shared_schema.validation import validate
 

@@ -8,8 +8,8 @@ from server.analysis.report.tracking import most_moved
 from server.cli.show.result import verdict_text
 from shared_io.terminal import out, print_table
 from shared_schema.base import Complex
-from shared_schema.tracking import Comparison, ModePoint, ModeTracks
-from shared_schema.what_if import WhatIf
+from shared_schema.probes.tracking import Comparison, ModePoint, ModeTracks
+from shared_schema.probes.what_if import WhatIf
 
 SHOWN_ROWS = 15
 

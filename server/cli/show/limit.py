@@ -5,7 +5,7 @@ from rich.text import Text
 from server.cli.show.result import verdict_text
 from server.export.limit import QUANTITY_NAMES, amount, headline, remarks
 from shared_io.terminal import out, print_table
-from shared_schema.limit_search import Limit
+from shared_schema.probes.limit_search import Limit
 
 
 def show_limit(limit: Limit) -> None:

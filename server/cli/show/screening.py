@@ -6,7 +6,7 @@ from server.cli.show.result import verdict_text
 from server.export.screening import HEADER, headline, outage_cells, remarks
 from server.export.sentences import merged
 from shared_io.terminal import out, print_table
-from shared_schema.screening import Outage, Screening
+from shared_schema.probes.screening import Outage, Screening
 
 SHOWN_OUTAGES = 12
 

@@ -5,7 +5,7 @@ from rich.text import Text
 from server.cli.show.result import verdict_text
 from server.export.terminal import PHASE_HEADER, facts, phase_rows
 from shared_io.terminal import out, print_table
-from shared_schema.terminal import TerminalView
+from shared_schema.probes.terminal import TerminalView
 
 
 def show_terminal(view: TerminalView) -> None:

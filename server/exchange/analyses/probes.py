@@ -12,10 +12,10 @@ from server.store import queries
 from server.store.columns import unpack
 from server.store.engine import Database
 from server.store.fits import StoredFits
-from shared_schema.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
+from shared_schema.probes.terminal import TerminalView
+from shared_schema.probes.what_if import Change, WhatIf
 from shared_schema.result import Result
-from shared_schema.terminal import TerminalView
-from shared_schema.what_if import Change, WhatIf
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")

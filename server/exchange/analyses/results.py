@@ -17,8 +17,8 @@ from server.store.ids import AnalysisId
 from server.store.tables import AnalysisRow, RunRow
 from shared_schema.errors import Code, GreyboxError
 from shared_schema.network import Network
+from shared_schema.probes.tracking import Comparison, ModeTracks
 from shared_schema.result import Result
-from shared_schema.tracking import Comparison, ModeTracks
 
 Ended = TypeVar("Ended", AnalysisRow, RunRow)
 

@@ -15,7 +15,7 @@ from server.store.ids import StudyId
 from server.store.tables import ScreeningRow, SubmissionRow
 from shared_schema.errors import GreyboxError
 from shared_schema.options import AnalysisOptions
-from shared_schema.screening import ScreenRequest
+from shared_schema.probes.screening import ScreenRequest
 
 
 def start(session: Session, screening_id: str) -> int | None:

@@ -18,7 +18,7 @@ from server.store.paging import FIRST_PAGE, page
 from server.store.tables import ScreeningRow, TerminalRow
 from shared_schema.errors import Code, GreyboxError, InputError
 from shared_schema.messages import Page, Paging
-from shared_schema.screening import Screening, ScreenRequest
+from shared_schema.probes.screening import Screening, ScreenRequest
 from shared_schema.study import ScreeningInfo
 
 

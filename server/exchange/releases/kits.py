@@ -19,8 +19,8 @@ from server.store.engine import Database
 from server.store.fits import StoredFits
 from server.store.ids import AnalysisId, StudyId
 from server.store.tables import ViewRow
+from shared_schema.disclosed.kit import Kit, KitPreview, Kits
 from shared_schema.errors import Code, GreyboxError, InputError
-from shared_schema.kit import Kit, KitPreview, Kits
 from shared_schema.ports import SOLE_PORT, OperatingPoint, Port, PortKind
 from shared_schema.result import ApparatusInput, Result
 from shared_schema.rules import RulePack

@@ -26,11 +26,11 @@ from server.store.ids import AnalysisId, StudyId
 from server.store.paging import count
 from server.store.tables import AnalysisRow, StudyRow, SubmissionRow, ViewRow
 from shared_schema.compliance import ComplianceReport
+from shared_schema.disclosed.policy import Policy
+from shared_schema.disclosed.view import ReleasePreview, VendorView
 from shared_schema.messages import AnalysisInfo
-from shared_schema.policy import Policy
 from shared_schema.rules import RulePack
 from shared_schema.submission import Submission
-from shared_schema.view import ReleasePreview, VendorView
 
 # Up to this many results are parsed faster than another process could be asked to.
 _INLINE_RUNS = 3

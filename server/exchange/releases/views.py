@@ -11,10 +11,10 @@ from server.services.services import Services
 from server.store.columns import unpack, unpack_json
 from server.store.paging import FIRST_PAGE, matching, page, page_of
 from server.store.tables import AnalysisRow, ViewRow
-from shared_schema.kit import Kits
+from shared_schema.disclosed.kit import Kits
+from shared_schema.disclosed.view import VendorView, ViewFinding, ViewMode
 from shared_schema.messages import Page, Paging, ReleaseInfo
 from shared_schema.validation import Model
-from shared_schema.view import VendorView, ViewFinding, ViewMode
 
 
 def listing(

@@ -10,9 +10,9 @@ from server.exchange.studies.terminals import terminals_of
 from server.exchange.submissions.requests import requests_for
 from server.exchange.submissions.submissions import new_row
 from server.store import queries
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import InputError, Problem
 from shared_schema.network import PLACEHOLDER_VENDOR
-from shared_schema.request import SpectrumRequest
 from shared_schema.scenario import Scenario
 from shared_schema.study import StudySettings
 

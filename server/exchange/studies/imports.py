@@ -9,7 +9,7 @@ from pathlib import Path
 from server.exchange.access.callers import Caller
 from server.services.services import Services
 from shared_schema.errors import GreyboxError, InputError, Problem
-from shared_schema.network_import import ImportedNetwork, ImportOptions
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions
 
 # At up to four bytes a character, this fits any file system's limit on a name.
 _NAME_CHARACTERS = 60

@@ -14,9 +14,9 @@ from server.store import queries
 from server.store.paging import FIRST_PAGE, page
 from server.store.tables import NetworkRow
 from shared_schema.errors import Code, GreyboxError, InputError, Problem
+from shared_schema.grid.plant import NewPlant
 from shared_schema.messages import Page, Paging
 from shared_schema.network import Network
-from shared_schema.network_plant import NewPlant
 from shared_schema.scenario import Scenario
 from shared_schema.study import NetworkChanges, RevisionInfo, StandInChanges, StudyInfo
 from shared_schema.validation import validate

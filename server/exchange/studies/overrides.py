@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel
 
+from shared_schema.disclosed.policy import Policy
 from shared_schema.options import AnalysisOptions, Tolerance
-from shared_schema.policy import Policy
 from shared_schema.study import Automation
 from shared_schema.validation import Model
 

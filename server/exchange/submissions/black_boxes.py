@@ -9,7 +9,7 @@ from server.exchange.access.pseudonyms import opaque_id
 from server.exchange.submissions.requests import requests_for
 from server.services.services import Services
 from server.store import queries
-from shared_schema.request import SpectrumRequest
+from shared_schema.disclosed.request import SpectrumRequest
 
 
 def requests(services: Services, caller: Caller, study: str) -> list[SpectrumRequest]:

@@ -13,9 +13,9 @@ from server.analysis.model.inputs import Wanted, gaps
 from server.entitlement.requests import NEARER, Lattice, PortPoints
 from server.store.tables import SubmissionRow, TerminalRow
 from shared_schema.base import Band, Part
+from shared_schema.disclosed.request import NeedKind
 from shared_schema.options import Tolerance
 from shared_schema.ports import OperatingPoint
-from shared_schema.request import NeedKind
 
 # Below this, a lattice would only resolve the power flow's rounding.
 _FINEST_STEP_PU = 1e-9

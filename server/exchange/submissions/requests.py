@@ -19,8 +19,8 @@ from server.store import queries
 from server.store.ids import VendorId
 from server.store.paging import FIRST_PAGE, matching, page_of
 from server.store.tables import StudyRow, SubmissionRow, TerminalRow
+from shared_schema.disclosed.request import RequestPort, SpectrumRequest
 from shared_schema.messages import Page, Paging
-from shared_schema.request import RequestPort, SpectrumRequest
 from shared_schema.study import StudySettings
 
 

@@ -8,8 +8,8 @@ from server.refusals import RetryLater
 from server.services.services import Services
 from shared_io.scans.limits import MAX_SCAN_BYTES
 from shared_io.scans.upload import Upload, read_upload
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import Code, InputError
-from shared_schema.request import SpectrumRequest
 
 # Scan files are read one at a time, so that the operator's own computations always find a free process.
 _TURN = threading.Lock()

@@ -15,8 +15,8 @@ from server.grid.dynamics.units import MODELS, why_idle
 from shared_io.numbers import parse_real
 from shared_io.text import decode
 from shared_schema.base import Notice
-from shared_schema.dynamics import MAX_UNIT_RECORDS, DynamicRecord, Dynamics, StepUp
 from shared_schema.errors import Code, InputError, Problem
+from shared_schema.grid.dynamics import MAX_UNIT_RECORDS, DynamicRecord, Dynamics, StepUp
 from shared_schema.limits import MAX_MAGNITUDE
 from shared_schema.submission import OperatingPoint
 

@@ -13,8 +13,8 @@ from server.grid.dynamics.units import Record, draw_unit, records_of
 from server.grid.rational import RationalAdmittance
 from shared_schema.arrays import Complexes, Floats, Indices
 from shared_schema.base import Notice
-from shared_schema.dynamics import Dynamics
 from shared_schema.errors import InputError
+from shared_schema.grid.dynamics import Dynamics
 from shared_schema.submission import OperatingPoint
 
 # The relative step of a forward difference. It leaves errors of about 1e-7 from curvature and from rounding.

@@ -10,7 +10,7 @@ from server.grid.dynamics.diagram import Diagram, Equations
 from server.grid.dynamics.inverters import Inverter
 from server.grid.dynamics.machines import Machine, Terminal
 from server.grid.dynamics.signals import Signal
-from shared_schema.dynamics import Dynamics, StepUp
+from shared_schema.grid.dynamics import Dynamics, StepUp
 from shared_schema.submission import OperatingPoint
 
 MODELS = {

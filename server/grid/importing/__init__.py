@@ -22,9 +22,9 @@ from shared_io.table import Table
 from shared_io.tables import read_tables
 from shared_io.text import InputWarning
 from shared_schema.errors import InputError
+from shared_schema.grid.importing import ImportedNetwork, ImportOptions, NetworkFormat
 from shared_schema.limits import MAX_NAME_LENGTH, MAX_PROBLEMS
 from shared_schema.network import GRID_FOLLOWING, PLACEHOLDER_VENDOR, Network
-from shared_schema.network_import import ImportedNetwork, ImportOptions, NetworkFormat
 from shared_schema.validation import validate
 
 # What most files of each format are at; the others are taken at 50 Hz.

@@ -15,9 +15,9 @@ from server.grid.passive import unused_name
 from server.grid.topology import some_of
 from shared_schema.base import Notice
 from shared_schema.errors import Code, InputError, Problem
+from shared_schema.grid.importing import ImportOptions
 from shared_schema.limits import MAX_APPARATUS, MAX_BUSES, MAX_ELEMENTS, MAX_MAGNITUDE, MAX_PROBLEMS
 from shared_schema.network import PLACEHOLDER_VENDOR, Apparatus, Branch, Bus, DcBranch, Load, Shunt, Source
-from shared_schema.network_import import ImportOptions
 from shared_schema.validation import problems_of
 
 BusType = Literal["slack", "pv", "pq"]

@@ -21,8 +21,8 @@ from shared_io.archives import check_archive
 from shared_io.tables import parse_tables
 from shared_io.text import read_bytes
 from shared_schema.errors import Code, InputError
+from shared_schema.grid.importing import ImportOptions, NetworkFormat
 from shared_schema.limits import MAX_UNPACKED_BYTES
-from shared_schema.network_import import ImportOptions, NetworkFormat
 
 _ZIP = b"PK\x03\x04"
 # CGMES has a handful of profiles for each area, often each in an archive of its own within the whole.

@@ -9,8 +9,8 @@ import numpy as np
 from server.grid.importing.draft import Draft
 from server.grid.power_flow import PowerFlow, solve_power_flow
 from shared_schema.errors import AnalysisError
+from shared_schema.grid.importing import SolutionGap
 from shared_schema.network import Network
-from shared_schema.network_import import SolutionGap
 
 # Files round their voltages and tools stop early, but not by more than this.
 _AGREEMENT_PU = 5e-3

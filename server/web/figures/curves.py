@@ -20,8 +20,8 @@ from server.web.figures.style import (
 from server.web.wording import number
 from shared_schema.base import Band
 from shared_schema.limits import MAX_FREQUENCIES
+from shared_schema.probes.response import AdmittanceCurves, StepResponse
 from shared_schema.quality import Quality
-from shared_schema.response import AdmittanceCurves, StepResponse
 from shared_schema.result import Mode
 from shared_schema.submission import Submission
 

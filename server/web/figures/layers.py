@@ -25,9 +25,9 @@ from server.web.figures.style import (
 )
 from server.web.wording import AnyMode, complex_number, number, percent, share
 from shared_schema.base import Complex
+from shared_schema.disclosed.view import ViewParticipant
+from shared_schema.probes.shape import ModeShape
 from shared_schema.result import Mode, ParameterEffect, Participant
-from shared_schema.shape import ModeShape
-from shared_schema.view import ViewParticipant
 
 # More bars or arrows than these cannot be read. The tables beside the figures list the rest.
 BARS = 8

@@ -3,7 +3,7 @@
 from server.export.limit import QUANTITY_NAMES, amount
 from server.web.figures.style import INK, MUTED, SERIES, Figure, Spec, axis, figure, hover, label, rounded
 from server.web.wording import number, percent
-from shared_schema.limit_search import Limit, Locus
+from shared_schema.probes.limit_search import Limit, Locus
 
 HEIGHT = 480
 # Marker sizes at the mildest and at the harshest value, which show the direction of travel.

@@ -21,9 +21,9 @@ from server.web.figures.style import (
 )
 from server.web.wording import AnyMode, complex_number, mode_name, number, percent, total_uncertainty
 from shared_schema.base import Complex
+from shared_schema.disclosed.view import ViewMode
 from shared_schema.mode_kind import is_physical
 from shared_schema.result import Mode
-from shared_schema.view import ViewMode
 
 M = TypeVar("M", Mode, ViewMode)
 

@@ -14,7 +14,7 @@ from server.web.figures.style import (
     name_axis,
 )
 from server.web.wording import number, percent, scenario_name
-from shared_schema.tracking import ModePoint, Track
+from shared_schema.probes.tracking import ModePoint, Track
 
 # As many columns as stay wide enough to point at. The worst are the ones kept.
 MAX_SCENARIOS = 100

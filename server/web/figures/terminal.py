@@ -26,7 +26,7 @@ from server.web.figures.style import (
     rounded,
 )
 from shared_schema.limits import MAX_FREQUENCIES
-from shared_schema.terminal import Curve, Margins, TerminalView
+from shared_schema.probes.terminal import Curve, Margins, TerminalView
 
 _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 121))
 # A sharp peak would flatten the rest of a curve, so an axis is framed on these percentiles of its values.

@@ -18,7 +18,7 @@ from server.web.pages.answers import router_for
 from server.web.pages.visits import SignedIn
 from shared_schema.base import Name
 from shared_schema.errors import GreyboxError, InputError
-from shared_schema.response import AdmittanceCurves
+from shared_schema.probes.response import AdmittanceCurves
 
 console = router_for("operator", prefix="/console/analyses/{analysis}")
 portal = router_for("vendor", prefix="/portal/analyses/{analysis}")

@@ -12,9 +12,9 @@ from server.web.pages.study.grid import after_revision, grid_page
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_io.documents import parse_json
 from shared_schema.errors import GreyboxError, InputError
+from shared_schema.grid.importing import ImportOptions
 from shared_schema.messages import Paging
 from shared_schema.network import Network
-from shared_schema.network_import import ImportOptions
 from shared_schema.study import NewStudy
 from shared_schema.validation import validate
 

@@ -21,8 +21,8 @@ from shared_io.documents import parse_json
 from shared_io.scans.limits import MAX_SCAN_BYTES
 from shared_io.scans.questions import Question
 from shared_io.scans.upload import FURTHER_QUESTIONS
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import GreyboxError, InputError
-from shared_schema.request import SpectrumRequest
 from shared_schema.submission import Submission
 from shared_schema.validation import validate
 

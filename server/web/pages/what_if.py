@@ -13,8 +13,8 @@ from server.web.pages.modes import result_sheet
 from server.web.pages.visits import SignedIn
 from server.web.sheets.what_if import WhatIfSheet, disclosed_parameters
 from shared_schema.errors import GreyboxError, InputError, Problem
+from shared_schema.probes.what_if import Change
 from shared_schema.validation import validate
-from shared_schema.what_if import Change
 
 _FACTORS = {
     "size": "Multiply its size by",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from shared_schema.compliance import Finding
-from shared_schema.view import ViewFinding
+from shared_schema.disclosed.view import ViewFinding
 
 # A report draws the layers of this many modes.
 DETAILED_MODES = 3

@@ -12,8 +12,8 @@ from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import ComplianceReport, Finding
 from shared_schema.concern import Concern, concern
 from shared_schema.mode_kind import is_physical
+from shared_schema.probes.screening import LEAST_SHARE
 from shared_schema.result import Mode, Participant, Result
-from shared_schema.screening import LEAST_SHARE
 
 
 @dataclass(frozen=True)

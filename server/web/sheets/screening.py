@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from server.web import wording
-from shared_schema.screening import Outage, Screening
+from shared_schema.probes.screening import Outage, Screening
 from shared_schema.study import NewScenarios
 from shared_schema.validation import validate
 

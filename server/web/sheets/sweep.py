@@ -10,7 +10,7 @@ from server.web.sheets.common import damping_limits
 from shared_schema.compliance import Finding
 from shared_schema.concern import Concern, concern
 from shared_schema.messages import RunInfo
-from shared_schema.tracking import ModePoint, ModeTracks, Track
+from shared_schema.probes.tracking import ModePoint, ModeTracks, Track
 
 # As many rows as fit on a screen.
 _MAX_DRAWN_MODES = 24

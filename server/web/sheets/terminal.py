@@ -6,7 +6,7 @@ from functools import cached_property
 from server.export.terminal import PHASE_HEADER, facts, phase_rows
 from server.web.figures import terminal
 from server.web.figures.style import Figure
-from shared_schema.terminal import TerminalView
+from shared_schema.probes.terminal import TerminalView
 
 
 @dataclass(frozen=True)

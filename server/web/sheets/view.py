@@ -9,8 +9,8 @@ from server.web.figures.style import Figure
 from server.web.sheets.common import DETAILED_MODES, damping_limits
 from shared_schema.compliance import Verdict
 from shared_schema.concern import Concern, concern
+from shared_schema.disclosed.view import VendorView, ViewFinding, ViewMode, ViewParticipant
 from shared_schema.messages import Page, Paging
-from shared_schema.view import VendorView, ViewFinding, ViewMode, ViewParticipant
 
 # A view does not state the nominal frequency. The higher of the two in use serves to order its modes.
 _VIEW_NOMINAL_HZ = 60.0

@@ -8,7 +8,7 @@ from functools import cached_property
 from server.analysis.report.tracking import most_moved
 from server.web import wording
 from server.web.sheets.result import ResultSheet
-from shared_schema.what_if import MovedMode, WhatIf
+from shared_schema.probes.what_if import MovedMode, WhatIf
 
 _VERDICTS = {"stable": "stable", "unstable": "unstable", "inconclusive": "not shown to be stable"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from shared_io.kits.rational import Rational
-from shared_schema.kit import KitPreview, Kits
+from shared_schema.disclosed.kit import KitPreview, Kits
 from tests.support.exchange import HybridStudy, SmallStudy
 from tests.support.pages import Reader
 

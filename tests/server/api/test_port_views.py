@@ -5,8 +5,8 @@ import secrets
 import numpy as np
 import pytest
 
+from shared_schema.disclosed.view import VendorView
 from shared_schema.result import Result
-from shared_schema.view import VendorView
 from tests.support.exchange import HybridStudy
 from tests.support.pages import Reader
 

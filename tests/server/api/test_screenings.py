@@ -9,7 +9,7 @@ from server.screening.screen import screen
 from server.store.columns import now
 from server.worker.runner import screen_here
 from shared_schema.network import Network
-from shared_schema.screening import ScreenRequest
+from shared_schema.probes.screening import ScreenRequest
 from shared_schema.submission import Submission
 from tests.support.exchange import SmallStudy
 

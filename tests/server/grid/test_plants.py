@@ -7,7 +7,7 @@ from server.grid.plants import add_plant
 from server.grid.power_flow import solve_power_flow
 from server.grid.scenarios import branch_outages
 from shared_schema.errors import InputError
-from shared_schema.network_plant import NewPlant
+from shared_schema.grid.plant import NewPlant
 from tests.support.network_files import KV, random_network
 
 GRID = random_network(3)

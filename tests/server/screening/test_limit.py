@@ -11,8 +11,8 @@ from server.compliance import sweep
 from server.grid.scenarios import apply_scenario
 from server.screening.limit import find_limit
 from shared_schema.errors import AnalysisError, Code, InputError
-from shared_schema.limit_search import LimitRequest
 from shared_schema.options import DEFAULT_OPTIONS
+from shared_schema.probes.limit_search import LimitRequest
 from shared_schema.rules import RulePack
 from shared_schema.scenario import Scenario
 from tests.support import outage_grids, whitebox

@@ -16,8 +16,8 @@ from server.screening.screen import screen
 from shared_schema.errors import AnalysisError, Code, InputError
 from shared_schema.network import Network
 from shared_schema.options import DEFAULT_OPTIONS
+from shared_schema.probes.screening import ScreenRequest
 from shared_schema.scenario import Scenario
-from shared_schema.screening import ScreenRequest
 from tests.support import outage_grids
 from tests.support.outage_grids import all_truths, damping
 from tests.support.whitebox_grids import generate, like_units

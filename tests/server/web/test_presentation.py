@@ -19,7 +19,7 @@ from server.web.figures.style import plain
 from server.web.sheets.result import ResultSheet
 from server.web.sheets.view import ViewSheet
 from shared_schema.base import Complex
-from shared_schema.view import VendorView, ViewMode
+from shared_schema.disclosed.view import VendorView, ViewMode
 from tests.support import demonstration
 from tests.support.pages import figures, words
 

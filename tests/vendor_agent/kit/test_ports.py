@@ -17,8 +17,8 @@ from server.grid.power_flow import solve_power_flow
 from shared_io.demonstration import hvdc_network, hvdc_settings
 from shared_io.kits.rational import Rational
 from shared_schema.base import Band, Block
-from shared_schema.kit import Kit
-from shared_schema.policy import Policy
+from shared_schema.disclosed.kit import Kit
+from shared_schema.disclosed.policy import Policy
 from vendor_agent.advice.chain_rule import duals_of, parameter_factors
 from vendor_agent.frequencies import DEFAULT_BAND
 from vendor_agent.kit.checking import join

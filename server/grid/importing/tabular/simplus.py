@@ -9,8 +9,8 @@ from server.grid.importing.tabular.columns import Header, Record, aliases, plain
 from server.grid.importing.units import Nameplate
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
+from shared_schema.grid.importing import ImportOptions
 from shared_schema.network import Technology
-from shared_schema.network_import import ImportOptions
 
 # The reverse of MATPOWER's.
 _BUS_TYPES: dict[float, BusType] = {1: "slack", 2: "pv", 3: "pq"}

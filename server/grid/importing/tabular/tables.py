@@ -9,8 +9,8 @@ from server.grid.importing.tabular.layouts import sort_rows
 from server.grid.importing.units import Nameplate, technology_named
 from shared_io.table import Table
 from shared_schema.errors import Code, InputError
+from shared_schema.grid.importing import ImportOptions
 from shared_schema.network import Apparatus
-from shared_schema.network_import import ImportOptions
 
 _TYPE_WORDS = aliases(
     slack="swing ref reference slackbus swingbus",

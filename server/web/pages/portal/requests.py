@@ -8,9 +8,9 @@ from server.exchange.submissions import requests
 from server.web.pages import fields
 from server.web.pages.answers import page
 from server.web.pages.visits import Visit
+from shared_schema.disclosed.request import SpectrumRequest
 from shared_schema.errors import GreyboxError
 from shared_schema.messages import Receipt
-from shared_schema.request import SpectrumRequest
 
 
 def own_requests_of(visit: Visit) -> list[SpectrumRequest]:

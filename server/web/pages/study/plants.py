@@ -11,7 +11,7 @@ from server.web.pages.answers import page, router_for, see
 from server.web.pages.study.common import study_address
 from server.web.pages.visits import Form, SignedIn, Visit
 from shared_schema.errors import GreyboxError
-from shared_schema.network_plant import NewPlant, PlantLine, PlantTransformer
+from shared_schema.grid.plant import NewPlant, PlantLine, PlantTransformer
 from shared_schema.validation import validate
 
 # Each field of the form is named as its place in a `NewPlant`.

@@ -16,7 +16,7 @@ from server.web.pages.visits import Form, SignedIn, Visit
 from server.web.sheets.screening import ScreeningSheet
 from shared_schema.errors import GreyboxError, InputError
 from shared_schema.messages import Paging
-from shared_schema.screening import ScreenRequest
+from shared_schema.probes.screening import ScreenRequest
 from shared_schema.validation import validate
 
 _COUNTS = {"confirm": "Solve the worst in full", "pairs": "Screen pairs among the worst"}

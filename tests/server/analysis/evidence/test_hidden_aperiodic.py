@@ -4,8 +4,8 @@ from server.analysis.fit.cache import MemoryFits
 from server.analysis.pipeline import analyse
 from server.analysis.probes.what_if import what_if
 from server.grid.scenarios import apply_scenario
+from shared_schema.probes.what_if import Change
 from shared_schema.scenario import Scenario
-from shared_schema.what_if import Change
 from tests.support import demonstration
 from tests.support.whitebox_grids import generate
 

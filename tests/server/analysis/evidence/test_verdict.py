@@ -13,8 +13,8 @@ from server.analysis.probes.what_if import what_if
 from shared_schema.accuracy import Accuracy
 from shared_schema.base import Band
 from shared_schema.options import DEFAULT_OPTIONS, AnalysisOptions
+from shared_schema.probes.what_if import Change
 from shared_schema.submission import Spectrum
-from shared_schema.what_if import Change
 from tests.support import events
 from tests.support.noise import scanned
 from tests.support.whitebox_grids import generate, limit_of_the_pll, weak_inverter

@@ -3,7 +3,7 @@ import pytest
 from server.analysis.fit.cache import MemoryFits
 from server.analysis.probes.what_if import what_if
 from shared_schema.errors import InputError
-from shared_schema.what_if import Change
+from shared_schema.probes.what_if import Change
 from tests.support.whitebox_grids import generate
 
 GRID, FITS = generate(1), MemoryFits()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from server.grid.dynamics.units import MODELS, draw_unit, records_of
-from shared_schema.dynamics import DynamicRecord, Dynamics
+from shared_schema.grid.dynamics import DynamicRecord, Dynamics
 from shared_schema.submission import OperatingPoint
 
 _DC = "0.02 46 0.06 1.2 0.4 9 -9 0.7 0.46 0.1 1.1 0 2.3 0.1 3.1 0.33"

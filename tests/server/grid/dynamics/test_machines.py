@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import fsolve
 
 from server.grid.dynamics.declaring import Parameters
-from shared_schema.dynamics import StepUp
+from shared_schema.grid.dynamics import StepUp
 from tests.server.grid.dynamics.samples import POINT, drawn, dynamics, error, response, values
 
 OMEGA, R = 120 * math.pi, 0.004

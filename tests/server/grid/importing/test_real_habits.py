@@ -13,7 +13,7 @@ from server.analysis.pipeline import analyse
 from server.grid.importing import import_network
 from server.grid.power_flow import solve_power_flow
 from shared_schema.errors import InputError
-from shared_schema.network_import import ImportOptions
+from shared_schema.grid.importing import ImportOptions
 from tests.support import network_files as files
 from tests.support.network_files import KV, imported, random_network, raw_text, said, voltage_gap, voltages
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from shared_schema.base import Fault, Location, repeats
-from shared_schema.graphs import connected_groups, some_of
-from shared_schema.network_roles import port_roles
+from shared_schema.grid.graphs import connected_groups, some_of
+from shared_schema.grid.roles import port_roles
 from shared_schema.ports import MAX_CHANNELS
 
 if TYPE_CHECKING:

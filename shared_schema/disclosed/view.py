@@ -10,10 +10,10 @@ from pydantic import Field
 
 from shared_schema.base import Band, Block, Complex, Document, Part
 from shared_schema.compliance import RuleKind, Verdict
+from shared_schema.disclosed.policy import Figures
+from shared_schema.disclosed.request import NeedKind
 from shared_schema.mode_kind import ModeKind
-from shared_schema.policy import Figures
 from shared_schema.ports import PortKind
-from shared_schema.request import NeedKind
 
 # Stands in a finding for one or more scenarios, without saying which or how many.
 SOME_SCENARIOS = "some"

@@ -1,0 +1,1 @@
+"""All that the server sends to a vendor, and the policy that governs it."""

@@ -1,0 +1,1 @@
+"""The questions that the operator can put to a case, and their answers."""
