@@ -211,7 +211,9 @@ def same_frequency(one_hz: float, other_hz: float) -> bool:
 
 
 def describe(point: OperatingPoint) -> str:
-    return f"{point.p_mw:.5g} MW, {point.q_mvar:.5g} Mvar, {point.v_pu:.4g} pu"
+    # Rounding to a watt hides the power flow's own rounding.
+    p_mw, q_mvar = (round(power, 6) + 0.0 for power in (point.p_mw, point.q_mvar))
+    return f"{p_mw:.5g} MW, {q_mvar:.5g} Mvar, {point.v_pu:.4g} pu"
 
 
 def _place(submission: Submission, field: str) -> str:
