@@ -11,6 +11,7 @@ import pytest
 
 from server.cli import main as operator_command
 from tests.support.live import live_server
+from tests.support.seeding import seeded_blurring
 from tests.support.vendor import run
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/tutorials/vendor.md").read_text("utf-8")
@@ -40,7 +41,7 @@ def execute(line, monkeypatch):
 def test_a_scan_leads_to_a_retuning(tmp_path, monkeypatch):
     printed, settings = defaultdict(list), ""
     monkeypatch.chdir(tmp_path)
-    with live_server(tmp_path) as server:
+    with seeded_blurring(), live_server(tmp_path) as server:
         monkeypatch.setenv("GREYBOX_SERVER", server.url)
         monkeypatch.setenv("GREYBOX_DATABASE_URL", server.database_url)
         for language, text in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGE):

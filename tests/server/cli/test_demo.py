@@ -13,8 +13,15 @@ import pytest
 from server.case_folder import read_case
 from tests.support.exchange import Party
 from tests.support.live import PATIENCE_SECONDS, live_server, wait_for
+from tests.support.seeding import seeded_blurring
 
 COMMAND = [sys.executable, "-P", "-m", "server", "demo"]
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    with seeded_blurring():
+        yield
 
 
 def address(log):

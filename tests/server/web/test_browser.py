@@ -246,7 +246,7 @@ def test_the_vendors_flow(tab, live, tmp_path):
     study.submit("c")
     analysis = study.release()
     tab.follow("Results").follow(re.compile("UTC"))
-    check(tab, "Your apparatus are named in a broken rule.", UNITS["a"], plotted=[UNITS["a"], "gain-a-<u>"])
+    check(tab, "Your apparatus have a part in a broken rule.", UNITS["a"], plotted=[UNITS["a"], "gain-a-<u>"])
     assert [name for key in "bc" for name in (UNITS[key], VENDORS[key]) if name in tab.text] == []
     check_report(tab, download(tab, "Download report", tmp_path), VENDORS["a"], plotted=[UNITS["a"]])
     check(tab.follow("Who read your data"), "Operator", "Analysis", UNITS["a"])

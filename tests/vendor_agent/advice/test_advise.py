@@ -112,7 +112,9 @@ def test_every_scenario_is_advised_on_and_resubmitted(vendor_server, tmp_path):
 
 
 def test_with_p_withheld_only_disclosed_parameters_move(vendor_server, tmp_path):
-    study, vendor, _ = analysed(vendor_server, tmp_path, settings={"policy": {"withhold_factor": True}})
+    study, vendor, _ = analysed(
+        vendor_server, tmp_path, settings={"policy": {"figures": "exact", "withhold_factor": True}}
+    )
     advice = vendor.json("advise", "--apply")
     assert [c["parameter"] for c in advice["changes"]] == ["kp"]
     assert any("T is left alone" in note for note in advice["notes"])

@@ -200,6 +200,6 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, simple):
     for module in ("pandapower.converter.pypower", "pypowsybl.network"):
         monkeypatch.setitem(sys.modules, module, None)
     for content in (simple, "<rdf:RDF/>"):
-        with pytest.raises(InputError, match=r"greybox-exchange\[grid\]") as raised:
+        with pytest.raises(InputError, match=r"install the grid extra") as raised:
             imported(tmp_path, content)
         assert raised.value.code == Code.MISSING_EXTRA
