@@ -65,7 +65,7 @@ def print_json(data: Any) -> None:
         # PowerShell decodes a pipe by the console's code page, and only ASCII is the same in all of those.
         text = data.model_dump_json(ensure_ascii=_is_windows())
     else:
-        text = json.dumps(to_jsonable_python(data))
+        text = json.dumps(to_jsonable_python(_dumped(data)))
     sys.stdout.write(text + "\n")
 
 
@@ -186,3 +186,12 @@ def _prepare_streams() -> None:
             usual(message, category, *place, **more)
 
     warnings.showwarning = show
+
+
+def _dumped(data: object) -> object:
+    """With each model dumped by itself. Older versions of pydantic cannot do that for one not yet built."""
+    if isinstance(data, BaseModel):
+        return data.model_dump(mode="json")
+    if isinstance(data, dict):
+        return {key: _dumped(value) for key, value in data.items()}
+    return [_dumped(item) for item in data] if isinstance(data, list | tuple) else data

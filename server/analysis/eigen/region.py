@@ -22,6 +22,8 @@ _REACH = 2.0
 _CLEARANCE = 0.05
 # Decaying eigenvalues are looked for a little above the band, so that none lies on the region's edge there.
 _OVERLAP = 1.001
+# The region's edge keeps this clear of the negative real axis, along whose eigenvalues no count can pass.
+_MOST_DAMPING = 0.9999
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Region:
         Instabilities are sought beyond the band, and beyond `widest_hz`.
         """
         low, high = 2 * math.pi * band.low_hz, 2 * math.pi * band.high_hz
-        slope = math.tan(math.asin(max_damping_ratio))
+        slope = math.tan(math.asin(min(max_damping_ratio, _MOST_DAMPING)))
         return cls(_OVERLAP * high, slope, _CLEARANCE * low, _REACH * max(high, 2 * math.pi * widest_hz))
 
     @property

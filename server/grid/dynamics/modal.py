@@ -47,7 +47,7 @@ def pole_residue_form(equations: Equations) -> RationalAdmittance:
     try:
         system = _connected(_without_algebra(equations))
         exact = system.c @ np.linalg.solve(
-            _PROBES[:, None, None] * np.eye(len(system.a)) - system.a, system.b
+            _PROBES[:, None, None] * np.eye(len(system.a)) - system.a, system.b[None]
         )
         size = np.linalg.norm(exact + system.d, axis=(1, 2))
         rational = _parted(system, size)
