@@ -44,7 +44,7 @@ class AnalysisOptions(Document):
         max_length=MAX_APPARATUS,
         description="List only the modes that these take part in, and those that the verdict rests on",
     )
-    tolerance: Tolerance = Tolerance.model_construct()
+    tolerance: Tolerance = Tolerance()
     required_band: Band | None = Field(
         None, description="Widens the band that every spectrum must cover for a `stable` verdict"
     )
@@ -65,5 +65,4 @@ class AnalysisOptions(Document):
         return Band(low_hz=min(least.low_hz, wider.low_hz), high_hz=max(least.high_hz, wider.high_hz))
 
 
-# Built without validation, which would make every command pay for the schema as it starts.
-DEFAULT_OPTIONS = AnalysisOptions.model_construct()
+DEFAULT_OPTIONS = AnalysisOptions()
