@@ -66,22 +66,20 @@ def _count(assembly: Assembly, changes: Changes, omega: Floats) -> Winding:
 
 def _to_samples(assembly: Assembly, residuals: Mapping[int, Residual]) -> Changes:
     """What takes each fit to its samples, read with no fitted model."""
-    sampled = {
-        k: (2 * math.pi * np.array(unit.submission.frequency_hz), unit.submission.admittance(), fit)
+    # An exact fit has already predicted samples that it did not see, better than interpolation could.
+    scanned = {
+        k: (unit.submission.admittance(), fit)
         for k, unit in enumerate(assembly.units)
-        if unit.submission and (fit := unit.fit_of_samples)
+        if unit.submission and (fit := unit.fit_of_samples) and not fit.is_exact
     }
 
-    def changes(omega: Floats) -> dict[int, Complexes]:
-        # An exact fit has already predicted samples that it did not see, better than interpolation could.
-        return {
-            k: residuals[k].at(omega)
-            if fit.is_exact
-            else interpolated(known, values, omega) - fit.rational(1j * omega)
-            for k, (known, values, fit) in sampled.items()
-        }
+    def change(k: int, omega: Floats) -> Complexes:
+        if k not in scanned:
+            return residuals[k].at(omega)
+        values, fit = scanned[k]
+        return np.asarray(interpolated(residuals[k].omega, values, omega) - fit.rational(1j * omega))
 
-    return changes
+    return lambda omega: {k: change(k, omega) for k in residuals}
 
 
 def check_samples(assembly: Assembly, eigenvalues: Complexes) -> SampleCheck:

@@ -23,7 +23,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from server.analysis.model.block_lu import Factors, factorise
 from server.analysis.model.elimination import Elimination, plan_elimination
 from server.grid.equations import GROUND, NetworkEquations
-from server.grid.rational import RationalAdmittance, RationalAdmittances, padded
+from server.grid.rational import RationalAdmittance, RationalAdmittances
 from shared_schema.arrays import Complexes, Floats, Indices
 
 # Values of s are taken this many numbers at a time, so that the work stays in the processor's cache.
@@ -114,10 +114,6 @@ class System:
     def width(self) -> int:
         """W: the number of channels of the widest apparatus, and at least two."""
         return self.terminals.width
-
-    def stacked(self, blocks: Sequence[Complexes]) -> Complexes:
-        """One array (K, W, W, ...) from each apparatus's own (N, N, ...)."""
-        return np.array([padded(block, self.width, 0, 1) for block in blocks], complex)
 
     @property
     def first_apparatus(self) -> int:

@@ -140,11 +140,9 @@ def _grow(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
 def _has_smooth_error(state: State) -> bool:
     """Whether several weak unstable poles already show that more poles would only chase an error."""
     poles = unstable_poles(state.trial.basis)
-    return (
-        int((strengths(state.trial.model, poles, state.samples.s) < ORDINARY_ERROR).sum()) > 1
-        if len(poles)
-        else False
-    )
+    if len(poles) < 2:
+        return False
+    return bool((strengths(state.trial.model, poles, state.samples.s) < ORDINARY_ERROR).sum() > 1)
 
 
 def _select(state: State, bank: MatchedFilter) -> tuple[State, list[Trial]]:
@@ -188,9 +186,8 @@ def _with_crowded_resonances(state: State) -> State:
     places = np.append(omega[peaks] - spacing / 3, omega[peaks] + spacing / 3)
     other = state.keeping(state.kept | peaks).rebased(_with_pairs(basis, places, np.tile(spacing, 2) / 10))
     other = other.relocated(5).refined(5)
-    other = drop_false_resonances(replace(other, trial=prune(other.trial, other.samples, state.penalty)[0]))[
-        0
-    ]
+    pruned, _ = prune(other.trial, other.samples, state.penalty)
+    other, _ = drop_false_resonances(replace(other, trial=pruned))
     return min(state, other, key=lambda candidate: candidate.total(state.penalty))
 
 

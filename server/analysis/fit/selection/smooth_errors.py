@@ -70,8 +70,9 @@ def _reflect(state: State, poles: Indices, most_error: float) -> Reflection:
     target = replace(Samples.relative(s, values[..., : len(s)]), unstable=strong)
     trials = [regress(model.basis, target)]
     # Moving the other poles lowers the error by a factor of a few, and so cannot excuse a far larger one.
-    while len(trials) <= RELOCATIONS and error(trials[0]) < 10 * most_error:
-        trials.append(relocate(trials[-1], target))
+    if error(trials[0]) < 10 * most_error:
+        for _ in range(RELOCATIONS):
+            trials.append(relocate(trials[-1], target))
     best = min(trials, key=error)
     return Reflection(best.model, strong, error(best))
 
